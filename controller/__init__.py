@@ -1,0 +1,3 @@
+"""The crossing: tracking, warning policies, supervision, signals and gates."""
+
+__all__: list[str] = []

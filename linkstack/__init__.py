@@ -1,0 +1,20 @@
+"""What goes on the wire. The modem is in `linkstack.modem`."""
+
+from linkstack.errors import InputError
+from linkstack.frame import Command, Direction, Frame, FrameError, LinkKind, Rejection, Status
+from linkstack.profiles import Codec, Message, Profile, Stamp
+
+__all__ = [
+    "Codec",
+    "Command",
+    "Direction",
+    "Frame",
+    "FrameError",
+    "InputError",
+    "LinkKind",
+    "Message",
+    "Profile",
+    "Rejection",
+    "Stamp",
+    "Status",
+]

@@ -1,0 +1,3 @@
+"""The simulated world and the test bench."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The `linkstack` program."""
+
+__all__: list[str] = []

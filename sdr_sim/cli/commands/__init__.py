@@ -1,0 +1,3 @@
+"""One module a command. Each defines `command` and imports heavy libraries inside it."""
+
+__all__: list[str] = []

@@ -1,0 +1,70 @@
+"""The entry point: finds the commands, and turns bad input into one message and status 2."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from linkstack.errors import InputError
+from sdr_sim.cli import commands
+
+__all__ = ["main"]
+
+BAD_INPUT = 2
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"linkstack {version('linkstack')}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """A link protocol stack and test bench for railway level crossings.
+
+    Exit status: 0 done, 1 a safety violation or a defect was found, 2 bad input.
+    """
+
+
+def build_app(arguments: list[str]) -> typer.Typer:
+    """The program, with only the named command loaded if `arguments` begin with one."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_program)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in arguments[:1] if arguments and arguments[0] in names else names:
+        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # The arrays are small: BLAS threads only cost start-up time and fight worker processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app(arguments)(arguments, prog_name="linkstack")
+    except InputError as error:
+        _refuse(str(error))
+    except OSError as error:
+        _refuse(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+
+
+def _refuse(message: str) -> None:
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    print(f"linkstack: {shown}", file=sys.stderr)
+    raise SystemExit(BAD_INPUT)

@@ -1,0 +1,49 @@
+"""Building blocks for the tables of a scenario file.
+
+A field's Python name ends in its SI unit, and its alias is the key in the file:
+`position_m: Metres = Field(alias="position")`.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+
+from sdr_sim.inputs import units
+from sdr_sim.inputs.units import Dimension
+
+__all__: list[str] = []
+
+
+class Table(BaseModel):
+    """A table of a scenario: immutable, and with no keys but its own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+def reads(dimension: Dimension) -> BeforeValidator:
+    return BeforeValidator(dimension.parse)
+
+
+def writes(unit: str) -> PlainSerializer:
+    """Write a value back in its base unit with every digit, so that it reads back the same."""
+    return PlainSerializer(lambda value: f"{float(value)!r} {unit}".replace(".0 ", " "))
+
+
+def _lower(word: Any) -> Any:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
+AnyCase = BeforeValidator(_lower)
+
+Metres = Annotated[float, reads(units.LENGTH), writes("m")]
+MetresPerSecond = Annotated[float, reads(units.SPEED), writes("m/s")]
+MetresPerSecond2 = Annotated[float, reads(units.ACCELERATION), writes("m/s2")]
+Seconds = Annotated[float, reads(units.TIME), writes("s")]
+Hertz = Annotated[float, reads(units.FREQUENCY), writes("Hz")]
+Watts = Annotated[float, reads(units.POWER), writes("W")]
+Volts = Annotated[float, reads(units.VOLTAGE), writes("V")]
+Decibels = Annotated[float, reads(units.DECIBELS), writes("dB")]
+WattsPerKilogram = Annotated[float, reads(units.SPECIFIC_POWER), writes("W/kg")]
+Fraction = Annotated[
+    float, reads(units.FRACTION), PlainSerializer(lambda value: f"{value * 1e6:.12g} ppm")
+]

@@ -1,0 +1,88 @@
+"""Physical values as people write them, "120 km/h", read into SI numbers."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from linkstack.errors import InputError
+
+__all__: list[str] = []
+
+FOOT_M = 0.3048
+MILE_M = 1609.344
+KMH_MPS = 1 / 3.6
+MPH_MPS = MILE_M / 3600
+LARGEST_VALUE = 1e12
+
+_VALUE = re.compile(r"([-+]?(?:\d[\d.,_]*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.ASCII | re.S)
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00b2": "2", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+    | {"\u00b5": "u", "\u03bc": "u", "^": None}
+)
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A kind of quantity: its units, each with its size in the base unit."""
+
+    name: str
+    example: str
+    units: dict[str, float]
+
+    def scale_of(self, unit: str) -> float | None:
+        """The size of `unit`. Letter case matters only where it tells milli from mega."""
+        unit = unit.translate(_TYPOGRAPHY).replace(" ", "")
+        if unit in self.units:
+            return self.units[unit]
+        if unit in ("MW", "mHz", "MV", "Mm"):
+            return None
+        return next((size for u, size in self.units.items() if u.lower() == unit.lower()), None)
+
+    def parse(self, written: object) -> float:
+        """The value in the base unit. A bare number is refused: its unit would be a guess."""
+        known = ", ".join(self.units)
+        if not isinstance(written, str) or len(written) > 100:
+            raise InputError(
+                f'needs a {self.name} with its unit, in quotes, such as "{self.example}"'
+            )
+        match = _VALUE.fullmatch(written.translate(_TYPOGRAPHY).strip())
+        if match is None:
+            raise InputError(f'{written!r} is not a {self.name}. Write it like "{self.example}"')
+        number, unit = match.groups()
+        if not unit:
+            raise InputError(f'{written!r} has no unit. Write it like "{self.example}" ({known})')
+        scale = self.scale_of(unit)
+        if scale is None:
+            raise InputError(f"{unit!r} is not a unit of {self.name}. Use one of {known}")
+        value = _read_number(number) * scale
+        if not math.isfinite(value) or abs(value) > LARGEST_VALUE:
+            raise InputError(f"{written!r} is absurdly large. Check the number")
+        return value
+
+
+def _read_number(number: str) -> float:
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number):
+        raise InputError(
+            f"{number!r} could be {number.replace(',', '')} or {number.replace(',', '.')}. "
+            "Write one of those"
+        )
+    try:
+        return float(number.replace(",", "."))
+    except ValueError:
+        raise InputError(
+            f"{number!r} is not a number. Use one decimal point and no thousands separators"
+        ) from None
+
+
+LENGTH = Dimension("length", "900 m", {"m": 1, "km": 1000, "ft": FOOT_M, "mi": MILE_M})
+SPEED = Dimension("speed", "120 km/h", {"km/h": KMH_MPS, "mph": MPH_MPS, "m/s": 1, "kph": KMH_MPS})
+ACCELERATION = Dimension(
+    "rate of acceleration", "0.6 m/s2", {"m/s2": 1, "km/h/s": KMH_MPS, "mph/s": MPH_MPS, "m/s/s": 1}
+)
+TIME = Dimension("time", "25 s", {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400})
+FREQUENCY = Dimension("frequency", "50 MHz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9})
+POWER = Dimension("power", "100 mW", {"uW": 1e-6, "mW": 1e-3, "W": 1, "kW": 1e3})
+VOLTAGE = Dimension("voltage", "10 V", {"uV": 1e-6, "mV": 1e-3, "V": 1})
+DECIBELS = Dimension("level", "20 dB", {"dB": 1})
+SPECIFIC_POWER = Dimension("power per mass", "10 kW/t", {"kW/t": 1, "W/kg": 1})
+FRACTION = Dimension("fraction", "100 ppm", {"ppm": 1e-6, "%": 1e-2})

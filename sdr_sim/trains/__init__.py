@@ -1,0 +1,3 @@
+"""How trains move: scripts and measured traces."""
+
+__all__: list[str] = []

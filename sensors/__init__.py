@@ -1,0 +1,3 @@
+"""A trackside station: Hall detectors, the pair's logic, and what it reports."""
+
+__all__: list[str] = []

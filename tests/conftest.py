@@ -1,0 +1,46 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Outside data, which is kept beside the project and never in it."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the outside data in ../shared/data")
+    return SHARED / "data"
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `linkstack` in this process; gives returncode, stdout and stderr."""
+    from sdr_sim.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return subprocess.CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The command line that starts `linkstack` as a process of its own."""
+    return [sys.executable, "-m", "sdr_sim"]
