@@ -47,3 +47,9 @@ WattsPerKilogram = Annotated[float, reads(units.SPECIFIC_POWER), writes("W/kg")]
 Fraction = Annotated[
     float, reads(units.FRACTION), PlainSerializer(lambda value: f"{value * 1e6:.12g} ppm")
 ]
+Dbm = Annotated[float, reads(units.POWER_LEVEL), writes("dBm")]
+DecibelsPerKm = Annotated[float, reads(units.ATTENUATION), writes("dB/km")]
+Kelvins = Annotated[float, reads(units.TEMPERATURE), writes("K")]
+OhmsPerKm = Annotated[float, reads(units.LOOP_RESISTANCE), writes("ohm/km")]
+NanofaradsPerKm = Annotated[float, reads(units.PAIR_CAPACITANCE), writes("nF/km")]
+PerSecond = Annotated[float, reads(units.EVENT_RATE), writes("/s")]

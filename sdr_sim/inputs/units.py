@@ -86,3 +86,13 @@ VOLTAGE = Dimension("voltage", "10 V", {"uV": 1e-6, "mV": 1e-3, "V": 1})
 DECIBELS = Dimension("level", "20 dB", {"dB": 1})
 SPECIFIC_POWER = Dimension("power per mass", "10 kW/t", {"kW/t": 1, "W/kg": 1})
 FRACTION = Dimension("fraction", "100 ppm", {"ppm": 1e-6, "%": 1e-2})
+POWER_LEVEL = Dimension("power level", "-35 dBm", {"dBm": 1})
+ATTENUATION = Dimension("loss per length", "4 dB/km", {"dB/km": 1, "dB/mi": 1000 / MILE_M})
+TEMPERATURE = Dimension("noise temperature", "600 K", {"K": 1})
+LOOP_RESISTANCE = Dimension(
+    "resistance per length", "54 ohm/km", {"ohm/km": 1, "ohm/mi": 1000 / MILE_M}
+)
+PAIR_CAPACITANCE = Dimension(
+    "capacitance per length", "52 nF/km", {"nF/km": 1, "nF/mi": 1000 / MILE_M, "pF/m": 1}
+)
+EVENT_RATE = Dimension("rate", "2 /s", {"/s": 1, "/min": 1 / 60, "Hz": 1})

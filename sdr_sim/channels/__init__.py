@@ -1,0 +1,3 @@
+"""Cable, carrier and VHF links: their settings, budgets, waveforms and frame-level stand-in."""
+
+__all__: list[str] = []

@@ -1,0 +1,120 @@
+"""Link budgets: what arrives, against how much noise, and with how much to spare."""
+
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from sdr_sim.channels import propagation
+from sdr_sim.channels.base import TONES_HZ
+from sdr_sim.channels.propagation import (
+    DEVIATION_HZ,
+    IF_BANDWIDTH_HZ,
+    dbm_of,
+    decibels,
+    power_ratio,
+)
+from sdr_sim.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
+
+__all__: list[str] = []
+
+BIT_RATE_HZ = 1000.0
+NOISE_BANDWIDTH_HZ = 3000.0
+REPORT_SNR_DB = 20.0
+"""What the DOT report asks for, in 3 kHz."""
+NEEDED_EBN0_DB = decibels(-2 * math.log(2 * (1 - 0.99 ** (1 / 50))))
+"""Where an ideal non-coherent receiver loses one 50-bit frame in a hundred: 11.9 dB."""
+FARTHEST_M = 1e6
+
+
+class Budget(NamedTuple):
+    """Mean levels, so without fading, impulses, hum or other carriers."""
+
+    sent_dbm: float
+    path_loss_db: float
+    received_dbm: float
+    noise_dbm: float
+    """In 3 kHz."""
+    ebn0_db: float
+    """At the audio input, so on VHF after the discriminator."""
+    margin_db: float
+    """How far the signal can fall before Eb/N0 is `NEEDED_EBN0_DB`."""
+    twist_db: float = 0.0
+    """How much weaker one tone arrives than the other."""
+
+    @property
+    def snr_db(self) -> float:
+        return self.received_dbm - self.noise_dbm
+
+    @property
+    def report_margin_db(self) -> float:
+        """The margin as the DOT report reckons it."""
+        return self.snr_db - REPORT_SNR_DB
+
+
+@lru_cache(maxsize=4096)
+def link_budget(link: LinkSettings, distance_m: float) -> Budget:
+    twist_db = gain_db = 0.0
+    match link:
+        case CableLink():
+            mark, space = abs(propagation.cable_response(link, distance_m, TONES_HZ)) ** 2
+            sent_dbm, noise_dbm = propagation.tone_dbm(link.drive_v), link.noise_dbm
+            loss_db = -decibels((mark + space) / 2)
+            twist_db = abs(decibels(mark) - decibels(space))
+        case CarrierLink():
+            sent_dbm, noise_dbm = dbm_of(link.power_w), link.noise_dbm
+            loss_db = propagation.carrier_loss_db(link, distance_m)
+        case VhfLink():
+            sent_dbm = dbm_of(link.power_w)
+            noise_dbm = propagation.vhf_noise_dbm(link, NOISE_BANDWIDTH_HZ)
+            loss_db = propagation.vhf_path_loss_db(link, distance_m) + link.extra_loss_db
+            gain_db = 2 * link.antenna_gain_db
+    received_dbm = sent_dbm + gain_db - loss_db
+    snr_db = received_dbm - noise_dbm
+    is_fm = isinstance(link, VhfLink)
+    return Budget(
+        sent_dbm,
+        loss_db,
+        received_dbm,
+        noise_dbm,
+        ebn0_db=audio_ebn0_db(snr_db, is_fm=is_fm),
+        margin_db=snr_db - snr_for_ebn0_db(NEEDED_EBN0_DB, is_fm=is_fm),
+        twist_db=twist_db,
+    )
+
+
+def audio_ebn0_db(snr_db: float, *, is_fm: bool) -> float:
+    """Eb/N0 at the audio input, from the receiver's input S/N in 3 kHz.
+
+    For FM this is Rice's click model, averaged over the two tones. It is exact well above the
+    threshold, and a guide below it.
+    """
+    if not is_fm:
+        return snr_db + decibels(NOISE_BANDWIDTH_HZ / BIT_RATE_HZ)
+    cnr = max(power_ratio(snr_db) * NOISE_BANDWIDTH_HZ / IF_BANDWIDTH_HZ, 1e-30)
+    captured = -math.expm1(-cnr)
+    smooth_noise = sum(hz**2 for hz in TONES_HZ) / 2 * captured**2 / (cnr * IF_BANDWIDTH_HZ)
+    clicks_per_s = IF_BANDWIDTH_HZ / math.sqrt(12) * math.erfc(math.sqrt(cnr))
+    clicks_per_s += 2 / math.pi * DEVIATION_HZ * math.exp(-cnr)
+    signal = (captured * DEVIATION_HZ) ** 2 / 2
+    return decibels(signal / BIT_RATE_HZ / (smooth_noise + 2 * clicks_per_s))
+
+
+@cache
+def snr_for_ebn0_db(ebn0_db: float, *, is_fm: bool) -> float:
+    low, high = -200.0, 200.0
+    while high - low > 1e-9:
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if audio_ebn0_db(middle, is_fm=is_fm) < ebn0_db else (low, middle)
+        )
+    return high
+
+
+def reach_m(link: LinkSettings, margin_db: float = 0.0) -> float:
+    """The distance at which the margin has fallen to `margin_db`, from 0 to `FARTHEST_M`."""
+    near, far = 0.0, FARTHEST_M
+    while far - near > 0.01:
+        middle = (near + far) / 2
+        has_margin = link_budget.__wrapped__(link, middle).margin_db > margin_db
+        near, far = (middle, far) if has_margin else (near, middle)
+    return near
