@@ -1,0 +1,62 @@
+"""A self-contained report page. The same content always gives the same bytes."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import NamedTuple
+
+from sdr_sim.reports.plots import Chart
+from sdr_sim.reports.tables import Table, Tone, visible
+
+__all__: list[str] = []
+
+
+class Code(NamedTuple):
+    """Lines to be shown as they are, such as a command that repeats the work."""
+
+    text: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+Block = str | Table | Chart | Code | Bullets
+"""A string is a paragraph."""
+
+
+class Section(NamedTuple):
+    heading: str
+    blocks: Sequence[Block]
+
+
+class Headline(NamedTuple):
+    """A figure set large under the summary."""
+
+    label: str
+    value: str
+    tone: Tone = ""
+
+
+def render_page(
+    title: str, summary: str, sections: Sequence[Section], headlines: Sequence[Headline] = ()
+) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["visible"] = visible
+    environment.tests.update(
+        table=lambda block: isinstance(block, Table),
+        chart=lambda block: isinstance(block, Chart),
+        code=lambda block: isinstance(block, Code),
+        bullets=lambda block: isinstance(block, Bullets),
+    )
+    here = files("sdr_sim.reports")
+    return environment.from_string((here / "page.html").read_text("utf-8")).render(
+        title=title,
+        summary=summary,
+        sections=sections,
+        headlines=headlines,
+        style=(here / "page.css").read_text("utf-8"),
+    )

@@ -1,0 +1,3 @@
+"""Experiments of many trials, and the statistics that they share."""
+
+__all__: list[str] = []
