@@ -6,13 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from linkstack.modem import BIT_RATE_HZ, MARK_HZ
+
 __all__: list[str] = []
 
 RATE_HZ = 8000
 SAMPLE_US = 1_000_000 // RATE_HZ
-BIT_US = 1000
-TONES_HZ = (1200.0, 2200.0)
-STUCK_TONE_HZ = TONES_HZ[0]
+BIT_US = 1_000_000 // BIT_RATE_HZ
+STUCK_TONE_HZ = MARK_HZ
+KEY_UP_US = 5000
+"""How long before its tones a radio's carrier comes on."""
+KEY_DOWN_US = 2000
 
 Audio = NDArray[np.float32]
 

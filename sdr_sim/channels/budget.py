@@ -4,8 +4,8 @@ import math
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from linkstack.modem import BIT_RATE_HZ, MARK_HZ, SPACE_HZ
 from sdr_sim.channels import propagation
-from sdr_sim.channels.base import TONES_HZ
 from sdr_sim.channels.propagation import (
     DEVIATION_HZ,
     IF_BANDWIDTH_HZ,
@@ -17,7 +17,7 @@ from sdr_sim.channels.settings import CableLink, CarrierLink, LinkSettings, VhfL
 
 __all__: list[str] = []
 
-BIT_RATE_HZ = 1000.0
+TONES_HZ = (MARK_HZ, SPACE_HZ)
 NOISE_BANDWIDTH_HZ = 3000.0
 REPORT_SNR_DB = 20.0
 """What the DOT report asks for, in 3 kHz."""

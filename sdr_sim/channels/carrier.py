@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_sim.channels import dsp
-from sdr_sim.channels.base import RATE_HZ, STUCK_TONE_HZ, Audio, Conditions, Emission
+from sdr_sim.channels.base import RATE_HZ, SAMPLE_US, STUCK_TONE_HZ, Audio, Conditions, Emission
 from sdr_sim.channels.budget import NOISE_BANDWIDTH_HZ, link_budget
 from sdr_sim.channels.propagation import amplitude_ratio, power_ratio, voice_band
 from sdr_sim.channels.settings import CarrierLink
@@ -32,6 +32,7 @@ class CarrierChannel:
         swing = power_ratio(link.noise_swing_db) - 1
         self._trough = 1 / (1 + swing * 3 / 8)
         self._rise = swing * self._trough
+        self._impulse = amplitude_ratio(link.impulse_dbm) / float(abs(_ring()).max())
         self._other_carrier = amplitude_ratio(link.other_carrier_dbm) * float(
             voice_band(link.other_carrier_offset_hz)
         )
@@ -69,27 +70,26 @@ class CarrierChannel:
 
     def _line_noise(self, start_us: int, sample_count: int, noise_rms: float) -> Audio:
         link, count = self._link, sample_count + RING_SAMPLES
-        lead_us = RING_SAMPLES // 2 * dsp.SAMPLE_US
+        lead_us = RING_SAMPLES // 2 * SAMPLE_US
         mains = np.square(np.sin(dsp.phase_ramp(link.mains_hz, start_us - lead_us, count)))
         noise = self._random.standard_normal(count, dtype=np.float32)
         noise *= np.sqrt(self._trough + self._rise * mains * mains)
         ring = _ring()
         audio = np.correlate(noise, noise_rms * ring.real)[:sample_count]
         for _ in range(self._random.poisson(link.impulses_per_s * count / RATE_HZ)):
-            peak = complex(*self._random.standard_normal(2)) / math.sqrt(2)
-            peak *= amplitude_ratio(link.impulse_dbm) / float(abs(ring[RING_SAMPLES // 2]))
+            peak = self._impulse * dsp.rayleigh(self._random)
             dsp.add_at(audio, int(self._random.random() * count) - RING_SAMPLES, (peak * ring).real)
         return audio
 
 
 @lru_cache(maxsize=64)
-def _sideband(size: int) -> Audio:
-    return (2 * voice_band(dsp.frequencies_hz(size))).astype(np.float32)
+def _sideband(size: int) -> NDArray[np.complex64]:
+    return (2 * voice_band(dsp.frequencies_hz(size))).astype(np.complex64)
 
 
 @lru_cache(maxsize=64)
 def _detuning(error_hz: float, size: int) -> NDArray[np.complex64]:
-    return np.exp(1j * dsp.phase_ramp(error_hz, 0, size)).astype(np.complex64)
+    return np.asarray(np.exp(1j * dsp.phase_ramp(error_hz, 0, size)), np.complex64)
 
 
 @cache

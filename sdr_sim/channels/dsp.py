@@ -1,6 +1,8 @@
 """Small pieces of signal processing that the three waveform channels share."""
 
+import cmath
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,18 +19,48 @@ TAIL_SAMPLES = 96
 FULL_SCALE = 0.9
 QUIETEST_OVER_NOISE = 40.0
 
+Response = Callable[[NDArray[Any]], NDArray[np.float64]]
+
 
 class Burst(NamedTuple):
     """An emission as a spectrum, already delayed by the part of a sample that its start needs."""
 
-    spectrum: NDArray[np.complex64]
+    spectrum: NDArray[np.complexfloating[Any, Any]]
     size: int
     first_sample: int
     """Where in the window the transform's first sample falls."""
 
 
+class BlockFilter:
+    """A symmetric FIR filter as two matrix products, several times quicker than convolving.
+
+    The input is a whole number of blocks of `len(taps) - 1` samples, and the output lacks one
+    block. Every `step`th sample of it is kept.
+    """
+
+    def __init__(self, taps: Audio, step: int = 1) -> None:
+        self.taps = taps
+        self._block = block = len(taps) - 1
+        toeplitz = np.zeros((2 * block, block // step), np.float32)
+        for column in range(block // step):
+            toeplitz[column * step : column * step + len(taps), column] = taps
+        self._this, self._next = toeplitz[:block], toeplitz[block:]
+
+    def apply(self, samples: Audio) -> Audio:
+        rows = samples.shape[:-1]
+        blocks = samples.reshape(*rows, -1, self._block)
+        filtered: Audio = blocks[..., :-1, :] @ self._this
+        filtered += blocks[..., 1:, :] @ self._next
+        return filtered.reshape(*rows, -1)
+
+
 def generator(seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
+
+
+def rayleigh(random: np.random.Generator) -> complex:
+    """A complex Gaussian number with a mean square of 1."""
+    return cmath.rect(math.sqrt(random.standard_exponential()), math.tau * random.random())
 
 
 @lru_cache(maxsize=256)
@@ -53,7 +85,7 @@ def _delay(size: int, late_us: int) -> NDArray[np.complex64]:
 
 
 def frequencies_hz(size: int) -> NDArray[np.float64]:
-    return np.arange(size // 2 + 1) * (RATE_HZ / size)
+    return np.arange(size // 2 + 1, dtype=np.float64) * (RATE_HZ / size)
 
 
 def add_at(window: NDArray[Any], first: int, piece: NDArray[Any]) -> None:
