@@ -1,78 +1,213 @@
-"""The streaming receiver."""
+"""The streaming receiver: it keeps the samples, and reports each burst once."""
+
+import copy
+import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from linkstack.frame import FrameError
+from linkstack.errors import InputError
+from linkstack.frame import LAST_CROSSING
+from linkstack.modem import search
+from linkstack.modem.baseband import STEPS, lead_bits, to_baseband, window_bits
+from linkstack.modem.burst import FRAME, Reading, read_burst
 from linkstack.modem.reception import Reception
-from linkstack.modem.waveform import MARK_HZ, SPACE_HZ, require_rate
+from linkstack.modem.waveform import BIT_RATE_HZ, require_rate
 from linkstack.profiles import Codec
 
 __all__ = ["Receiver", "demodulate"]
 
+BLOCK_SAMPLES = 1 << 18
+"""Searched at a time: many enough to hide Python's overhead, few enough to stay in the cache."""
+LEAST_STEP_BITS = 20
+PAD_BITS = search.CONTEXT_BITS + 32
+"""Silence put around the stream, so that a burst cut short by either end is still reported."""
+
+Samples = NDArray[np.float32]
+
 
 class Receiver:
+    """Finds and reads bursts in a stream of audio samples, of any level.
+
+    `codec` sets the profile, classic by default. Given `crossing`, a valid frame of any other
+    crossing has the outcome `other_crossing`.
+    """
+
     def __init__(
         self, rate_hz: float, *, codec: Codec | None = None, crossing: int | None = None
     ) -> None:
         require_rate(rate_hz)
-        self._rate_hz, self._codec, self._crossing = rate_hz, codec or Codec(), crossing
-        self._held = np.zeros(0)
-        self._first = 0
-        self._done_s = -1.0
+        if crossing is not None and not 1 <= crossing <= LAST_CROSSING:
+            raise InputError(f"Crossing ID {crossing:#x} is unassigned. Use 0x1 to 0xFFFFE.")
+        self._rate_hz = float(rate_hz)
+        self._samples_per_bit = rate_hz / BIT_RATE_HZ
+        self._codec = codec or Codec()
+        self._crossing = crossing
+        self._restart()
+
+    def _restart(self) -> None:
+        # Samples and bits are counted from the start of the stream; the padding is before zero.
+        self._held: Samples = np.empty(0, np.float32)
+        self._held_from = 0
+        self._waiting: list[Samples] = []
+        self._received = 0
+        self._next_bit = search.CONTEXT_BITS - PAD_BITS
+        self._last_start = self._frame_start = self._rejected_start = -math.inf
+        self._peeked: list[Reception] = []
 
     def feed(self, samples: ArrayLike) -> list[Reception]:
-        fresh = np.nan_to_num(np.asarray(samples, float), posinf=0, neginf=0)
-        self._held = np.concatenate([self._held, fresh])
-        found = self._read(0.06)
-        drop = max(0, len(self._held) - int(0.5 * self._rate_hz))
-        self._held, self._first = self._held[drop:], self._first + drop
-        return found
+        """Take the next samples. A burst is reported within 0.1 s of samples after its end."""
+        fresh = _as_samples(samples)
+        found = []
+        for first in range(0, len(fresh), BLOCK_SAMPLES):
+            block = fresh[first : first + BLOCK_SAMPLES]
+            self._received += len(block)
+            whole_bits = int(self._received / self._samples_per_bit) - 2
+            end_bit = whole_bits - search.CONTEXT_BITS - self._codec.frame_bits
+            if end_bit >= max(0, self._next_bit) + LEAST_STEP_BITS:
+                found += self._advance([block], end_bit)
+            else:
+                self._waiting.append(block.copy())  # The caller may use its array again.
+        return self._not_peeked(found)
 
     def peek(self) -> list[Reception]:
-        return self._read(-0.001)
+        """Report now the bursts that are complete, for a stream that has stalled but may go on."""
+        # Until it is certain to have ended, a burst that does not read may only be unfinished.
+        ended_s = self._received / self._rate_hz - (self._codec.frame_bits + 10) / BIT_RATE_HZ
+        found = self._not_peeked(
+            [
+                reception
+                for reception in copy.copy(self)._finish([])
+                if reception.outcome == FRAME or reception.time_s < ended_s
+            ]
+        )
+        self._peeked = self._peeked[-16:] + found
+        return found
 
     def flush(self) -> list[Reception]:
-        return self._read(-0.001)
-
-    def _read(self, wait_s: float) -> list[Reception]:
-        rate, count = self._rate_hz, self._codec.frame_bits
-        x = np.pad(self._held, int(rate / 200))
-        edges = np.round(np.arange(int(len(x) / rate * 8000)) * rate / 8000).astype(int)
-        if len(edges) < 8 * count + 16:
-            return []
-        power = []
-        for tone in (MARK_HZ, SPACE_HZ):
-            total = np.cumsum(x * np.exp(-2j * np.pi * tone / rate * np.arange(len(x))))[edges]
-            power.append(abs(total[8:] - total[:-8]) ** 2)
-        contrast = abs(power[0] - power[1])
-        starts = len(contrast) - 8 * (count - 1)
-        score = sum(contrast[8 * k : 8 * k + starts] for k in range(count)) + np.zeros(starts)
-        found = []
-        while score[at := int(score.argmax())] > 0:
-            score[max(0, at - 8 * count) : at + 8 * count] = 0
-            mark, space = (p[at : at + 8 * count : 8] for p in power)
-            ratio = np.maximum(mark, space).sum() / (np.minimum(mark, space).sum() + 1e-30)
-            time_s = max(0.0, at / 8000 - 0.005 + self._first / rate)
-            end_s = (self._first + len(self._held)) / rate
-            if ratio < 7 or time_s < self._done_s or time_s + count / 1000 + wait_s > end_s:
-                continue
-            bits = "".join("01"[int(bit)] for bit in mark > space)
-            try:
-                message, outcome = self._codec.decode(bits), "frame"
-            except FrameError as error:
-                message, outcome = None, error.reason.value
-            if message and self._crossing not in (None, message.frame.crossing):
-                message, outcome = None, "other_crossing"
-            found.append(Reception(time_s, outcome, bits, message, float(10 * np.log10(ratio))))
-        found.sort(key=lambda reception: reception.time_s)
-        if found:
-            self._done_s = found[-1].time_s + count / 1000 - 0.002
+        """End the stream and report what is left. Further samples start a new stream at 0 s."""
+        found = self._not_peeked(self._finish([]))
+        self._restart()
         return found
+
+    def _not_peeked(self, found: list[Reception]) -> list[Reception]:
+        same_s = self._codec.frame_bits / BIT_RATE_HZ / 2
+        return [
+            reception
+            for reception in found
+            if not any(
+                abs(reception.time_s - earlier.time_s) < same_s
+                and (earlier.outcome == FRAME or reception.outcome != FRAME)
+                for earlier in self._peeked
+            )
+        ]
+
+    def _finish(self, last: list[Samples]) -> list[Reception]:
+        self._received += sum(map(len, last))
+        if not self._received:
+            return []
+        end_bit = int(self._received / self._samples_per_bit) - self._codec.frame_bits
+        return self._advance(last, end_bit + PAD_BITS - search.CONTEXT_BITS - 2, ending=True)
+
+    def _advance(self, fresh: list[Samples], end_bit: int, ending: bool = False) -> list[Reception]:
+        """Look for bursts that start before `end_bit`. Attributes are replaced, never changed
+        in place, so that `peek` can work on a shallow copy."""
+        self._join(fresh, ending)
+        frame_bits = self._codec.frame_bits
+        first_bit = self._next_bit - search.CONTEXT_BITS
+        if end_bit <= self._next_bit:
+            return []
+        bits = np.arange(first_bit, end_bit + frame_bits + search.CONTEXT_BITS)
+        row_starts = np.floor(bits * self._samples_per_bit).astype(np.intp) - self._held_from
+        powers = search.tone_powers(self._held, row_starts, self._rate_hz)
+        found = [
+            reception
+            for start in search.likely_starts(powers, frame_bits)
+            if (reception := self._examine(first_bit + start))
+        ]
+        keep_from = self._sample_at(end_bit - search.CONTEXT_BITS)
+        self._held, self._held_from = self._held[keep_from - self._held_from :], keep_from
+        self._next_bit = end_bit
+        return found
+
+    def _sample_at(self, bit: int) -> int:
+        return math.floor(bit * self._samples_per_bit)
+
+    def _join(self, fresh: list[Samples], ending: bool) -> None:
+        parts = [self._held, *self._waiting, *fresh]
+        lead = 0 if len(self._held) else -self._sample_at(-PAD_BITS)
+        trail = self._sample_at(PAD_BITS) if ending else 0
+        held = np.concatenate([np.empty(lead, np.float32), *parts, np.empty(trail, np.float32)])
+        stream = held[lead : len(held) - trail]
+        # Padding with the DC level, not with zero, puts no click on the first or the last bit.
+        # Five bits hold whole cycles of both tones.
+        span = self._sample_at(5)
+        if lead:
+            held[:lead] = _dc_level(stream[:span])
+        if trail:
+            held[-trail:] = _dc_level(stream[-span:])
+        self._held, self._held_from, self._waiting = held, self._held_from - lead, []
+
+    def _examine(self, start_bit: int) -> Reception | None:
+        frame_bits = self._codec.frame_bits
+        if start_bit < max(self._last_start + search.PEAK_BITS, self._frame_start + frame_bits / 2):
+            return None
+        self._last_start = start_bit
+        first = self._sample_at(start_bit - lead_bits(frame_bits))
+        size = round(window_bits(frame_bits) * self._samples_per_bit)
+        step_samples = size / (window_bits(frame_bits) * STEPS)
+        band = to_baseband(
+            self._held[first - self._held_from :][:size],
+            frame_bits,
+            (-first / step_samples, (self._received - first) / step_samples),
+        )
+        reading = read_burst(band, self._codec, self._crossing)
+        if reading is None:
+            return None
+        time_s = max(0.0, (first + reading.position * step_samples) / self._rate_hz)
+        if not self._is_new(reading, time_s * BIT_RATE_HZ):
+            return None
+        message = reading.message if reading.outcome == FRAME else None
+        return Reception(
+            time_s, reading.outcome, reading.bits, message, reading.ebn0_db, reading.dead_tone
+        )
+
+    def _is_new(self, reading: Reading, start_bit: float) -> bool:
+        """Rejections that run into each other, as in a collision or a long signal, are one."""
+        frame_bits = self._codec.frame_bits
+        if start_bit < self._frame_start + frame_bits / 2:
+            return False
+        if reading.message:
+            self._frame_start = start_bit
+            return True
+        earlier, self._rejected_start = self._rejected_start, start_bit
+        return start_bit > earlier + frame_bits + 8
+
+
+def _as_samples(samples: ArrayLike) -> Samples:
+    array = np.asarray(samples)
+    if array.ndim != 1 or array.dtype.kind not in "fiu":
+        raise InputError(
+            f"The receiver takes one channel of real samples, not {array.dtype} of shape "
+            f"{array.shape}. Pick a channel, and FM-demodulate IQ first."
+        )
+    if array.dtype == np.float32:
+        return array
+    with np.errstate(over="ignore", invalid="ignore"):
+        return array.astype(np.float32)
+
+
+def _dc_level(samples: Samples) -> float:
+    level: float = sum(samples.tolist()) / len(samples)
+    return level if abs(level) < search.LARGEST_SAMPLE else 0.0
 
 
 def demodulate(
     samples: ArrayLike, rate_hz: float, *, codec: Codec | None = None, crossing: int | None = None
 ) -> list[Reception]:
+    """Every burst in a whole recording. The arguments are those of `Receiver`."""
     receiver = Receiver(rate_hz, codec=codec, crossing=crossing)
-    return receiver.feed(samples) + receiver.flush()
+    whole = _as_samples(samples)
+    if len(whole) <= BLOCK_SAMPLES:
+        return receiver._finish([whole])  # One pass, where feeding and flushing would make two.
+    return receiver.feed(whole) + receiver.flush()

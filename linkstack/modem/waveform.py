@@ -17,6 +17,8 @@ LOWEST_RATE_HZ = 8000
 HIGHEST_RATE_HZ = 10_000_000
 
 Tone = Literal["mark", "space"]
+TONE_NAMES: tuple[Tone, Tone] = ("mark", "space")
+TONES_HZ = (MARK_HZ, SPACE_HZ)
 
 
 def require_rate(rate_hz: float) -> None:

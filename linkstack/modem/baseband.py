@@ -1,0 +1,105 @@
+"""A stretch of audio around one burst, brought from any sample rate to eight samples a bit."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linkstack.modem.waveform import BIT_RATE_HZ, TONES_HZ
+
+__all__: list[str] = []
+
+STEPS = 8
+"""Samples a bit."""
+TONE_RAD_PER_STEP = 2 * np.pi * np.array(TONES_HZ)[:, None] / (STEPS * BIT_RATE_HZ)
+LOW_EDGE_HZ = 430
+HIGH_EDGE_HZ = 3350
+EDGE_WIDTH_HZ = 170
+NOISE_DIMENSIONS = 2.78
+"""The filter's noise bandwidth over the bit rate: its noise power over one correlator's."""
+HIGHEST_EBN0_DB = 60.0
+ONE_BIT = np.arange(STEPS)
+
+Floats = NDArray[np.float64]
+Positions = NDArray[np.intp]
+
+
+def window_bits(frame_bits: int) -> int:
+    """A multiple of 40 ms is a whole number of samples at every usual rate."""
+    return 40 * math.ceil((frame_bits + 64) / 40)
+
+
+def lead_bits(frame_bits: int) -> int:
+    return (window_bits(frame_bits) - frame_bits) // 2
+
+
+@lru_cache(maxsize=4)
+def _responses(bit_count: int) -> NDArray[np.complex128]:
+    """The band filter alone, then followed by each tone's one-bit correlator.
+
+    Its edges are Gaussian so that a loud neighbour's ringing is gone within a few bits.
+    """
+    frequency_hz = np.arange(bit_count * STEPS // 2) * BIT_RATE_HZ / bit_count
+    band = [
+        math.erf((hz - LOW_EDGE_HZ) / EDGE_WIDTH_HZ) - math.erf((hz - HIGH_EDGE_HZ) / EDGE_WIDTH_HZ)
+        for hz in frequency_hz
+    ]
+    offset_rad = 2 * np.pi * frequency_hz / (STEPS * BIT_RATE_HZ) - TONE_RAD_PER_STEP
+    correlators = np.exp(1j * offset_rad[..., None] * ONE_BIT).mean(axis=-1)
+    responses: NDArray[np.complex128] = np.vstack([np.ones(len(band)), correlators]) * band
+    responses[:, 0] = 0
+    return responses
+
+
+class Baseband(NamedTuple):
+    """Tones are indexed mark first. Position n of a correlation covers samples n to n + 7."""
+
+    analytic: NDArray[np.complex128]
+    correlations: NDArray[np.complex128]
+    amplitudes: Floats
+    expected: int
+    """The position at which the search expects the burst to start."""
+    recorded: tuple[float, float]
+    """The positions of the stream's two ends, outside which is only padding."""
+
+    def powers(self, positions: Positions) -> Floats:
+        """The mean power in the band, over one bit from each position."""
+        parts = self.analytic[positions[:, None] + ONE_BIT].view(np.float64)
+        result: Floats = np.einsum("ij,ij->i", parts, parts) / STEPS
+        return result
+
+    def holds(self, positions: Positions) -> bool:
+        """Whether the stream covers these bits, to within half a bit."""
+        first, last = self.recorded
+        return bool(first - STEPS / 2 <= positions[0] and positions[-1] + STEPS / 2 <= last)
+
+    def ebn0_db(self, positions: Positions, tones: Positions) -> float:
+        """From the power that is not the tone, measured where the tone does not change.
+
+        Across the joint of two equal bits, neither a timing error nor a filter adds to it.
+        """
+        steady = (tones[1:] == tones[:-1]).nonzero()[0]
+        if len(steady) >= 4:
+            positions, tones = positions[steady] + STEPS // 2, tones[steady]
+        amplitudes = self.amplitudes[tones, positions]
+        tone = float(amplitudes @ amplitudes)
+        noise = (float(self.powers(positions).sum()) - tone) / (NOISE_DIMENSIONS - 0.95)
+        if noise <= tone * 10 ** (-HIGHEST_EBN0_DB / 10):
+            return HIGHEST_EBN0_DB
+        return 10 * math.log10(max(tone / noise - 1, 0.1))
+
+
+def to_baseband(
+    samples: NDArray[np.float32], frame_bits: int, recorded: tuple[float, float]
+) -> Baseband:
+    """`samples` lasts `window_bits`. Keeping one side of its spectrum resamples it too."""
+    bit_count = window_bits(frame_bits)
+    responses = _responses(bit_count)
+    spectrum = np.fft.rfft(samples.astype(np.float64))[: responses.shape[1]]
+    filtered = np.fft.ifft(responses * spectrum, bit_count * STEPS)
+    correlations = filtered[1:]
+    return Baseband(
+        filtered[0], correlations, np.abs(correlations), lead_bits(frame_bits) * STEPS, recorded
+    )

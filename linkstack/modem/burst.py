@@ -1,0 +1,179 @@
+"""The close look at one burst: its bits, and whether they may be taken as a frame."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from linkstack.frame import FrameError, Rejection
+from linkstack.modem import collisions, framing
+from linkstack.modem.baseband import STEPS, Baseband, Positions
+from linkstack.modem.dead_tone import find_keying
+from linkstack.modem.slicer import Slots, bit_clock, bits_of, slice_bits
+from linkstack.modem.waveform import TONE_NAMES, Tone
+from linkstack.profiles import Codec, Message, Profile
+
+__all__: list[str] = []
+
+FRAME = "frame"
+COLLISION = "collision"
+OTHER_CROSSING = "other_crossing"
+AMBIGUOUS = "ambiguous"
+WEAK = "weak"
+
+LEAST_EBN0 = 10 ** (4.5 / 10)
+LEAST_INCOHERENT_EBN0 = 10 ** (12 / 10)
+"""Other modems' tones, cut into our bit times, look like an incoherent burst at about 10 dB."""
+
+
+class Reading(NamedTuple):
+    position: int
+    outcome: str
+    bits: str
+    message: Message | None
+    """Set for a valid frame, whichever crossing it is from."""
+    ebn0_db: float
+    dead_tone: Tone | None = None
+
+
+def read_burst(band: Baseband, codec: Codec, crossing: int | None) -> Reading | None:
+    """None if there turns out to be no burst."""
+    margins = np.abs(band.amplitudes[0] - band.amplitudes[1])
+    reading = _read_plain(band, margins, codec)
+    if reading is None and margins.any():
+        reading = _read_closely(band, margins, codec)
+        if reading is None or reading.message is None:
+            reading = _read_one_tone(band, codec, crossing) or reading
+    if reading and reading.message and crossing not in (None, reading.message.frame.crossing):
+        return reading._replace(outcome=OTHER_CROSSING)
+    return reading
+
+
+def _decode(codec: Codec, bits: str) -> tuple[str, Message | None]:
+    try:
+        return FRAME, codec.decode(bits)
+    except FrameError as error:
+        return error.reason.value, None
+
+
+@lru_cache(maxsize=4)
+def _plain_timings(expected: int, frame_bits: int) -> Positions:
+    """Frames at an exact clock near the expected start, with two more slots before and one after."""
+    starts = expected + np.arange(-STEPS, 2 * STEPS)
+    return starts[:, None] + STEPS * np.arange(-2, frame_bits + 1)
+
+
+def _read_plain(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading | None:
+    """The short way, for a valid frame in which every bit is clear and both edges are sharp."""
+    timings = _plain_timings(band.expected, codec.frame_bits)
+    slots = timings[margins[timings[:, 2:-1]].sum(axis=1).argmax()]
+    mark, space = band.amplitudes[:, slots]
+    stronger, weaker = np.maximum(mark, space), np.minimum(mark, space)
+    unwanted = max(weaker.max(), stronger[0], stronger[1], stronger[-1])
+    positions = slots[2:-1]
+    if stronger[2:-1].min() <= 2 * unwanted or not band.holds(positions):
+        return None
+    tones = (space > mark)[2:-1].astype(np.intp)
+    bits = bits_of(tones)
+    outcome, message = _decode(codec, bits)
+    if message is None:
+        return None
+    return Reading(int(positions[0]), outcome, bits, message, band.ebn0_db(positions, tones))
+
+
+def _read_closely(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading | None:
+    count = codec.frame_bits
+    start = band.expected
+    for _ in range(2):
+        positions, near = bit_clock(margins, start, count)
+        slots = slice_bits(band, positions, slice(near, near + count))
+        if not slots.levels.min() > 0:
+            return None
+        evidence = framing.presence(slots)
+        starts = framing.plausible_starts(evidence, near, count)
+        if abs(starts[0][0] - near) <= 2:
+            break
+        # The tones were measured partly outside the burst, so measure them again.
+        start = int(
+            np.clip(positions[starts[0][0]], band.expected - 20 * STEPS, band.expected + 20 * STEPS)
+        )
+
+    edges = framing.Edges(band, slots, evidence)
+    verdicts = []
+    for first, shortfall in starts:
+        frame = slice(first, first + count)
+        verdicts.append((frame, shortfall, *_judge(slots, edges, frame, codec)))
+    valid = [verdict for verdict in verdicts if verdict[3]]
+    frame, shortfall, outcome, message = (valid or verdicts)[0]
+    if len(valid) > 1 and valid[1][1] - shortfall < 3:
+        outcome, message = AMBIGUOUS, None
+    if message is None:
+        if not collisions.is_tonal(slots, frame):
+            return None
+        if _is_collision(band, slots, edges, frame):
+            outcome = COLLISION
+    positions, tones = slots.positions[frame], slots.tones[frame]
+    return Reading(
+        int(positions[0]), outcome, bits_of(tones), message, band.ebn0_db(positions, tones)
+    )
+
+
+def _judge(
+    slots: Slots, edges: framing.Edges, frame: slice, codec: Codec
+) -> tuple[str, Message | None]:
+    if not (edges.is_filled(frame) and edges.is_bounded(frame)):
+        return Rejection.LENGTH.value, None
+    outcome, message = _decode(codec, bits_of(slots.tones[frame]))
+    if message is None or codec.profile is not Profile.CLASSIC:
+        return outcome, message
+    # Parity vouches for one doubtful bit, but not for two.
+    contested = collisions.contested_bits(slots, frame)
+    if contested + (edges.strengths[frame] < framing.HOLE).sum() >= 2:
+        return COLLISION if contested else WEAK, None
+    least = LEAST_EBN0 if slots.coherent else LEAST_INCOHERENT_EBN0
+    if (
+        slots.levels.min() ** 2 < LEAST_EBN0 * slots.noise
+        or slots.levels.prod() < least * slots.noise
+    ):
+        return WEAK, None
+    return outcome, message
+
+
+def _is_collision(band: Baseband, slots: Slots, edges: framing.Edges, frame: slice) -> bool:
+    return (
+        collisions.contested_bits(slots, frame) >= 2
+        or collisions.is_garbled(band, slots, frame)
+        or (
+            edges.meets_signal(frame)
+            and collisions.disturbed_bits(slots, edges.strengths, frame) > 0
+        )
+    )
+
+
+def _read_one_tone(band: Baseband, codec: Codec, crossing: int | None) -> Reading | None:
+    keying = find_keying(band, codec.frame_bits)
+    if keying is None:
+        return None
+    readings = []
+    for start in keying.starts:
+        bits = bits_of(keying.tones[start : start + codec.frame_bits])
+        outcome, message = _decode(codec, bits)
+        readings.append(
+            Reading(
+                int(keying.positions[start]),
+                outcome,
+                bits,
+                message,
+                keying.ebn0_db,
+                TONE_NAMES[1 - keying.live],
+            )
+        )
+    valid = [reading for reading in readings if reading.message]
+    ours = [r for r in valid if r.message and r.message.frame.crossing == crossing]
+    if len(ours) == 1:
+        return ours[0]
+    # Parity alone may pick the start only if a bit error is out of the question.
+    trusted = codec.profile is not Profile.CLASSIC or (keying.ebn0_db > 18 and keying.pulses >= 6)
+    if len(valid) == 1 and trusted:
+        return valid[0]
+    return readings[-1]._replace(outcome=AMBIGUOUS, message=None)

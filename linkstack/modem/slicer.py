@@ -1,0 +1,144 @@
+"""Bit timing, each tone's level, phase and frequency, and from those the bits."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linkstack.modem.baseband import (
+    NOISE_DIMENSIONS,
+    STEPS,
+    TONE_RAD_PER_STEP,
+    Baseband,
+    Floats,
+    Positions,
+)
+from linkstack.modem.waveform import BIT_RATE_HZ
+
+__all__: list[str] = []
+
+LARGEST_CLOCK_ERROR = 0.03
+LARGEST_TONE_ERROR_HZ = 100
+LEAST_NOISE = 0.008
+"""Against a bit's energy. Filters and echoes blur a bit by this much however clean the line is."""
+_TONES = np.arange(2)[:, None]
+
+
+class Slots(NamedTuple):
+    """The window cut into bit times, both inside the burst and around it."""
+
+    positions: Positions
+    tones: Positions
+    """The likelier tone: 0 mark, 1 space."""
+    amplitudes: Floats
+    """By tone and slot."""
+    powers: Floats
+    misfits: Floats
+    """The power left when the likelier tone is taken away."""
+    levels: Floats
+    """Each tone's amplitude."""
+    noise: float
+    """The noise power in one correlator, with whatever else does not fit the burst."""
+    coherent: bool
+
+
+def bits_of(tones: Positions) -> str:
+    return (ord("1") - tones).astype(np.uint8).tobytes().decode("ascii")
+
+
+def median(values: Floats) -> float:
+    """The upper median, at a tenth of the cost of `np.median`."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+@lru_cache(maxsize=4)
+def _timings(frame_bits: int) -> tuple[Floats, Floats, Positions]:
+    """Every timing to try: its bit length, its offset, and its bits' places about the middle."""
+    each_way = round(LARGEST_CLOCK_ERROR * frame_bits * STEPS / 2)
+    lengths = STEPS * (1 + np.linspace(-1, 1, 2 * each_way + 1) * LARGEST_CLOCK_ERROR)
+    length, offset = (grid.ravel() for grid in np.meshgrid(lengths, np.arange(STEPS) - STEPS // 2))
+    places = offset[:, None] + length[:, None] * (np.arange(frame_bits) - frame_bits // 2)
+    return length, offset, np.rint(places).astype(np.intp)
+
+
+def bit_clock(merit: Floats, start: int, frame_bits: int) -> tuple[Positions, int]:
+    """The slots that gather most `merit` in a frame near `start`, and which of them is there."""
+    lengths, offsets, places = _timings(frame_bits)
+    middle = start + STEPS * (frame_bits // 2)
+    gathered = merit[middle + places]
+    scores = gathered.sum(axis=1)
+    # Most clocks are right, so a wrong one must win by more than noise would give it.
+    scores[lengths == STEPS] += 0.3 * frame_bits**0.5 * gathered[scores.argmax()].std()
+    best = scores.argmax()
+    length, centre = lengths[best], middle + offsets[best]
+    # The window's ends wrap around, which spoils two bits at each.
+    before = int((centre - 2 * STEPS) / length)
+    after = int((len(merit) - centre - 3 * STEPS) / length)
+    positions = np.rint(centre + length * np.arange(-before, after + 1)).astype(np.intp)
+    return positions, before - frame_bits // 2
+
+
+def slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
+    """Decide every slot with the tones as they are found in `frame`."""
+    amplitudes = band.amplitudes[:, positions]
+    powers = band.powers(positions)
+    tones = amplitudes.argmin(axis=0) ^ 1
+    leak = float(np.square(amplitudes[:, frame].min(axis=0)).mean())
+    levels = _levels(amplitudes[:, frame], tones[frame], leak)
+
+    phasors = band.correlations[:, positions] * np.exp(-1j * TONE_RAD_PER_STEP * positions)
+    in_phase = amplitudes
+    for _ in range(2):
+        chosen = np.zeros(phasors.shape, bool)
+        chosen[:, frame] = tones[frame] == _TONES
+        in_phase = _in_phase(phasors, chosen, leak)
+        gains = levels[:, None] * (2 * in_phase - levels[:, None])
+        earlier, tones = tones, gains.argmax(axis=0)
+        if np.array_equal(earlier[frame], tones[frame]):
+            break
+
+    # Noise alone puts half a correlator's noise power out of phase.
+    out_of_phase = (levels[:, None] * 2 * (amplitudes - in_phase))[chosen].mean()
+    coherent = bool(out_of_phase < 1.3 * leak + LEAST_NOISE * levels.prod())
+    if not coherent:
+        gains = levels[:, None] * (2 * amplitudes - levels[:, None])
+        tones = gains.argmax(axis=0)
+    misfits = np.maximum(powers - gains.max(axis=0), 0)
+    noise = median(misfits[frame]) / (NOISE_DIMENSIONS - (0.35 if coherent else 0.85))
+    noise = max(noise, LEAST_NOISE * float(levels.prod()))
+    return Slots(positions, tones, amplitudes, powers, misfits, levels, noise, coherent)
+
+
+def _levels(amplitudes: Floats, tones: Positions, noise: float) -> Floats:
+    """One level for both tones unless they differ by more than noise explains."""
+    mark, space = amplitudes[0, tones == 0], amplitudes[1, tones == 1]
+    levels = np.full(2, median(amplitudes.max(axis=0)))
+    if len(mark) and len(space):
+        apart = np.array([median(mark), median(space)])
+        if (apart[0] - apart[1]) ** 2 > 6 * noise * (1 / len(mark) + 1 / len(space)):
+            levels = apart
+    # Noise adds to an amplitude on average.
+    return np.sqrt(np.maximum(levels**2 - noise / 2, levels**2 / 2))
+
+
+def _in_phase(phasors: NDArray[np.complex128], chosen: NDArray[np.bool_], noise: float) -> Floats:
+    """Each slot's amplitude along the phase that the tone has in the other `chosen` slots.
+
+    The tones are taken as two oscillators, each with its own phase and frequency. That covers a
+    continuous phase too, since they differ by a whole cycle a bit.
+    """
+    count = phasors.shape[1]
+    size = 1 << (8 * count).bit_length()
+    own = phasors * chosen
+    reach = size * LARGEST_TONE_ERROR_HZ // BIT_RATE_HZ
+    bins = np.arange(-reach, reach + 1)
+    lines = np.fft.fft(own, size)[:, bins]
+    strengths = np.square(np.abs(lines))
+    strengths[:, reach] += 3 * noise * chosen.sum(axis=1)  # As with the clock: most are on tune.
+    best = strengths.argmax(axis=1)[:, None]
+    turn = np.exp(2j * np.pi / size * bins[best] * np.arange(count))
+    others = lines[_TONES, best] * turn - own
+    # With few other slots this tends to the plain amplitude, as the likelihood does.
+    result: Floats = np.abs(others + phasors) - np.abs(others)
+    return result
