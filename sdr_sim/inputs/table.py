@@ -14,6 +14,7 @@ __all__: list[str] = []
 
 HEADER_SEARCH_ROWS = 200
 MOST_ROWS = 1_000_000
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,7}[!?])")
 # A comma comes late because it also stands inside the cells of files with another separator.
 _SEPARATORS = "\t;|, "
 
@@ -46,7 +47,7 @@ def read_table(text: str, name: str, is_header: Callable[[list[str]], bool]) -> 
     _, separator, header = min(found, key=lambda entry: (entry[1] == " ", entry[0]))
     rows = []
     for row in _rows(text, name, separator):
-        if row.line <= header.line or row.cells == header.cells or row.cells[0].startswith("#"):
+        if row.line <= header.line or row.cells == header.cells or _is_comment(row):
             continue
         if len(row.cells) > len(header.cells):
             raise InputError(
@@ -58,6 +59,10 @@ def read_table(text: str, name: str, is_header: Callable[[list[str]], bool]) -> 
         if len(rows) > MOST_ROWS:
             raise InputError(f"{name} has more than {MOST_ROWS:,} rows. Keep the part you need.")
     return TextTable(separator, header, rows)
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("#") and not SPREADSHEET_ERROR.fullmatch(row.cells[0])
 
 
 def _find_header(
@@ -92,7 +97,7 @@ def _rows(text: str, name: str, separator: str) -> Iterator[Row]:
             cells = [cell.strip().strip("\u200b") for cell in written]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and cells[-1].count("\n") > 1 and written[-1].endswith("\n"):
+            if cells and "\n" in cells[-1] and written[-1].endswith("\n"):
                 raise csv.Error
             if cells:
                 yield Row(line, cells)

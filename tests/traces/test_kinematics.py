@@ -177,5 +177,5 @@ def test_the_freight_run_needs_its_speed_unit(shared_data):
         read_trace(path, TraceOptions())
     motion = read_trace(path, TraceOptions(speed_unit="m/s"))
     times_s, speeds_mps = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1)).T
-    assert [motion.speed_at(s) for s in times_s] == pytest.approx(speeds_mps, abs=0.01)
+    assert np.array([motion.speed_at(s) for s in times_s]) == pytest.approx(speeds_mps, abs=1e-6)
     assert motion.position_at(1e6) == pytest.approx(187_000, abs=500)

@@ -72,6 +72,7 @@ def test_the_scenario_names_columns_units_and_the_decimal_mark(load):
 
 def test_assumptions_are_noted_and_a_clean_file_has_none(load):
     assert load(CLEAN).notes == []
+    assert "line 3: a value is missing" in load(CLEAN.replace("10,", "#REF!,")).notes[0]
     assert "seconds" in load(CLEAN.replace("time_s", "time")).notes[0]
     assert "line 3: a value is missing" in load(CLEAN.replace("45.0", "")).notes[0]
 
@@ -97,7 +98,7 @@ def test_assumptions_are_noted_and_a_clean_file_has_none(load):
         ("time_s;distance_m\n0;0\n60;1.500\n", {}, 'line 3.*decimal = "."'),
         ("time_s,gps_speed_kmh,wheel_speed_kmh\n0,1,2\n9,1,2\n", {}, "speed_column = "),
         (timed("10:00", "10:01", "10:02"), {}, "line 2.*hours and minutes.*time_unit"),
-        (timed("45000.5", "45000.5001", "45000.5002"), {}, "time_unit"),
+        (timed("45000.5", "45000.5001", "45000.5002"), {}, 'time_unit = "d"'),
         (timed("10:00:00Z", "10:00:10", "10:00:20"), {}, "line 3.*zone"),
         ("t,lat,lon\n0,50,4\n9,5012.3,4\n", {}, "line 3.*decimal degrees"),
         ("<kml></kml>", {}, "not GPX"),

@@ -129,7 +129,7 @@ def _read_column(
         if scale is None:
             raise reading.error(
                 lines[units.index(unit)],
-                f"{quoted(unit)} is not a unit of {column.quantity.key}. Leave the number alone.",
+                f"{quoted(unit)} cannot follow a {column.quantity.key}. Write a plain number.",
             )
         scales[unit] = scale
     return values * [scales[unit] for unit in units], rounding_step(values) * max(scales.values())
@@ -137,7 +137,14 @@ def _read_column(
 
 def _unstated_scale(column: Column, values: Floats, layout: Layout, reading: Reading) -> float:
     quantity = column.quantity
-    if quantity is TIME and not column.unknown_unit and not _looks_like_days(values):
+    if quantity is TIME and _looks_like_days(values):
+        cure = add_key('time_unit = "d"')
+        raise reading.error(
+            layout.table.header.line,
+            f"{quoted(column.heading)} looks like a spreadsheet's dates, which count in days. "
+            f"If it is, {cure}; if not, give its unit there.",
+        )
+    if quantity is TIME and not column.unknown_unit:
         unit = next((unit for least, unit in _UNIX_TIME_UNITS if values.min() > least), "s")
         reading.note(
             f"took {quoted(column.heading)} to be in {'seconds' if unit == 's' else unit}; "

@@ -59,7 +59,9 @@ def _speeds_from_positions(log: Log, reading: Reading) -> tuple[Floats, Floats]:
     times_s, values = thinned(log.times_s, log.values - log.values[0])
     noise_m = typical_noise(times_s, values, OF_POSITION)
     earlier, later = (np.searchsorted(jumps_s, times_s + side * DOUBTED_S) for side in (-1, 1))
-    values = smoothed(times_s, values, OF_POSITION, log.resolution, DOUBT_M * (later > earlier))
+    values = smoothed(
+        times_s, values, OF_POSITION, log.resolution, np.where(later > earlier, DOUBT_M, 0.0)
+    )
     if log.measure is Measure.PLACE:
         distances_m = distances_along_track(values, noise_m)
         jitter_m = max(4 * noise_m, SATELLITE_WANDER_M)

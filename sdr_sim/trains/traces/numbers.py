@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable
 
+from sdr_sim.inputs.table import SPREADSHEET_ERROR
 from sdr_sim.trains.traces.log import Reading, add_key, quoted
 
 __all__: list[str] = []
 
 LARGEST_NUMBER = 1e20
 _MISSING = frozenset(
-    ["", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "\\n"]
+    ["", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "null", "none", "nat", "\\n"]
 )
 _TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
@@ -22,7 +23,7 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for ma
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or SPREADSHEET_ERROR.fullmatch(cell) is not None
 
 
 def split_number(cell: str) -> tuple[str, str] | None:

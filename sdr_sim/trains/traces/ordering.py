@@ -13,13 +13,17 @@ LONGEST_RUN_S = 7 * 86_400
 
 
 def in_time_order(log: Log, reading: Reading) -> Log:
-    if len(log.times_s) > 1:
-        repeated = (np.diff(log.times_s) == 0) & (np.diff(log.values, axis=0) == 0).all(axis=1)
-        steps_s = np.diff(log.times_s)
-        if (steps_s <= 0).all() and steps_s.any():
-            reading.note("the newest row is first, so the file was read from its end.")
-            log, repeated = log.only(slice(None, None, -1)), repeated[::-1]
-        log = _spread_within_seconds(log.only(np.r_[True, ~repeated]), reading)
+    steps_s = np.diff(log.times_s)
+    if (steps_s <= 0).all() and steps_s.any():
+        reading.note("the newest row is first, so the file was read from its end.")
+        log = log.only(slice(None, None, -1))
+    same_time = np.diff(log.times_s, prepend=np.nan) == 0
+    same_value = (np.diff(log.values, axis=0, prepend=np.nan) == 0).all(axis=1)
+    if (same_time & ~same_value).any() and _has_several_rows_a_second(log.times_s):
+        reading.note("rows that share a second were spread evenly over it.")
+        log = replace(log, times_s=_spread_within_seconds(log.times_s))
+    else:
+        log = log.only(~(same_time & same_value))
     stuck = np.flatnonzero(np.diff(log.times_s) <= 0)
     if len(stuck):
         row = stuck[0] + 1
@@ -42,21 +46,25 @@ def in_time_order(log: Log, reading: Reading) -> Log:
     return replace(log, times_s=times_s)
 
 
-def _spread_within_seconds(log: Log, reading: Reading) -> Log:
-    """A log of several rows a second often has stamps in whole seconds."""
-    steps_s = np.diff(log.times_s)
-    if not (set(np.unique(steps_s % 1)) == {0} and steps_s.min() == 0):
-        return log
-    _, starts, counts = np.unique(log.times_s, return_index=True, return_counts=True)
-    if len(counts) < 3 or np.median(counts) < 2 or np.median(steps_s[steps_s > 0]) != 1:
-        return log
-    place = np.arange(len(log.times_s)) - np.repeat(starts, counts)
+def _has_several_rows_a_second(times_s: Floats) -> bool:
+    """Whether a fast logger wrote its stamps in whole seconds."""
+    steps_s = np.diff(times_s)
+    ticks_s = steps_s[steps_s != 0]
+    return bool(
+        2 <= len(ticks_s) <= 0.6 * len(steps_s)
+        and ticks_s.min() == np.median(ticks_s) == 1
+        and not (ticks_s % 1).any()
+    )
+
+
+def _spread_within_seconds(times_s: Floats) -> Floats:
+    _, starts, counts = np.unique(times_s, return_index=True, return_counts=True)
+    place = np.arange(len(times_s)) - np.repeat(starts, counts)
     per_second = counts.copy()
     # The first and last seconds are only partly in the file.
     per_second[[0, -1]] = np.maximum(counts[[0, -1]], counts[[1, -2]])
     place[: counts[0]] += per_second[0] - counts[0]
-    reading.note("rows that share a second were spread evenly over it.")
-    return replace(log, times_s=log.times_s + place / np.repeat(per_second, counts))
+    return np.asarray(times_s + place / np.repeat(per_second, counts))
 
 
 def _longest_rising(times_s: Floats) -> list[int]:

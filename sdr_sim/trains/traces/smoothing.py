@@ -20,6 +20,7 @@ OF_SPEED, OF_POSITION = 2, 3
 """The order of the derivative that is small."""
 LONGEST_TELLING_STEP_S = {OF_SPEED: 2.5, OF_POSITION: 6.0}
 """Between samples further apart, noise cannot be told from driving."""
+NEGLIGIBLE_NOISE = {OF_SPEED: 0.02, OF_POSITION: 1e-4}
 NOISE_WINDOW = 21
 SUDDEN_CHANGE_MPS2 = 2.5
 _MEDIAN_TO_DEVIATION = 1.4826
@@ -59,7 +60,7 @@ def smoothed(
     if len(times_s) < 4 * order:
         return values
     variances = np.maximum(_noise_variances(times_s, values, order), np.square(doubt))
-    if variances.max() < 1e-12:
+    if variances.max() < NEGLIGIBLE_NOISE[order] ** 2:
         return values
     variances = np.maximum(variances, min(resolution, 100) ** 2 / 12)
     from scipy.linalg import solveh_banded
