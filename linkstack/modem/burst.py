@@ -9,17 +9,12 @@ from linkstack.frame import FrameError, Rejection
 from linkstack.modem import collisions, framing
 from linkstack.modem.baseband import STEPS, Baseband, Positions
 from linkstack.modem.dead_tone import find_keying
+from linkstack.modem.reception import AMBIGUOUS, COLLISION, FRAME, OTHER_CROSSING, WEAK
 from linkstack.modem.slicer import Slots, bit_clock, bits_of, slice_bits
 from linkstack.modem.waveform import TONE_NAMES, Tone
 from linkstack.profiles import Codec, Message, Profile
 
 __all__: list[str] = []
-
-FRAME = "frame"
-COLLISION = "collision"
-OTHER_CROSSING = "other_crossing"
-AMBIGUOUS = "ambiguous"
-WEAK = "weak"
 
 LEAST_EBN0 = 10 ** (4.5 / 10)
 LEAST_INCOHERENT_EBN0 = 10 ** (12 / 10)
@@ -90,7 +85,9 @@ def _read_closely(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading 
         if not slots.levels.min() > 0:
             return None
         evidence = framing.presence(slots)
-        starts = framing.plausible_starts(evidence, near, count)
+        # Where nothing fits, as in a collision, the search's start is as good as any.
+        fits = slots.levels.prod() > LEAST_EBN0 * slots.noise
+        starts = framing.plausible_starts(evidence, near, count) if fits else [(near, 0.0)]
         if abs(starts[0][0] - near) <= 2:
             break
         # The tones were measured partly outside the burst, so measure them again.
@@ -102,13 +99,13 @@ def _read_closely(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading 
     verdicts = []
     for first, shortfall in starts:
         frame = slice(first, first + count)
-        verdicts.append((frame, shortfall, *_judge(slots, edges, frame, codec)))
+        verdicts.append((frame, shortfall, *_judge(band, slots, edges, frame, codec)))
     valid = [verdict for verdict in verdicts if verdict[3]]
     frame, shortfall, outcome, message = (valid or verdicts)[0]
     if len(valid) > 1 and valid[1][1] - shortfall < 3:
         outcome, message = AMBIGUOUS, None
     if message is None:
-        if not collisions.is_tonal(slots, frame):
+        if not collisions.is_tonal(band, slots.positions[frame]):
             return None
         if _is_collision(band, slots, edges, frame):
             outcome = COLLISION
@@ -119,7 +116,7 @@ def _read_closely(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading 
 
 
 def _judge(
-    slots: Slots, edges: framing.Edges, frame: slice, codec: Codec
+    band: Baseband, slots: Slots, edges: framing.Edges, frame: slice, codec: Codec
 ) -> tuple[str, Message | None]:
     if not (edges.is_filled(frame) and edges.is_bounded(frame)):
         return Rejection.LENGTH.value, None
@@ -127,7 +124,7 @@ def _judge(
     if message is None or codec.profile is not Profile.CLASSIC:
         return outcome, message
     # Parity vouches for one doubtful bit, but not for two.
-    contested = collisions.contested_bits(slots, frame)
+    contested = collisions.contested_bits(band, slots, frame)
     if contested + (edges.strengths[frame] < framing.HOLE).sum() >= 2:
         return COLLISION if contested else WEAK, None
     least = LEAST_EBN0 if slots.coherent else LEAST_INCOHERENT_EBN0
@@ -141,7 +138,7 @@ def _judge(
 
 def _is_collision(band: Baseband, slots: Slots, edges: framing.Edges, frame: slice) -> bool:
     return (
-        collisions.contested_bits(slots, frame) >= 2
+        collisions.contested_bits(band, slots, frame) >= 2
         or collisions.is_garbled(band, slots, frame)
         or (
             edges.meets_signal(frame)

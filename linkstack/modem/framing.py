@@ -18,9 +18,10 @@ TAIL_BITS = 4
 TAIL_COST = 4.0
 SHIFT_BITS = 20
 """How far a frame may lie from where the search put it."""
-PLAUSIBLE = 6.0
+PLAUSIBLE = 4.5
 """A start is in the running if it is this close to the best."""
 EDGE_EVIDENCE = 7.5
+SURE_BIT = 5.0
 NEIGHBOUR_BITS = 16
 HOLE = 0.33
 """A slot this far under the burst's amplitude holds no bit."""
@@ -81,6 +82,9 @@ class Edges:
     def is_bounded(self, frame: slice) -> bool:
         """The burst is not too long for the frame."""
         before, after = self._outward(frame)
+        # A clear bit between quiet and the frame is the burst's true first bit.
+        if self._presence[frame.start - 1] > SURE_BIT and self._quiet[frame.start - 2] > SURE_BIT:
+            return False
         return self._stops(before, 0) and self._stops(after, TAIL_BITS + 1)
 
     def meets_signal(self, frame: slice) -> bool:
@@ -98,7 +102,7 @@ class Edges:
         if self._falls_quiet(side, slack_bits):
             return True
         # With no quiet gap, it must give way to noise: to tones, it would be a collision.
-        absence = -self._presence[side][slack_bits : slack_bits + 8].sum()
+        absence = -self._presence[side][slack_bits : slack_bits + NEIGHBOUR_BITS].sum()
         return bool(absence > 2 * EDGE_EVIDENCE) and not self._is_signal(side)
 
     def _falls_quiet(self, side: slice, slack_bits: int) -> bool:

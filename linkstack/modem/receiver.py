@@ -10,8 +10,9 @@ from linkstack.errors import InputError
 from linkstack.frame import LAST_CROSSING
 from linkstack.modem import search
 from linkstack.modem.baseband import STEPS, lead_bits, to_baseband, window_bits
-from linkstack.modem.burst import FRAME, Reading, read_burst
-from linkstack.modem.reception import Reception
+from linkstack.modem.burst import read_burst
+from linkstack.modem.reception import FRAME, Reception
+from linkstack.modem.reports import Reports
 from linkstack.modem.waveform import BIT_RATE_HZ, require_rate
 from linkstack.profiles import Codec
 
@@ -20,6 +21,7 @@ __all__ = ["Receiver", "demodulate"]
 BLOCK_SAMPLES = 1 << 18
 """Searched at a time: many enough to hide Python's overhead, few enough to stay in the cache."""
 LEAST_STEP_BITS = 20
+LEAST_SPACING_BITS = 8
 PAD_BITS = search.CONTEXT_BITS + 32
 """Silence put around the stream, so that a burst cut short by either end is still reported."""
 
@@ -52,7 +54,8 @@ class Receiver:
         self._waiting: list[Samples] = []
         self._received = 0
         self._next_bit = search.CONTEXT_BITS - PAD_BITS
-        self._last_start = self._frame_start = self._rejected_start = -math.inf
+        self._last_start = -math.inf
+        self._reports = Reports(self._codec.frame_bits / BIT_RATE_HZ)
         self._peeked: list[Reception] = []
 
     def feed(self, samples: ArrayLike) -> list[Reception]:
@@ -74,12 +77,10 @@ class Receiver:
         """Report now the bursts that are complete, for a stream that has stalled but may go on."""
         # Until it is certain to have ended, a burst that does not read may only be unfinished.
         ended_s = self._received / self._rate_hz - (self._codec.frame_bits + 10) / BIT_RATE_HZ
+        ending = copy.copy(self)
+        ending._reports = copy.copy(self._reports)
         found = self._not_peeked(
-            [
-                reception
-                for reception in copy.copy(self)._finish([])
-                if reception.outcome == FRAME or reception.time_s < ended_s
-            ]
+            [each for each in ending._finish([]) if each.outcome == FRAME or each.time_s < ended_s]
         )
         self._peeked = self._peeked[-16:] + found
         return found
@@ -107,7 +108,8 @@ class Receiver:
         if not self._received:
             return []
         end_bit = int(self._received / self._samples_per_bit) - self._codec.frame_bits
-        return self._advance(last, end_bit + PAD_BITS - search.CONTEXT_BITS - 2, ending=True)
+        found = self._advance(last, end_bit + PAD_BITS - search.CONTEXT_BITS - 2, ending=True)
+        return found + self._reports.release(math.inf)
 
     def _advance(self, fresh: list[Samples], end_bit: int, ending: bool = False) -> list[Reception]:
         """Look for bursts that start before `end_bit`. Attributes are replaced, never changed
@@ -120,11 +122,10 @@ class Receiver:
         bits = np.arange(first_bit, end_bit + frame_bits + search.CONTEXT_BITS)
         row_starts = np.floor(bits * self._samples_per_bit).astype(np.intp) - self._held_from
         powers = search.tone_powers(self._held, row_starts, self._rate_hz)
-        found = [
-            reception
-            for start in search.likely_starts(powers, frame_bits)
-            if (reception := self._examine(first_bit + start))
-        ]
+        found = []
+        for start in search.likely_starts(powers, frame_bits):
+            found += self._examine(first_bit + start)
+        found += self._reports.release(end_bit / BIT_RATE_HZ)
         keep_from = self._sample_at(end_bit - search.CONTEXT_BITS)
         self._held, self._held_from = self._held[keep_from - self._held_from :], keep_from
         self._next_bit = end_bit
@@ -148,10 +149,13 @@ class Receiver:
             held[-trail:] = _dc_level(stream[-span:])
         self._held, self._held_from, self._waiting = held, self._held_from - lead, []
 
-    def _examine(self, start_bit: int) -> Reception | None:
+    def _examine(self, start_bit: int) -> list[Reception]:
         frame_bits = self._codec.frame_bits
-        if start_bit < max(self._last_start + search.PEAK_BITS, self._frame_start + frame_bits / 2):
-            return None
+        # A rejection held from an earlier window goes out at the same point whatever the chunks.
+        found = self._reports.release(start_bit / BIT_RATE_HZ)
+        tied = start_bit < self._last_start + LEAST_SPACING_BITS
+        if tied or self._reports.is_in_last_frame(start_bit / BIT_RATE_HZ):
+            return found
         self._last_start = start_bit
         first = self._sample_at(start_bit - lead_bits(frame_bits))
         size = round(window_bits(frame_bits) * self._samples_per_bit)
@@ -163,25 +167,13 @@ class Receiver:
         )
         reading = read_burst(band, self._codec, self._crossing)
         if reading is None:
-            return None
+            return found
         time_s = max(0.0, (first + reading.position * step_samples) / self._rate_hz)
-        if not self._is_new(reading, time_s * BIT_RATE_HZ):
-            return None
         message = reading.message if reading.outcome == FRAME else None
-        return Reception(
+        reception = Reception(
             time_s, reading.outcome, reading.bits, message, reading.ebn0_db, reading.dead_tone
         )
-
-    def _is_new(self, reading: Reading, start_bit: float) -> bool:
-        """Rejections that run into each other, as in a collision or a long signal, are one."""
-        frame_bits = self._codec.frame_bits
-        if start_bit < self._frame_start + frame_bits / 2:
-            return False
-        if reading.message:
-            self._frame_start = start_bit
-            return True
-        earlier, self._rejected_start = self._rejected_start, start_bit
-        return start_bit > earlier + frame_bits + 8
+        return found + self._reports.add(reception)
 
 
 def _as_samples(samples: ArrayLike) -> Samples:

@@ -7,6 +7,14 @@ from linkstack.profiles import Message
 
 __all__ = ["Reception"]
 
+FRAME = "frame"
+COLLISION = "collision"
+OTHER_CROSSING = "other_crossing"
+AMBIGUOUS = "ambiguous"
+"""Where the frame starts cannot be told."""
+WEAK = "weak"
+"""The bits pass their checks, but are too poorly received for parity to vouch for them."""
+
 
 @dataclass(frozen=True, slots=True)
 class Reception:

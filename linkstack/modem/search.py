@@ -27,6 +27,7 @@ CONTEXT_BITS = BUMP_BITS + PEAK_BITS + SIDE_GAP_BITS + SIDE_BITS
 # Purity is 0.135 +- 0.025 in white noise, 0.4 for a burst at 9 dB, and near 1 for a clean one.
 SURE_PURITY = 0.29
 LEAST_PURITY = 0.15
+CLEAN_PURITY = 0.6
 LEVEL_STEP = 2.5
 LARGEST_SAMPLE = 1e30
 
@@ -107,7 +108,7 @@ def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
 
     # Collisions, sparse frames with a dead tone and bursts hit by an impulse show only as energy.
     bump = np.maximum(before, after) < low / 1.5
-    for peak in peaks.tolist():
+    for peak in peaks[purity[peaks] > CLEAN_PURITY].tolist():
         bump[max(0, peak - BUMP_BITS) : peak + BUMP_BITS + 1] = False
     if bump.any():
         bumps = (bump[PEAK_BITS:-PEAK_BITS] & _is_peak(energy, PEAK_BITS)).nonzero()[0]

@@ -1,0 +1,57 @@
+"""From readings of overlapping windows to one report for each burst."""
+
+import math
+from dataclasses import dataclass, replace
+
+from linkstack.modem.reception import COLLISION, FRAME, OTHER_CROSSING, Reception
+from linkstack.modem.waveform import BIT_RATE_HZ
+
+__all__: list[str] = []
+
+JOIN_S = 8 / BIT_RATE_HZ
+"""A rejection that starts within this of the end of another is part of the same trouble."""
+
+
+@dataclass(slots=True)
+class Reports:
+    """A frame is passed on at once. A rejection is held until the next window has been read,
+    which may show that it was the start of a collision, or a frame seen from the wrong place."""
+
+    frame_s: float
+    last_frame_s: float = -math.inf
+    last_rejection_s: float = -math.inf
+    held: Reception | None = None
+
+    def is_in_last_frame(self, time_s: float) -> bool:
+        return time_s < self.last_frame_s + self.frame_s / 2
+
+    def add(self, reception: Reception) -> list[Reception]:
+        time_s = reception.time_s
+        if self.is_in_last_frame(time_s):
+            return []
+        if reception.outcome in (FRAME, OTHER_CROSSING):
+            if self.held and self.held.time_s > time_s - self.frame_s / 2:
+                self.held = None
+            self.last_frame_s, self.last_rejection_s = time_s, -math.inf
+            return [*self.release(math.inf), reception]
+
+        joined = time_s < self.last_rejection_s + self._reach_s(reception)
+        self.last_rejection_s = time_s
+        if not joined:
+            found, self.held = self.release(math.inf), reception
+            return found
+        if self.held and reception.outcome == COLLISION:
+            self.held = replace(self.held, outcome=COLLISION)
+        return []
+
+    def _reach_s(self, reception: Reception) -> float:
+        """Two bursts of the right length are two, however close."""
+        whole = reception.outcome not in (COLLISION, "length")
+        return self.frame_s + (-JOIN_S if whole else JOIN_S)
+
+    def release(self, searched_s: float) -> list[Reception]:
+        """The held rejection, once no burst that starts after `searched_s` can join it."""
+        if self.held is None or searched_s < self.held.time_s + self.frame_s + JOIN_S:
+            return []
+        found, self.held = [self.held], None
+        return found
