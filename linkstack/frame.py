@@ -6,7 +6,8 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import NamedTuple, Self
+from functools import lru_cache
+from typing import NamedTuple
 
 from construct import BitsInteger, Struct, Terminated
 
@@ -16,6 +17,8 @@ __all__ = ["Command", "Direction", "Frame", "FrameError", "LinkKind", "Rejection
 
 FRAME_BITS = 50
 DATA_BITS = 45
+HEAD_BITS = 33
+"""Every field before the speed."""
 PARITY_GROUP_BITS = 9
 LAST_CROSSING = 0xFFFFE
 LAST_DEVICE_UNIT = 55
@@ -102,6 +105,7 @@ FIELD_BITS = RawFields(crossing=20, link=2, unit=6, status=4, direction=1, speed
 DATA_LAYOUT = Struct(
     *(name / BitsInteger(width) for name, width in FIELD_BITS._asdict().items()), Terminated
 )
+_PARITY_GROUPS = [(at, at + PARITY_GROUP_BITS) for at in range(0, DATA_BITS, PARITY_GROUP_BITS)]
 _TO_BYTES = bytes.maketrans(b"01", b"\x00\x01")
 _TO_TEXT = bytes.maketrans(b"\x00\x01", b"01")
 
@@ -115,10 +119,7 @@ def bytes_to_bits(one_byte_a_bit: bytes) -> str:
 
 
 def parity_of(data_bits: str) -> str:
-    return "".join(
-        "01"[data_bits.count("1", start, start + PARITY_GROUP_BITS) & 1]
-        for start in range(0, DATA_BITS, PARITY_GROUP_BITS)
-    )
+    return "".join(["01"[data_bits.count("1", start, end) & 1] for start, end in _PARITY_GROUPS])
 
 
 def require_bits(bits: str, count: int) -> None:
@@ -154,27 +155,32 @@ class Frame:
         return None if self.speed_code == SPEED_NOT_MEASURED else self.speed_code / 10
 
     def to_bits(self) -> str:
-        data_bits = bytes_to_bits(
-            DATA_LAYOUT.build({name: getattr(self, name) for name in RawFields._fields})
-        )
+        head = _build_head(self.crossing, self.link, self.unit, self.status, self.direction)
+        data_bits = f"{head}{self.speed_code:012b}"
         return data_bits + parity_of(data_bits)
 
-    @classmethod
-    def from_bits(cls, bits: str) -> Self:
+    @staticmethod
+    @lru_cache(maxsize=1024)
+    def from_bits(bits: str) -> "Frame":
         """Raises `FrameError`, with the reason, for anything that a receiver must reject."""
         require_bits(bits, FRAME_BITS)
         if parity_of(bits) != bits[DATA_BITS:]:
             raise FrameError(Rejection.PARITY, "The parity bits do not match the data.")
-        raw = DATA_LAYOUT.parse(bits_to_bytes(bits[:DATA_BITS]))
-        _require_assigned(raw.crossing, raw.link, raw.unit, raw.status)
-        return cls(
-            raw.crossing,
-            LinkKind(raw.link),
-            raw.unit,
-            Status(raw.status),
-            Direction(raw.direction),
-            raw.speed_code,
-        )
+        return Frame(*_parse_head(bits[:HEAD_BITS]), int(bits[HEAD_BITS:DATA_BITS], 2))
+
+
+# The layout takes 30 us a frame. A site has few distinct heads, so those are remembered.
+@lru_cache(maxsize=4096)
+def _build_head(*values: int) -> str:
+    fields = RawFields._make((*values, 0))._asdict()
+    return bytes_to_bits(DATA_LAYOUT.build(fields))[:HEAD_BITS]
+
+
+@lru_cache(maxsize=4096)
+def _parse_head(head: str) -> tuple[int, LinkKind, int, Status, Direction]:
+    raw = DATA_LAYOUT.parse(bits_to_bytes(head.ljust(DATA_BITS, "0")))
+    _require_assigned(raw.crossing, raw.link, raw.unit, raw.status)
+    return raw.crossing, LinkKind(raw.link), raw.unit, Status(raw.status), Direction(raw.direction)
 
 
 def speed_code_of(speed_kmh: float | None) -> int:

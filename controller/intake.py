@@ -1,0 +1,73 @@
+"""Decides whether received bits are a fresh message from one of this site's devices."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from controller.site import Device, Site
+from linkstack.frame import Frame, FrameError, Status
+from linkstack.link.ports import Heard
+from linkstack.link.stamps import Freshness, ReplayGuard
+from linkstack.profiles import Codec
+
+__all__: list[str] = []
+
+
+class Verdict(StrEnum):
+    """What became of a frame at the controller."""
+
+    TAKEN = "taken"
+    COPY = "copy"
+    UNREADABLE = "unreadable"
+    OTHER_CROSSING = "other_crossing"
+    UNKNOWN_UNIT = "unknown_unit"
+    WRONG_LINK = "wrong_link"
+    WRONG_STATUS = "wrong_status"
+    REPLAYED = "replayed"
+    MISTIMED = "mistimed"
+
+
+class Received(NamedTuple):
+    verdict: Verdict
+    frame: Frame | None = None
+    event_us: int | None = None
+    """From a protected frame's stamp."""
+    reports_lost: bool = False
+
+
+_VERDICTS = {
+    Freshness.FRESH: Verdict.TAKEN,
+    Freshness.COPY: Verdict.COPY,
+    Freshness.REPLAYED: Verdict.REPLAYED,
+    Freshness.MISTIMED: Verdict.MISTIMED,
+}
+
+
+class Intake:
+    def __init__(self, site: Site, codec: Codec, guard: ReplayGuard) -> None:
+        self._crossing = site.crossing
+        self._codec = codec
+        self._guard = guard
+        self._signs = {sign.unit for sign in site.signs}
+        devices: tuple[Device, ...] = (*site.stations, *site.signs)
+        self._links = {device.unit: dict(device.links) for device in devices}
+
+    def receive(self, heard: Heard) -> Received:
+        try:
+            frame, stamp = self._codec.decode(heard.bits)
+        except FrameError:
+            return Received(Verdict.UNREADABLE)
+        if frame.crossing != self._crossing:
+            return Received(Verdict.OTHER_CROSSING)
+        links = self._links.get(frame.unit)
+        if links is None:
+            return Received(Verdict.UNKNOWN_UNIT)
+        if links.get(heard.link) is not frame.link:
+            return Received(Verdict.WRONG_LINK)
+        if frame.unit in self._signs and frame.status is not Status.OK:
+            return Received(Verdict.WRONG_STATUS)
+        if stamp is None:
+            return Received(Verdict.TAKEN, frame)
+        freshness, event_us, lost = self._guard.judge(
+            frame.unit, stamp, frame.status, heard.start_us
+        )
+        return Received(_VERDICTS[freshness], frame, event_us, lost)

@@ -1,0 +1,67 @@
+"""Gathers the copies of a message into one report, and says how far it can be believed."""
+
+from dataclasses import dataclass
+
+from linkstack.frame import Direction, Frame, Status
+from linkstack.link.timing import COPIES_END_WITHIN_US, SECOND_US, copy_offsets_us
+
+__all__: list[str] = []
+
+COPIES_WITHIN_S = COPIES_END_WITHIN_US / SECOND_US + 0.8
+"""Copies of one message all come within this time, even on a busy cable or a standby link."""
+
+
+@dataclass(slots=True, eq=False)
+class Report:
+    """A train appearing at a station or leaving it."""
+
+    status: Status
+    heading: int
+    """+1 up, -1 down, 0 unknown."""
+    speed_mps: float | None
+    """None if not measured, 0 if too slow to time."""
+    earliest_s: float
+    latest_s: float
+    """The event lies between these. A classic frame does not say which of its copies it is."""
+    confirmed: bool
+    """By a second copy, a check value, or what the station said next."""
+    inferred: bool = False
+    """Never heard, but implied by what was: its time is unknown."""
+
+
+def report_of(frame: Frame, earliest_s: float, latest_s: float, *, confirmed: bool) -> Report:
+    speed_kmh = frame.speed_kmh
+    if speed_kmh is None:
+        return Report(frame.status, 0, None, earliest_s, latest_s, confirmed)
+    heading = 1 if frame.direction is Direction.UP else -1
+    return Report(frame.status, heading, speed_kmh / 3.6, earliest_s, latest_s, confirmed)
+
+
+def inferred_report(status: Status, now_s: float, heading: int = 0) -> Report:
+    return Report(status, heading, None, now_s, now_s, confirmed=False, inferred=True)
+
+
+class CopyCollector:
+    """For one station's classic frames."""
+
+    def __init__(self, unit: int, frame_bits: int) -> None:
+        self._last_copy_s = copy_offsets_us(unit, frame_bits)[-1] / SECOND_US
+        self._open: dict[tuple[int, int, int], Report] = {}
+
+    def collect(self, frame: Frame, heard_s: float) -> tuple[Report, bool]:
+        """The report that `frame` belongs to, and whether this is its first copy."""
+        content = (frame.status, frame.direction, frame.speed_code)
+        report = self._open.get(content)
+        if report is not None and heard_s - report.latest_s <= COPIES_WITHIN_S:
+            # No copy comes later after its event than the last one does.
+            earliest_s = min(heard_s - self._last_copy_s, report.latest_s)
+            report.earliest_s = max(report.earliest_s, earliest_s)
+            return report, False
+        self._open = {
+            key: kept
+            for key, kept in self._open.items()
+            if heard_s - kept.latest_s <= COPIES_WITHIN_S
+        }
+        report = report_of(frame, heard_s - self._last_copy_s, heard_s, confirmed=False)
+        self._open[content] = report
+        return report, True

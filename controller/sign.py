@@ -1,0 +1,111 @@
+"""The advance warning sign's protocol: the sign itself, and the controller's side of it."""
+
+import math
+from collections.abc import Container
+
+from controller.signals import Alarm, Fault
+from controller.site import Device, Site
+from linkstack.frame import Command, Status
+from linkstack.link.commands import CommandListener
+from linkstack.link.ports import Heard, Outgoing
+from linkstack.link.sender import Sender
+from linkstack.link.stamps import ReplayGuard
+from linkstack.link.timing import COPIES, NEVER, SECOND_US, microseconds
+from linkstack.profiles import Codec
+
+__all__: list[str] = []
+
+ANSWER_AFTER_US = 1_300_000
+"""A sign answers when the command's last copy has ended, each sign in a slot of its own."""
+ANSWER_SLOT_US = 250_000
+RETRY_S = 5.0
+TRIES = 3
+
+
+class AdvanceSign:
+    def __init__(
+        self,
+        site: Site,
+        device: Device,
+        codec: Codec,
+        now_us: int,
+        epoch: int = 0,
+        guard: ReplayGuard | None = None,
+    ) -> None:
+        self.lamps_work = True
+        self._sender = Sender(site.crossing, device.unit, device.links, codec, epoch)
+        self._listener = CommandListener(site.crossing, device.unit, codec, guard or ReplayGuard())
+        self._patience_us = microseconds(site.missed_check_ins * site.check_in_s + 1)
+        self._answer_after_us = ANSWER_AFTER_US + site.signs.index(device) * ANSWER_SLOT_US
+        self._answer_us = NEVER
+        # After a restart it has had no order to stay off, so it is on.
+        self._on = epoch > 0
+        self._light_us = NEVER if self._on else now_us + self._patience_us
+
+    @property
+    def lit(self) -> bool:
+        return self._on and self.lamps_work
+
+    @property
+    def next_us(self) -> int:
+        return min(self._light_us, self._answer_us, self._sender.next_us)
+
+    def hear(self, now_us: int, heard: Heard) -> None:
+        command = self._listener.read(heard)
+        if command is Command.ADVANCE_ON:
+            self._on, self._light_us = True, NEVER
+            self._answer_us = min(self._answer_us, now_us + self._answer_after_us)
+        elif command in (Command.ADVANCE_OFF, Command.ADVANCE_STAY_OFF):
+            self._on, self._light_us = False, now_us + self._patience_us
+
+    def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
+        if now_us >= self._light_us:
+            self._on, self._light_us = True, NEVER
+        if now_us >= self._answer_us:
+            self._answer_us = NEVER
+            if self.lit:
+                self._sender.submit(now_us, Status.OK)
+        return self._sender.due(now_us, busy)
+
+
+class SignCommander:
+    """Orders all signs at once, and repeats the order once a check-in interval."""
+
+    def __init__(self, site: Site, sender: Sender, now_s: float) -> None:
+        self.alarms: frozenset[Alarm] = frozenset()
+        self._site = site
+        self._sender = sender
+        self._links = tuple(dict.fromkeys(link for sign in site.signs for link in sign.links))
+        self._retry_s = RETRY_S + len(site.signs) * ANSWER_SLOT_US / SECOND_US
+        self._on = False
+        self._tries = 0
+        self._unanswered: set[int] = set()
+        self.next_s = now_s + site.check_in_s / 2 if site.signs else math.inf
+
+    def answered(self, sign: Device) -> None:
+        self._unanswered.discard(sign.unit)
+        self.alarms -= {Alarm(Fault.SIGN_SILENT, sign.name)}
+
+    def step(self, now_us: int, now_s: float, *, on: bool) -> None:
+        if not self._links or (on == self._on and now_s < self.next_s):
+            return
+        signs = self._site.signs
+        if on != self._on:
+            self._on, self._tries = on, 0
+            self._unanswered = {sign.unit for sign in signs} if on else set()
+            self._send(now_us, Command.ADVANCE_ON if on else Command.ADVANCE_OFF, COPIES)
+        elif not on:
+            self._send(now_us, Command.ADVANCE_STAY_OFF, 1)
+        elif self._unanswered or self._tries > 1:
+            self._send(now_us, Command.ADVANCE_ON, 1)
+        self._tries += 1
+        if self._tries > TRIES:
+            silent = [sign for sign in signs if sign.unit in self._unanswered]
+            self.alarms |= {Alarm(Fault.SIGN_SILENT, sign.name) for sign in silent}
+        retrying = self._unanswered and self._tries <= TRIES
+        self.next_s = now_s + (self._retry_s if retrying else self._site.check_in_s)
+
+    def _send(self, now_us: int, command: Command, copies: int) -> None:
+        self._sender.submit(
+            now_us, Status.OK, speed_code=0, copies=copies, unit=command, links=self._links
+        )

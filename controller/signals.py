@@ -1,0 +1,54 @@
+"""What the signals can show, and the faults that decide it."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+__all__: list[str] = []
+
+
+class Fault(StrEnum):
+    LINK_SILENT = "link_silent"
+    ON_STANDBY_LINK = "on_standby_link"
+    MINOR_FAULT = "minor_fault"
+    ONE_LAMP_OUT = "one_lamp_out"
+    SIGN_SILENT = "sign_silent"
+
+    STATION_SILENT = "station_silent"
+    MAJOR_FAULT = "major_fault"
+    BOTH_LAMPS_OUT = "both_lamps_out"
+    SELF_TEST_FAILED = "self_test_failed"
+    REPORTS_LOST = "reports_lost"
+    TRAIN_UNACCOUNTED = "train_unaccounted"
+    RESTARTED = "restarted"
+
+
+REDUNDANCY_LOST = frozenset(
+    {
+        Fault.LINK_SILENT,
+        Fault.ON_STANDBY_LINK,
+        Fault.MINOR_FAULT,
+        Fault.ONE_LAMP_OUT,
+        Fault.SIGN_SILENT,
+    }
+)
+"""These flash the engineer's signal. Every other fault shows `malfunction` as well."""
+
+
+class Alarm(NamedTuple):
+    fault: Fault
+    subject: str = ""
+    """The device, the device and link, or the track."""
+
+
+class Aspects(NamedTuple):
+    """Each field is a signal, under the name that results give it."""
+
+    stop_for_train: str = "off"
+    malfunction: str = "off"
+    engineer: str = "dark"
+    gates: str = "up"
+    preemption: str = "off"
+
+
+def on_off(lit: bool) -> str:
+    return "on" if lit else "off"

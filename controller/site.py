@@ -1,0 +1,83 @@
+"""What a controller is told about its site. Distances are in metres and times in seconds."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from linkstack.link.ports import Link, Scheme
+
+__all__: list[str] = []
+
+
+class Policy(StrEnum):
+    FIXED = "fixed"
+    SPEED = "speed"
+    ACCELERATION = "acceleration"
+    GUARANTEED = "guaranteed"
+
+
+@dataclass(frozen=True)
+class SpeedLimit:
+    from_m: float
+    to_m: float
+    speed_mps: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What trains are declared never to exceed. The `guaranteed` policy rests on these."""
+
+    line_speed_mps: float
+    acceleration_mps2: float
+    power_w_per_kg: float | None = None
+    local: tuple[SpeedLimit, ...] = ()
+    setback_wait_s: float = 180.0
+    """A train that has passed the road stands at least this long before it comes back."""
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    unit: int
+    links: tuple[Link, ...]
+
+
+@dataclass(frozen=True)
+class StationSite(Device):
+    track: int
+    position_m: float
+    spacing_m: float
+    standby: bool = False
+
+
+@dataclass(frozen=True)
+class GateTiming:
+    delay_s: float = 3.0
+    descent_s: float = 10.0
+    ascent_s: float = 10.0
+
+
+@dataclass(frozen=True)
+class Site:
+    crossing: int
+    limits: Limits
+    stations: tuple[StationSite, ...]
+    signs: tuple[Device, ...] = ()
+    road_width_m: float = 8.0
+    warning_s: float = 25.0
+    minimum_warning_s: float = 20.0
+    policy: Policy = Policy.GUARANTEED
+    trust_silence: bool = False
+    """Whether a station that has reported no train is believed to have seen none."""
+    scheme: Scheme = Scheme.PERIODIC
+    check_in_s: float = 60.0
+    missed_check_ins: int = 3
+    red_on_malfunction: bool = False
+    gates: GateTiming | None = None
+    preemption_lead_s: float | None = None
+    """How long before the lights the traffic signals are told; None if there are none."""
+    self_test_s: float = 600.0
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        devices = (*self.stations, *self.signs)
+        return tuple(dict.fromkeys(link for device in devices for link in device.links))

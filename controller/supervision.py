@@ -1,0 +1,119 @@
+"""Knows when each station was last heard on each link, and raises the alarms that follow."""
+
+import math
+
+from controller.signals import Alarm, Fault
+from controller.site import Site, StationSite
+from linkstack.frame import Status
+from linkstack.link.ports import Scheme
+from linkstack.link.timing import BIT_US, SECOND_US
+
+__all__: list[str] = []
+
+GRACE_S = 0.3
+"""For a check-in that waited for a quiet cable, and the time that it takes to read."""
+CONTINUOUS_PAUSE_US = 50_000
+
+
+def check_in_period_s(site: Site, frame_bits: int) -> float:
+    if site.scheme is Scheme.CONTINUOUS:
+        return (frame_bits * BIT_US + CONTINUOUS_PAUSE_US) / SECOND_US
+    return site.check_in_s
+
+
+def silence_limit_s(site: Site, frame_bits: int) -> float:
+    return site.missed_check_ins * check_in_period_s(site, frame_bits) + GRACE_S
+
+
+def blind_hold_s(site: Site) -> float:
+    """How long an alarm outlasts a station's silence: a train may have passed it unseen, and at
+    line speed needs this long to reach the road."""
+    farthest_m = max((abs(station.position_m) for station in site.stations), default=0.0)
+    return farthest_m / site.limits.line_speed_mps + 2
+
+
+class Watch:
+    """The supervision of one station."""
+
+    __slots__ = ("fault", "heard_s", "held_until_s", "last_s", "station")
+
+    def __init__(self, station: StationSite, now_s: float) -> None:
+        self.station = station
+        self.heard_s = dict.fromkeys([link.name for link in station.links], now_s)
+        self.last_s = now_s
+        self.fault: Status | None = None
+        self.held_until_s = -math.inf
+
+
+class Supervisor:
+    """`alarms` is current after `review`, which is due at `next_s`."""
+
+    def __init__(self, site: Site, frame_bits: int, now_s: float) -> None:
+        self.watches = {station.unit: Watch(station, now_s) for station in site.stations}
+        self.alarms: frozenset[Alarm] = frozenset()
+        self.unsound_units: set[int] = set()
+        self._period_s = check_in_period_s(site, frame_bits)
+        self._limit_s = silence_limit_s(site, frame_bits)
+        self._hold_s = blind_hold_s(site)
+        self._on_standby: dict[int, float] = {}
+        self._gaps_ended_s: dict[int, float] = {}
+        self.next_s = now_s + self._limit_s
+
+    def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> bool:
+        """Note a sound frame. True if it ends a silence in which train reports may be lost."""
+        station = watch.station
+        silent_s = now_s - watch.last_s
+        if now_s - watch.heard_s[link] >= self._limit_s and not station.standby:
+            self.next_s = now_s
+        watch.heard_s[link] = watch.last_s = now_s
+        if status < Status.TRAIN_APPEARING:
+            fault = status if status in (Status.MINOR_FAULT, Status.MAJOR_FAULT) else None
+            if fault is not watch.fault:
+                watch.fault, self.next_s = fault, now_s
+        if station.standby:
+            self._note_standby(watch, link, now_s)
+        if silent_s < 1.5 * self._period_s + GRACE_S:
+            return False
+        if silent_s >= self._limit_s:
+            watch.held_until_s, self.next_s = now_s + self._hold_s, now_s
+            return True
+        # One check-in lost by two stations is a collision. More is an outage.
+        self._gaps_ended_s[station.unit] = now_s
+        together = sum(now_s - ended_s <= self._period_s for ended_s in self._gaps_ended_s.values())
+        return together > 2 or silent_s > 2.5 * self._period_s + GRACE_S
+
+    def _note_standby(self, watch: Watch, link: str, now_s: float) -> None:
+        unit, first_link = watch.station.unit, watch.station.links[0].name
+        if link != first_link:
+            if unit not in self._on_standby:
+                self.next_s = now_s
+            self._on_standby[unit] = now_s
+        elif now_s - self._on_standby.get(unit, math.inf) > 1.5 * self._period_s:
+            # While it is on another link, its check-ins come on that one too.
+            del self._on_standby[unit]
+            self.next_s = now_s
+
+    def review(self, now_s: float) -> None:
+        alarms = set()
+        deadlines_s = [math.inf]
+        self.unsound_units = set()
+        for unit, watch in self.watches.items():
+            name = watch.station.name
+            found = []
+            if watch.fault:
+                found.append(Alarm(Fault[watch.fault.name], name))
+            if now_s >= watch.last_s + self._limit_s or now_s < watch.held_until_s:
+                found.append(Alarm(Fault.STATION_SILENT, name))
+            if found:
+                self.unsound_units.add(unit)
+            deadlines_s += [watch.last_s + self._limit_s, watch.held_until_s]
+            if unit in self._on_standby:
+                found.append(Alarm(Fault.ON_STANDBY_LINK, name))
+            if not watch.station.standby and len(watch.heard_s) > 1:
+                for link, heard_s in watch.heard_s.items():
+                    deadlines_s.append(heard_s + self._limit_s)
+                    if now_s >= heard_s + self._limit_s:
+                        found.append(Alarm(Fault.LINK_SILENT, f"{name} on {link}"))
+            alarms.update(found)
+        self.alarms = frozenset(alarms)
+        self.next_s = min(deadline_s for deadline_s in deadlines_s if deadline_s > now_s)

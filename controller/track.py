@@ -1,0 +1,308 @@
+"""Follows every train on one track from station to station."""
+
+import math
+from collections.abc import Container
+from typing import NamedTuple
+
+from controller.layout import Approach, Nose
+from controller.occupancy import Occupancy
+from controller.policies import REPORT_DELAY_S, WarningPolicy, stops_just_past
+from controller.reports import Report, inferred_report
+from controller.site import Site, StationSite
+from linkstack.frame import Status
+from linkstack.link.timing import CRAWL_MPS
+
+__all__: list[str] = []
+
+OVERSPEED = 1.3
+"""A train is matched to a report only if it could have got there at this much over its speed."""
+LOST_AFTER_S = 300.0
+"""Red for a train whose reports were lost gives way to caution after this time."""
+STALE_AFTER_S = 600.0
+MOST_TRAINS = 64
+"""More on one track can only come of forged frames."""
+
+
+class Call(NamedTuple):
+    """What a track asks of the signals now, and when that may next change by itself."""
+
+    warning: bool
+    warning_at_s: float
+    """When a train that does not call for the warning yet will."""
+    caution: bool
+    next_s: float
+
+
+class Track:
+    def __init__(self, site: Site, stations: list[StationSite], policy: WarningPolicy) -> None:
+        self.noses: list[Nose] = []
+        self.stations = {station.unit: Occupancy(station.unit, self) for station in stations}
+        self._site = site
+        self._policy = policy
+        self._approaches = {side: Approach(site, stations, side) for side in (-1, 1)}
+        self._posts = {
+            post.unit: (approach, index)
+            for approach in self._approaches.values()
+            for index, post in enumerate(approach.posts)
+        }
+        island = next((station for station in stations if station.position_m == 0), None)
+        self._island = island and self.stations[island.unit]
+        self._overhang_m = max(site.road_width_m - island.spacing_m, 0) / 2 if island else 0.0
+        self._road_clear_s = 0.0
+        self._train_lost = False
+
+    @property
+    def idle(self) -> bool:
+        return not self.noses and not (self._island and self._island.occupied)
+
+    def call(self, now_s: float, unsound_units: Container[int]) -> Call:
+        warning = bool(self._island and self._island.occupied) or now_s < self._road_clear_s
+        caution = False
+        warning_at_s = math.inf
+        next_s = self._road_clear_s if now_s < self._road_clear_s else math.inf
+        for nose in list(self.noses):
+            if nose.doubted_s is not None:
+                give_up_s = self._give_up_s(nose, nose.doubted_s)
+                if now_s >= give_up_s:
+                    self.noses.remove(nose)
+                    self._train_lost |= nose.inbound
+                    continue
+                next_s = min(next_s, give_up_s)
+            if not nose.inbound:
+                caution |= now_s >= nose.call_s
+                next_s = min(next_s, nose.call_s if now_s < nose.call_s else math.inf)
+                continue
+            if nose.warning_since_s is None:
+                inner = nose.approach.posts[nose.section - 1]
+                nose.call_s = self._policy.call_s(nose, inner.unit not in unsound_units)
+                if now_s < nose.call_s:
+                    warning_at_s = min(warning_at_s, nose.call_s)
+                    continue
+                nose.warning_since_s, nose.drop_s = now_s, self._policy.drop_s(now_s)
+            if now_s < nose.drop_s:
+                warning, next_s = True, min(next_s, nose.drop_s)
+        return Call(warning, warning_at_s, caution or self._train_lost, min(next_s, warning_at_s))
+
+    def doubt(self, now_s: float) -> None:
+        """Reports from this track may have been lost."""
+        for nose in self.noses:
+            nose.doubted_s = now_s
+
+    def _give_up_s(self, nose: Nose, doubted_s: float) -> float:
+        """A train whose reports may be lost is given up once every station has since been clear."""
+        for station in self.stations.values():
+            if station.clear_since_s is None or station.clear_since_s < doubted_s:
+                return math.inf
+        return nose.report.latest_s + LOST_AFTER_S if nose.inbound else doubted_s
+
+    def appeared(self, at: Occupancy, report: Report) -> None:
+        if at is self._island:
+            report.heading = report.heading or self._heading_over_island()
+            return
+        approach, index = self._posts[at.unit]
+        if not report.heading:
+            report.heading = approach.side * (1 if self._expects_outbound(approach, index) else -1)
+        if report.heading == approach.side:
+            return
+        before = self._same_crawling_train(at) or self._nearest_outside(approach, index, report)
+        nose = Nose(approach, index, report, covering={index})
+        if before is not None:
+            nose.before = before
+            nose.covering |= before.covering
+            if before.inbound and before.warning_since_s is not None:
+                nose.warning_since_s, nose.drop_s = before.warning_since_s, before.drop_s
+                if report.latest_s >= before.drop_s:
+                    nose.warning_since_s = None
+                elif not report.inferred:
+                    nose.drop_s = self._policy.drop_s(report.latest_s)
+        self._follow(nose)
+
+    def confirmed(self, at: Occupancy, report: Report) -> None:
+        if at is self._island:
+            if report.heading and not (at.train and at.train.speed_mps == 0):
+                self._retire_arriving(-report.heading, report)
+            return
+        approach, index = self._posts[at.unit]
+        if report.heading == approach.side:
+            self._notice_unseen_crossing(approach, index, report)
+            return
+        nose = next((nose for nose in self.noses if nose.report is report), None)
+        if nose is None:
+            return
+        before = nose.before
+        self._presume_covered(approach, index, before, report)
+        self._retire(before)
+        if before is not None and (not before.inbound or before.section == index):
+            nose.before = before.before if before.inbound else None
+        for other in list(self.noses):
+            if other.approach is approach and other.section == index and not other.inbound:
+                # Head-on in one section: far likelier, the other's leaving was never heard.
+                self.noses.remove(other)
+                self._train_lost = True
+
+    def refuted(self, at: Occupancy, report: Report) -> None:
+        self.noses = [nose for nose in self.noses if nose.report is not report]
+
+    def left(self, at: Occupancy, appearing: Report, leaving: Report) -> None:
+        if leaving.inferred:
+            if not appearing.inferred or at is self._island:
+                self.doubt(leaving.latest_s)
+            return
+        leaving.heading = leaving.heading or appearing.heading
+        if at is self._island:
+            self._left_island(appearing, leaving)
+            return
+        approach, index = self._posts[at.unit]
+        if leaving.heading == approach.side:
+            self._left_outward(approach, index, appearing, leaving)
+        else:
+            self._left_inward(approach, index, leaving)
+
+    def _left_island(self, appearing: Report, leaving: Report) -> None:
+        self._train_lost = False
+        if self._overhang_m:
+            slowest_mps = max((leaving.speed_mps or CRAWL_MPS) / 2, 0.5)
+            self._road_clear_s = leaving.latest_s + self._overhang_m / slowest_mps
+        if leaving.heading:
+            through = appearing.heading == leaving.heading
+            stopping = stops_just_past(
+                appearing.speed_mps if through else None,
+                leaving.speed_mps,
+                leaving.latest_s - appearing.latest_s,
+            )
+            self._depart(self._approaches[leaving.heading], 0, leaving, stopping=stopping)
+
+    def _left_inward(self, approach: Approach, index: int, leaving: Report) -> None:
+        covering = [n for n in self._on(approach) if n.inbound and index in n.covering]
+        for nose in covering:
+            nose.covering.discard(index)
+        # A tail's speed may put a warning off, so it is used only where it is surely this train's.
+        if len(covering) == 1 and leaving.speed_mps is not None:
+            nose = covering[0]
+            if nose.doubted_s is None and leaving.earliest_s > nose.report.latest_s:
+                nose.tail = leaving, approach.posts[index]
+
+    def _left_outward(
+        self, approach: Approach, index: int, appearing: Report, leaving: Report
+    ) -> None:
+        inside = [nose for nose in self._on(approach) if nose.section <= index]
+        here = [nose for nose in inside if nose.section == index]
+        outbound = [nose for nose in inside if not nose.inbound]
+        island = self._island
+        if here:
+            # Trains keep their order: the outermost is the last to come in, or the first to go out.
+            inbound = [nose for nose in here if nose.inbound]
+            self._retire(inbound[-1] if inbound else here[0])
+            if not inbound and here[-1].report.latest_s - here[0].report.latest_s > STALE_AFTER_S:
+                self._retire(here[-1])
+        elif outbound:
+            self._retire(max(outbound, key=lambda nose: nose.section))
+        elif island and island.train and island.train.latest_s <= appearing.latest_s:
+            island.vacate()
+        elif inside and appearing.heading == approach.side:
+            self._retire(max(inside, key=lambda nose: nose.section))
+        if index + 1 == len(approach.posts):
+            self._train_lost = False
+        self._depart(approach, index + 1, leaving)
+
+    def _depart(
+        self, approach: Approach, section: int, leaving: Report, *, stopping: bool = False
+    ) -> None:
+        if section < len(approach.posts):
+            nose = Nose(approach, section, leaving, inbound=False, stopping=stopping)
+            nose.call_s = self._policy.caution_s(nose)
+            self._follow(nose)
+
+    def _follow(self, nose: Nose) -> None:
+        self.noses.append(nose)
+        if len(self.noses) > MOST_TRAINS:
+            self.noses.remove(max(self.noses, key=lambda other: other.call_s))
+            self._train_lost = True
+
+    def _retire(self, nose: Nose | None) -> None:
+        """Stop following a nose, and the same train's earlier ones."""
+        while nose is not None and nose in self.noses:
+            self.noses.remove(nose)
+            nose = nose.before
+
+    def _on(self, approach: Approach) -> list[Nose]:
+        """The noses on one side, oldest first."""
+        return [nose for nose in self.noses if nose.approach is approach]
+
+    def _nearest_outside(self, approach: Approach, index: int, report: Report) -> Nose | None:
+        """The train that is next to reach post `index`; -1 stands for the road."""
+        distance_m = approach.inner_end_m(index + 1)
+        nearest = None
+        for nose in self.noses:
+            if (
+                nose.approach is approach
+                and index < nose.section < (nearest.section if nearest else len(approach.posts))
+                and self._can_cover(nose, nose.distance_m - distance_m, report)
+            ):
+                nearest = nose
+        return nearest
+
+    def _can_cover(self, nose: Nose, distance_m: float, report: Report) -> bool:
+        speed_mps = max(
+            self._site.limits.line_speed_mps, nose.report.speed_mps or 0, report.speed_mps or 0
+        )
+        between_s = report.latest_s - nose.report.earliest_s + REPORT_DELAY_S
+        return nose.report.inferred or distance_m <= OVERSPEED * speed_mps * between_s
+
+    def _same_crawling_train(self, at: Occupancy) -> Nose | None:
+        """A train that was too slow to time is reported again when it has been timed."""
+        if at.train is None or at.train.speed_mps != 0:
+            return None
+        return next((nose for nose in self.noses if nose.report is at.train), None)
+
+    def _retire_arriving(self, side: int, report: Report) -> None:
+        approach = self._approaches[side]
+        nose = self._nearest_outside(approach, -1, report)
+        self._presume_covered(approach, -1, nose, report)
+        self._retire(nose)
+
+    def _presume_covered(
+        self, approach: Approach, index: int, before: Nose | None, report: Report
+    ) -> None:
+        """Stations that a train passed unheard may yet report it leaving: that is no new train."""
+        for post in approach.posts[index + 1 : before.section if before else None]:
+            self.stations[post.unit].presume(
+                inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)
+            )
+
+    def _heading_over_island(self) -> int:
+        nearest = min(
+            self.noses, key=lambda nose: (not nose.inbound, nose.distance_m), default=None
+        )
+        return -nearest.approach.side if nearest else 0
+
+    def _expects_outbound(self, approach: Approach, index: int) -> bool:
+        """Where a station gives no direction: is a train on its way out, and none on its way in?"""
+        noses = self._on(approach)
+        if any(nose.inbound and nose.section > index for nose in noses):
+            return False
+        train = self._island and self._island.train
+        return bool(train and train.heading == approach.side) or any(
+            not nose.inbound and nose.section <= index for nose in noses
+        )
+
+    def _notice_unseen_crossing(self, approach: Approach, index: int, report: Report) -> None:
+        """A train goes out on a side where none was known: it has crossed unheard."""
+        if any(nose.section <= index for nose in self._on(approach)):
+            return
+        inner_units = [post.unit for post in approach.posts[:index]]
+        if (self._island and self._island.occupied) or any(
+            self.stations[unit].occupied for unit in inner_units
+        ):
+            return
+        nose = self._nearest_outside(self._approaches[-approach.side], -1, report)
+        post = approach.posts[index]
+        if (
+            nose
+            and nose.inbound
+            and self._can_cover(nose, nose.distance_m + post.distance_m, report)
+        ):
+            # Its tail may still be on the road, so the warning stays until it leaves this station.
+            self._retire(nose)
+            crossed = inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)
+            self._follow(Nose(approach, index, crossed))

@@ -1,0 +1,36 @@
+"""What device logic hands to its links, and gets from them."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from linkstack.frame import LinkKind
+
+__all__: list[str] = []
+
+
+class Link(NamedTuple):
+    name: str
+    kind: LinkKind
+
+
+class Outgoing(NamedTuple):
+    """A burst to start now."""
+
+    link: str
+    bits: str
+
+
+class Heard(NamedTuple):
+    """Bits that a receiver read, and when it found that the burst began."""
+
+    link: str
+    start_us: int
+    bits: str
+
+
+class Scheme(StrEnum):
+    """How the controller learns that a station is alive."""
+
+    PERIODIC = "periodic"
+    POLLED = "polled"
+    CONTINUOUS = "continuous"

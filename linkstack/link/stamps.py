@@ -1,0 +1,129 @@
+"""Stamps on protected frames: how a sender makes them, and how a receiver judges them.
+
+Every device has a battery-backed clock that was set when the site was installed. Messages are
+ordered by epoch and clock. The sequence number's high byte counts train reports and its low byte
+counts all messages, so that a lost report can be told from a lost check-in.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from linkstack.frame import Status
+from linkstack.profiles import STAMP_BITS, Stamp
+
+__all__: list[str] = []
+
+EPOCHS = 1 << STAMP_BITS.epoch
+CLOCK_TURN_MS = 1 << STAMP_BITS.clock_ms
+OLDEST_MS = 2500
+"""The last copy of a message starts within this time of its event, even on a busy link."""
+LARGEST_DRIFT = 1e-3
+"""Twenty times that of a cheap crystal. It is also the rate at which delay can creep in unseen."""
+
+
+def _is_train_report(status: Status) -> bool:
+    return status >= Status.TRAIN_APPEARING
+
+
+class Stamper:
+    def __init__(self, epoch: int) -> None:
+        self._epoch = epoch
+        self._reports = 0
+        self._messages = 0
+        self._clock_ms = -1
+
+    def stamp(self, event_us: int, status: Status) -> Stamp:
+        self._clock_ms = max(event_us // 1000, self._clock_ms + 1)
+        self._messages += 1
+        self._reports += _is_train_report(status)
+        # Each turn of the clock, 49.7 days, opens an epoch, so that no stamp is used twice.
+        turns, clock_ms = divmod(self._clock_ms, CLOCK_TURN_MS)
+        sequence = (self._reports % 256) << 8 | self._messages % 256
+        return Stamp((self._epoch + turns) % EPOCHS, sequence, clock_ms)
+
+
+class Freshness(StrEnum):
+    FRESH = "fresh"
+    COPY = "copy"
+    """Of a message that was taken within the last moments."""
+    REPLAYED = "replayed"
+    """No newer than one that was taken already: repeated, or out of order."""
+    MISTIMED = "mistimed"
+    """New, but delayed on its way, or from a clock that has drifted too far."""
+
+
+class Judgement(NamedTuple):
+    freshness: Freshness
+    event_us: int = 0
+    """When the sender stamped it, by the receiver's clock."""
+    reports_lost: bool = False
+
+
+@dataclass(slots=True)
+class _Peer:
+    last: Stamp | None = None
+    offset_ms: float = 0.0
+    synchronised_ms: int = 0
+
+
+class ReplayGuard:
+    """Lets each message of each sender through once, in order and on time. `memory` is what an
+    earlier guard's `remember` gave: a device keeps it where a restart does not clear it."""
+
+    def __init__(self, memory: list[list[float]] | None = None) -> None:
+        self._peers = {
+            int(sender): _Peer(Stamp(*map(int, stamp)), offset_ms, int(synchronised_ms))
+            for sender, offset_ms, synchronised_ms, *stamp in memory or []
+        }
+        self._recent: dict[int, list[Stamp]] = {}
+
+    def remember(self) -> list[list[float]]:
+        return [
+            [sender, peer.offset_ms, peer.synchronised_ms, *peer.last]
+            for sender, peer in self._peers.items()
+            if peer.last
+        ]
+
+    def judge(self, sender: int, stamp: Stamp, status: Status, heard_us: int) -> Judgement:
+        peer = self._peers.setdefault(sender, _Peer())
+        heard_ms = heard_us // 1000
+        half_turn_ms = CLOCK_TURN_MS // 2
+        age_ms = heard_ms - peer.offset_ms - stamp.clock_ms
+        age_ms = (age_ms + half_turn_ms) % CLOCK_TURN_MS - half_turn_ms
+        drift_ms = LARGEST_DRIFT * abs(heard_ms - peer.synchronised_ms)
+        on_time = abs(age_ms) <= OLDEST_MS + drift_ms
+        recent = self._recent.setdefault(sender, [])
+        if not _is_newer(stamp, peer.last):
+            return Judgement(Freshness.COPY if on_time and stamp in recent else Freshness.REPLAYED)
+        reports_lost = _skips_reports(stamp, peer.last, status)
+        if not on_time:
+            # A stamp from the future is not remembered: it would lock the true ones out.
+            if age_ms > 0:
+                peer.last = stamp
+            return Judgement(Freshness.MISTIMED, 0, reports_lost or _is_train_report(status))
+        peer.last = stamp
+        recent[:] = [*recent[-7:], stamp]
+        if age_ms < 0 or not _is_train_report(status):
+            # A check-in goes out as it is stamped, so its age is the clocks' difference.
+            correction_ms = min(age_ms, drift_ms)
+            peer.offset_ms += correction_ms
+            peer.synchronised_ms = heard_ms
+            age_ms -= correction_ms
+        return Judgement(Freshness.FRESH, heard_us - round(age_ms * 1000), reports_lost)
+
+
+def _is_newer(stamp: Stamp, last: Stamp | None) -> bool:
+    if last is None:
+        return True
+    if stamp.epoch == last.epoch:
+        return stamp.clock_ms > last.clock_ms
+    return (stamp.epoch - last.epoch) % EPOCHS < EPOCHS // 2
+
+
+def _skips_reports(stamp: Stamp, last: Stamp | None, status: Status) -> bool:
+    if last is None:
+        return stamp.sequence >> 8 != _is_train_report(status)
+    restarted = stamp.epoch != last.epoch and stamp.clock_ms >= last.clock_ms
+    reports = ((stamp.sequence >> 8) - (last.sequence >> 8)) % 256
+    return restarted or reports != _is_train_report(status)

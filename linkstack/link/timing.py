@@ -1,0 +1,68 @@
+"""The times that both ends of a link agree on."""
+
+from collections import Counter
+from functools import cache
+from itertools import combinations
+
+from linkstack.frame import LAST_DEVICE_UNIT
+
+__all__: list[str] = []
+
+SECOND_US = 1_000_000
+NEVER = 1 << 62
+BIT_US = 1000
+GAP_US = 15_000
+"""The least silence between bursts, by which a receiver sees one end and the next begin."""
+COPIES = 3
+COPIES_END_WITHIN_US = 1_200_000
+TURNAROUND_US = 150_000
+"""The time allowed for a receiver to read a frame and begin its answer."""
+CRAWL_MPS = 2.5
+"""A train slower than this over a pair is reported, with speed 0, before it has been timed."""
+
+
+def microseconds(seconds: float) -> int:
+    return round(seconds * SECOND_US) if seconds < NEVER / SECOND_US else NEVER
+
+
+def longest_deferral_us(frame_bits: int) -> int:
+    """How long a sender waits for a quiet cable. A jammed line must not silence it for ever."""
+    return 4 * (frame_bits * BIT_US + GAP_US)
+
+
+def copy_offsets_us(unit: int, frame_bits: int) -> tuple[int, int, int]:
+    """When a unit sends the three copies of a message, counted from the first."""
+    patterns = _copy_patterns_us(frame_bits)
+    return patterns[(unit - 1) % len(patterns)]
+
+
+@cache
+def _copy_patterns_us(frame_bits: int) -> list[tuple[int, int, int]]:
+    """Patterns on a grid of whole bursts. Two units collide twice only if their patterns share a
+    gap, so each next pattern takes the gaps that have been used least."""
+    burst_us = frame_bits * BIT_US
+    slot_us = burst_us + GAP_US
+    last_slot = (COPIES_END_WITHIN_US - burst_us) // slot_us
+    # Where the window allows it, an acknowledgement fits between two copies.
+    least_gap = 3 if last_slot >= 12 else 1
+    unused = [
+        (second, third - second, third)
+        for second, third in combinations(range(1, last_slot + 1), 2)
+        if min(second, third - second) >= least_gap
+    ]
+    uses: Counter[int] = Counter()
+    patterns: list[tuple[int, int, int]] = []
+    while unused and len(patterns) < LAST_DEVICE_UNIT:
+        gaps = min(unused, key=lambda gaps: (sum(uses[gap] for gap in gaps), gaps[0] == gaps[1]))
+        unused.remove(gaps)
+        uses.update(gaps)
+        patterns.append((0, gaps[0] * slot_us, gaps[2] * slot_us))
+    return patterns
+
+
+def check_in_interval_us(nominal_us: int, rank: int, count: int, frame_bits: int) -> int:
+    """The interval of the `rank`th of `count` devices, from 0. Neighbours differ by more than two
+    bursts, so that no pair collides twice running, unless that would cost a fifth of the interval.
+    """
+    step_us = min(2 * (frame_bits * BIT_US + GAP_US), nominal_us // (5 * count))
+    return nominal_us - (rank + 1) * step_us

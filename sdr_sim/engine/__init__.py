@@ -1,0 +1,3 @@
+"""The simulation: nodes that exchange messages in virtual time, and the checker."""
+
+__all__: list[str] = []

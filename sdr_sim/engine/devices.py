@@ -1,0 +1,257 @@
+"""Nodes that put device logic in the simulated world: power, faults, sensors and links."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from controller.crossing import Controller
+from controller.sign import AdvanceSign
+from controller.signals import on_off
+from controller.site import Device, StationSite
+from linkstack.link.ports import Link
+from linkstack.link.stamps import ReplayGuard
+from linkstack.link.timing import NEVER
+from linkstack.profiles import CONTROLLER_KEY
+from sdr_sim.engine.hall_feed import ExactFeed, SampledFeed
+from sdr_sim.engine.messages import (
+    Busy,
+    Decoded,
+    Delivery,
+    Message,
+    Orders,
+    PulsesLost,
+    Shown,
+    Window,
+    World,
+)
+from sdr_sim.engine.timeline import DeviceClock, in_force, next_change_us
+from sdr_sim.engine.transceiver import Transceiver, heard_in
+from sdr_sim.scenario.faults import CONTROLLER, FaultKind, FaultTable
+from sdr_sim.scenario.setup import Setup
+from sdr_sim.seeds import unit_draw
+from sensors.station import Station
+
+__all__: list[str] = []
+
+_POWER_FAULTS = (FaultKind.STATION_DEAD, FaultKind.CONTROLLER_RESTART)
+
+
+@dataclass
+class Memory:
+    """What a device keeps where a restart does not clear it."""
+
+    starts: int = 0
+    guard: list[list[float]] = field(default_factory=list)
+
+
+class DeviceNode:
+    """Starts its logic at its first step, and again whenever a fault that stopped it ends."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        name: str,
+        unit: int,
+        position_m: float,
+        links: Sequence[Link],
+        memory: Memory | None,
+    ) -> None:
+        self.name = name
+        self.next_us = 0
+        self.running = False
+        self._setup = setup
+        self._transceiver = Transceiver(setup, name, unit, position_m, links)
+        self._starts = memory.starts if memory else 0
+        self._guard = ReplayGuard(memory.guard if memory else None)
+        self._world = World(setup.trains, setup.faults)
+        self._faults: list[FaultTable] = []
+        self._in_force: list[FaultTable] = []
+        self._review_us = 0
+        self._world_changed = True
+
+    @property
+    def memory(self) -> Memory:
+        return Memory(self._starts, self._guard.remember())
+
+    def step(self, now_us: int, inbox: list[Message]) -> list[Message]:
+        outbox: list[Message] = []
+        for message in inbox:
+            if type(message) is Busy:
+                self._transceiver.sense(message)
+            elif type(message) is World:
+                self._world, self._world_changed, self._review_us = message, True, now_us
+        if now_us >= self._review_us:
+            self._review(now_us, outbox)
+        if not self.running:
+            self.next_us = self._review_us
+            return outbox
+        for message in inbox:
+            if type(message) is Delivery or type(message) is Window:
+                for decoded in self._transceiver.receive(message):
+                    outbox.append(self._hear(now_us, decoded))
+        self.next_us = min(self._run(now_us, outbox), self._review_us)
+        return outbox
+
+    def _review(self, now_us: int, outbox: list[Message]) -> None:
+        if self._world_changed:
+            self._faults = [fault for fault in self._world.faults if fault.target == self.name]
+            self._transceiver.set_faults(self._world.faults)
+        self._review_us = next_change_us(self._faults, now_us) if self._faults else NEVER
+        self._in_force = [fault for fault in self._faults if in_force(fault, now_us)]
+        powered = not any(fault.kind in _POWER_FAULTS for fault in self._in_force)
+        if not powered:
+            self.running, self._starts = False, max(self._starts, 1)
+            self._stop(outbox)
+        elif not self.running:
+            self._start(now_us, self._starts)
+            self.running, self._starts, self._world_changed = True, self._starts + 1, True
+        if powered:
+            self._apply_faults(world_changed=self._world_changed)
+        self._world_changed = False
+
+    def _lamps_out(self) -> int:
+        return sum(fault.lamps for fault in self._in_force if fault.kind is FaultKind.LAMPS_OUT)
+
+    def _start(self, now_us: int, epoch: int) -> None:
+        raise NotImplementedError
+
+    def _stop(self, outbox: list[Message]) -> None:
+        """Most devices just fall silent."""
+
+    def _apply_faults(self, *, world_changed: bool) -> None:
+        raise NotImplementedError
+
+    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
+        raise NotImplementedError
+
+    def _run(self, now_us: int, outbox: list[Message]) -> int:
+        """Step the logic, and say when it is next due."""
+        raise NotImplementedError
+
+
+class StationNode(DeviceNode):
+    logic: Station
+
+    def __init__(self, setup: Setup, index: int, memory: Memory | None = None) -> None:
+        self._station: StationSite = setup.site.stations[index]
+        self._settings = setup.stations[index]
+        station = self._station
+        super().__init__(
+            setup, station.name, station.unit, station.position_m, station.links, memory
+        )
+
+    def _start(self, now_us: int, epoch: int) -> None:
+        setup, settings = self._setup, self._settings
+        # At the start of a run a station is somewhere in its cycle. Restarted, it speaks at once.
+        wait_us = unit_draw(setup.seed, "check-in", settings.unit) * settings.check_in_us
+        self._clock = DeviceClock(self._faults)
+        first_us = self._clock.reading_us(now_us) + (0 if epoch else round(wait_us))
+        self.logic = Station(settings, setup.codec, first_us, epoch, self._guard)
+        self._feed: SampledFeed | ExactFeed = (
+            SampledFeed(self._station, setup.seed, now_us)
+            if setup.level == "waveform"
+            else ExactFeed(self._station, now_us)
+        )
+
+    def _apply_faults(self, *, world_changed: bool) -> None:
+        if world_changed:
+            self._clock = DeviceClock(self._faults)
+            trains = [train for train in self._world.trains if train.track == self._station.track]
+            self._feed.set_world(trains, self._faults)
+        self.logic.sense_battery(low=any(f.kind is FaultKind.BATTERY_LOW for f in self._in_force))
+
+    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
+        if decoded.outcome == "frame":
+            reading_us = self._clock.reading_us(now_us)
+            self.logic.hear(reading_us, heard_in(decoded, reading_us - now_us))
+        return decoded
+
+    def _run(self, now_us: int, outbox: list[Message]) -> int:
+        logic, feed, clock = self.logic, self._feed, self._clock
+        reading_us = clock.reading_us(now_us) if clock.drifts else now_us
+        if now_us >= feed.next_us:
+            for edge in feed.take(now_us):
+                if clock.drifts:
+                    edge = edge._replace(time_us=clock.reading_us(edge.time_us))
+                logic.sense(reading_us, edge)
+        if outgoing := logic.step(reading_us, self._transceiver.busy(now_us)):
+            self._transceiver.transmit(now_us, outgoing, outbox)
+        next_us = clock.true_us(logic.next_us, now_us) if clock.drifts else logic.next_us
+        return min(next_us, feed.next_us)
+
+
+class SignNode(DeviceNode):
+    logic: AdvanceSign
+
+    def __init__(self, setup: Setup, index: int, memory: Memory | None = None) -> None:
+        self._sign: Device = setup.site.signs[index]
+        self._lit: bool | None = None if memory else False
+        position_m = setup.scenario.signs[index].distance_m
+        super().__init__(
+            setup, self._sign.name, self._sign.unit, position_m, self._sign.links, memory
+        )
+
+    def _start(self, now_us: int, epoch: int) -> None:
+        setup = self._setup
+        self.logic = AdvanceSign(setup.site, self._sign, setup.codec, now_us, epoch, self._guard)
+
+    def _stop(self, outbox: list[Message]) -> None:
+        self._show(False, outbox)
+
+    def _apply_faults(self, *, world_changed: bool) -> None:
+        self.logic.lamps_work = self._lamps_out() < 2
+
+    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
+        if decoded.outcome == "frame":
+            self.logic.hear(now_us, heard_in(decoded))
+        return decoded
+
+    def _run(self, now_us: int, outbox: list[Message]) -> int:
+        outgoing = self.logic.step(now_us, self._transceiver.busy(now_us))
+        self._transceiver.transmit(now_us, outgoing, outbox)
+        self._show(self.logic.lit, outbox)
+        return self.logic.next_us
+
+    def _show(self, lit: bool, outbox: list[Message]) -> None:
+        if lit != self._lit:
+            self._lit = lit
+            outbox.append(Shown("advance", on_off(lit), self.name))
+
+
+class ControllerNode(DeviceNode):
+    logic: Controller
+
+    def __init__(self, setup: Setup, memory: Memory | None = None) -> None:
+        super().__init__(setup, CONTROLLER, CONTROLLER_KEY, 0.0, setup.site.links, memory)
+        self._orders: Orders | None = None
+        self._dark_lamps = 0
+
+    def _start(self, now_us: int, epoch: int) -> None:
+        self.logic = Controller(self._setup.site, self._setup.codec, now_us, epoch, self._guard)
+
+    def _stop(self, outbox: list[Message]) -> None:
+        self._orders = None
+        outbox.append(PulsesLost())
+
+    def _apply_faults(self, *, world_changed: bool) -> None:
+        self._dark_lamps = self._lamps_out()
+
+    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
+        link, listener, start_us, outcome, bits, _ = decoded
+        if outcome != "frame":
+            return decoded
+        verdict = self.logic.hear(now_us, heard_in(decoded))
+        return Decoded(link, listener, start_us, outcome, bits, verdict)
+
+    def _run(self, now_us: int, outbox: list[Message]) -> int:
+        logic = self.logic
+        busy = self._transceiver.busy(now_us)
+        outgoing = logic.step(now_us, busy)
+        if logic.see_lamps(self._dark_lamps):
+            outgoing += logic.step(now_us, busy)
+        if outgoing:
+            self._transceiver.transmit(now_us, outgoing, outbox)
+        orders = self._orders
+        if orders is None or orders.alarms is not logic.alarms or orders.aspects != logic.aspects:
+            self._orders = Orders(logic.aspects, logic.alarms)
+            outbox.append(self._orders)
+        return logic.next_us

@@ -1,0 +1,200 @@
+"""A link's medium: gathers bursts that are close in time, and gives listeners what arrives."""
+
+import random
+from dataclasses import dataclass
+
+from linkstack.frame import LAST_CROSSING, Frame, LinkKind, Status
+from linkstack.link.ports import Scheme
+from linkstack.link.timing import BIT_US, GAP_US, NEVER, SECOND_US, microseconds
+from linkstack.profiles import Stamp
+from sdr_sim.channels.base import HEALTHY, SAMPLE_US, Conditions
+from sdr_sim.channels.frame_level import FrameChannel
+from sdr_sim.channels.waveform import waveform_channel
+from sdr_sim.engine.messages import (
+    FOREIGN_UNIT,
+    Burst,
+    Busy,
+    Delivery,
+    Message,
+    Window,
+    World,
+)
+from sdr_sim.engine.timeline import in_force, next_change_us
+from sdr_sim.engine.transceiver import emit
+from sdr_sim.scenario.faults import CONTROLLER, FaultKind, FaultTable
+from sdr_sim.scenario.setup import Setup
+from sdr_sim.seeds import child_seed
+
+__all__: list[str] = []
+
+MARGIN_US = GAP_US
+"""A window holds this much before its first burst and after its last."""
+CLOSE_AFTER_US = 2 * MARGIN_US + BIT_US
+"""A burst that starts later than this after a cluster has a window that does not touch its."""
+LONGEST_CLUSTER_US = SECOND_US
+SENSE_DELAY_US = 1000
+"""How long a device takes to notice a signal on its cable."""
+
+
+@dataclass(slots=True)
+class _Cluster:
+    bursts: list[Burst]
+    close_us: int
+
+
+class MediumNode:
+    """Quiet stretches are skipped, and so is the audio of a listener for whom nothing was sent."""
+
+    def __init__(self, setup: Setup, index: int) -> None:
+        self._link = setup.scenario.links[index]
+        self.name = self._link.name
+        self.next_us = 0
+        self._setup = setup
+        self._seed = child_seed(setup.seed, "link", self.name)
+        self.channel = (
+            waveform_channel(self._link, self._seed)
+            if setup.level == "waveform"
+            else FrameChannel(self._link, self._seed)
+        )
+        self._is_cable = self._link.kind == "cable"
+        self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
+        self._clusters: dict[int, _Cluster] = {}
+        self._stations = {s.unit: (s.name, s.position_m) for s in setup.site.stations}
+        self._signs = {
+            sign.unit: (sign.name, sign.distance_m)
+            for sign in setup.scenario.signs
+            if self.name in sign.links
+        }
+        self._foreign_us = NEVER
+        self._rng: random.Random | None = None
+        self._set_faults(setup.faults)
+
+    def step(self, now_us: int, inbox: list[Message]) -> list[Message]:
+        outbox: list[Message] = []
+        for message in inbox:
+            if type(message) is Burst:
+                self._add(now_us, message, outbox)
+            elif type(message) is World:
+                self._set_faults(message.faults)
+        if now_us >= self._foreign_us:
+            self._send_foreign(now_us, outbox)
+        next_us = self._foreign_us
+        for channel, cluster in list(self._clusters.items()):
+            if now_us >= cluster.close_us:
+                del self._clusters[channel]
+                self._close(now_us, channel, cluster.bursts, outbox)
+        for cluster in self._clusters.values():
+            next_us = min(next_us, cluster.close_us)
+        self.next_us = next_us
+        return outbox
+
+    def conditions(self, start_us: int, end_us: int) -> Conditions:
+        """A fault that is in force at either end of a window acts on all of it."""
+        cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []
+        for fault in self._faults:
+            if not (in_force(fault, start_us) or in_force(fault, end_us)):
+                continue
+            if fault.kind is FaultKind.LINK_NOISE:
+                risen_s = end_us / SECOND_US - fault.at_s
+                noise_db += fault.level_db * (min(risen_s / fault.ramp_s, 1) if fault.ramp_s else 1)
+            elif fault.kind is FaultKind.LINK_FADE:
+                fade_db += fault.level_db
+            elif fault.kind is FaultKind.STUCK_TRANSMITTER:
+                devices = dict([*self._stations.values(), *self._signs.values()])
+                stuck_at_m.append(devices[fault.target])
+            elif fault.kind is not FaultKind.FAR_CROSSING:
+                cut = True
+        if not (cut or noise_db or fade_db or stuck_at_m):
+            return HEALTHY
+        return Conditions(cut, min(noise_db, 200), min(fade_db, 200), tuple(stuck_at_m))
+
+    def _set_faults(self, faults: tuple[FaultTable, ...]) -> None:
+        self._faults = [
+            fault
+            for fault in faults
+            if fault.target == self.name
+            or (fault.kind is FaultKind.STUCK_TRANSMITTER and fault.link == self.name)
+        ]
+        self._neighbours = [f for f in self._faults if f.kind is FaultKind.FAR_CROSSING]
+        self._foreign_us = 0 if self._neighbours else NEVER
+
+    def _add(self, now_us: int, burst: Burst, outbox: list[Message]) -> None:
+        end_us = burst.emission.end_us
+        channel = burst.sender if self._own_channels and burst.sender in self._stations else 0
+        cluster = self._clusters.get(channel)
+        if cluster is None:
+            self._clusters[channel] = _Cluster([burst], end_us + CLOSE_AFTER_US)
+        else:
+            cluster.bursts.append(burst)
+            latest_us = cluster.bursts[0].emission.start_us + LONGEST_CLUSTER_US
+            cluster.close_us = max(cluster.close_us, min(end_us + CLOSE_AFTER_US, latest_us))
+        if self._is_cable and not self._own_channels:
+            outbox.append(Busy(self.name, now_us + SENSE_DELAY_US, end_us + GAP_US))
+
+    def _close(self, now_us: int, channel: int, bursts: list[Burst], outbox: list[Message]) -> None:
+        start_us = bursts[0].emission.start_us
+        if len(bursts) == 1 and bursts[0].addressee is None:
+            listeners, whole = [(CONTROLLER, 0.0)], bursts
+        else:
+            # On an overloaded link a cluster is cut, and what is still on air opens the next.
+            whole = [b for b in bursts if b.emission.end_us + MARGIN_US <= now_us]
+            if rest := [b for b in bursts if b.emission.end_us + MARGIN_US > now_us]:
+                close_us = max(burst.emission.end_us for burst in rest) + CLOSE_AFTER_US
+                self._clusters[channel] = _Cluster(rest, close_us)
+            listeners = list(dict.fromkeys(x for burst in whole for x in self._listeners(burst)))
+        conditions = self.conditions(start_us, now_us) if self._faults else HEALTHY
+        if self._own_channels and conditions.stuck_at_m:
+            # A stuck transmitter jams only the channel that is its own.
+            own_m = bursts[0].emission.position_m
+            jammed = tuple(x for x in conditions.stuck_at_m if x == own_m and not channel)
+            conditions = Conditions(
+                conditions.cut, conditions.extra_noise_db, conditions.fade_db, jammed
+            )
+        emissions = [burst.emission for burst in bursts]
+        for name, position_m in listeners:
+            if isinstance(self.channel, FrameChannel):
+                fates = self.channel.deliver(emissions, position_m, conditions)
+                for burst, (outcome, bits) in zip(bursts, fates, strict=True):
+                    if outcome != "lost" and (whole is bursts or self._is_for(name, burst, whole)):
+                        start = burst.emission.start_us
+                        outbox.append(Delivery(self.name, name, start, outcome, bits))
+            else:
+                # The receiver must not be able to count on where in a window a burst begins.
+                lead_us = MARGIN_US + child_seed(self._seed, start_us) % BIT_US
+                first_us = (start_us - lead_us) // SAMPLE_US * SAMPLE_US + SAMPLE_US
+                count = (now_us - MARGIN_US - BIT_US - first_us) // SAMPLE_US
+                if len(whole) < len(bursts):
+                    count = (now_us - first_us) // SAMPLE_US
+                samples = self.channel.render(emissions, position_m, first_us, count, conditions)
+                outbox.append(Window(self.name, name, first_us, samples))
+
+    def _is_for(self, name: str, burst: Burst, whole: list[Burst]) -> bool:
+        is_whole = any(burst is other for other in whole)
+        return is_whole and any(name == listener for listener, _ in self._listeners(burst))
+
+    def _listeners(self, burst: Burst) -> list[tuple[str, float]]:
+        if burst.addressee is None:
+            return [(CONTROLLER, 0.0)]
+        if burst.addressee == 0:
+            return list(self._signs.values())
+        addressed = self._stations.get(burst.addressee) or self._signs.get(burst.addressee)
+        return [addressed] if addressed else []
+
+    def _send_foreign(self, now_us: int, outbox: list[Message]) -> None:
+        """Another crossing's check-ins, at random times and of the same length as ours."""
+        rng = self._rng = self._rng or random.Random(child_seed(self._seed, "far crossing"))
+        self._foreign_us = next_change_us(self._neighbours, now_us)
+        neighbours = [fault for fault in self._neighbours if in_force(fault, now_us)]
+        if not neighbours:
+            return
+        rates_per_s = [1 / fault.every_s for fault in neighbours]
+        wait_us = microseconds(rng.expovariate(sum(rates_per_s))) + 1
+        self._foreign_us = min(self._foreign_us, now_us + wait_us)
+        crossing = self._setup.site.crossing % LAST_CROSSING + 1
+        kind = LinkKind[self._link.kind.upper()]
+        unit = rng.choice(list(self._stations))
+        frame = Frame(crossing, kind, unit, Status.TRAIN_ABSENT)
+        bits = self._setup.codec.encode(frame, Stamp(0, 0, now_us // 1000 % 2**32))
+        distance_m = rng.choices(neighbours, rates_per_s)[0].distance_m
+        emission = emit(self._setup, now_us, distance_m, bits)
+        self._add(now_us, Burst(self.name, FOREIGN_UNIT, None, emission), outbox)

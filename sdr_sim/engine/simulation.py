@@ -1,0 +1,106 @@
+"""One run in virtual time, and its result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from linkstack.link.ports import Scheme
+from linkstack.link.timing import SECOND_US, microseconds
+from sdr_sim.engine.checker import Arrival, score
+from sdr_sim.engine.conductor import Conductor, Observer
+from sdr_sim.engine.log import AlarmChange, FrameLog, SignalChange, SignalLog, Transmission
+from sdr_sim.engine.messages import Node
+from sdr_sim.scenario.setup import Setup
+
+__all__: list[str] = []
+
+RESULT_FORMAT = 1
+PROGRESS_STEP_US = 600 * SECOND_US
+
+
+@dataclass(frozen=True)
+class Result:
+    setup: Setup
+    signals: list[SignalChange]
+    alarms: list[AlarmChange]
+    frames: list[Transmission]
+    arrivals: list[Arrival]
+
+    @property
+    def violations(self) -> int:
+        return sum(arrival.is_violation for arrival in self.arrivals)
+
+    def document(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        setup = self.setup
+        return {
+            "format": RESULT_FORMAT,
+            "name": setup.scenario.name,
+            "seed": setup.seed,
+            "policy": str(setup.site.policy),
+            "profile": str(setup.codec.profile),
+            "channel": setup.level,
+            "duration_s": setup.duration_s,
+            "violations": self.violations,
+            "trains": [
+                {key: _rounded(value) for key, value in arrival._asdict().items()}
+                for arrival in self.arrivals
+            ],
+            "signals": [change._asdict() for change in self.signals],
+            "alarms": [change._asdict() for change in self.alarms],
+            "frames": [
+                {
+                    "time_s": sent.start_us / SECOND_US,
+                    "link": sent.link,
+                    "unit": sent.unit,
+                    "bits": sent.bits,
+                    "outcome": sent.outcome,
+                }
+                for sent in self.frames
+            ],
+        }
+
+
+def _rounded(value: Any) -> Any:
+    return round(value, 6) if isinstance(value, float) else value
+
+
+def frame_log_for(setup: Setup) -> FrameLog:
+    return FrameLog(shared_channel=setup.site.scheme is not Scheme.CONTINUOUS)
+
+
+def result_of(
+    setup: Setup, signals: list[SignalChange], alarms: list[AlarmChange], frames: list[Transmission]
+) -> Result:
+    """Score a run that lasted `setup.duration_s`."""
+    crossing = setup.scenario.crossing
+    arrivals = score(
+        setup.trains,
+        signals,
+        road_width_m=crossing.road_width_m,
+        minimum_warning_s=crossing.minimum_warning_s,
+        end_s=setup.duration_s,
+        has_gates=crossing.gates is not None,
+    )
+    return Result(setup, signals, alarms, frames, arrivals)
+
+
+def simulate(
+    setup: Setup,
+    *,
+    log_frames: bool = True,
+    observers: Sequence[Observer] = (),
+    stand_ins: Mapping[str, Node] | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Result:
+    """`on_progress` is told the simulated time now and then."""
+    signals, frames = SignalLog(), frame_log_for(setup)
+    logs: list[Observer] = [signals, frames] if log_frames else [signals]
+    conductor = Conductor(setup, [*logs, *observers], stand_ins)
+    end_us = microseconds(setup.duration_s)
+    while conductor.now_us < end_us:
+        conductor.run_until(min(conductor.now_us + PROGRESS_STEP_US, end_us))
+        if on_progress:
+            on_progress(conductor.now_us / SECOND_US)
+    frames.finish(end_us)
+    return result_of(setup, signals.signals, signals.alarms, frames.frames)

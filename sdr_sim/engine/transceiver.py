@@ -1,0 +1,102 @@
+"""A device's transmitters and receivers: bits to samples and back."""
+
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Literal
+
+from linkstack.frame import FRAME_BITS, Frame, LinkKind
+from linkstack.link.ports import Heard, Link, Outgoing
+from linkstack.link.timing import BIT_US, SECOND_US
+from linkstack.modem import demodulate, modulate
+from linkstack.profiles import CONTROLLER_KEY
+from sdr_sim.channels.base import RATE_HZ, Audio, Emission
+from sdr_sim.engine.messages import Burst, Busy, Decoded, Delivery, Message, Window
+from sdr_sim.engine.timeline import in_force
+from sdr_sim.scenario.faults import FaultKind, FaultTable
+from sdr_sim.scenario.setup import Setup
+
+__all__: list[str] = []
+
+Tone = Literal["mark", "space"]
+
+
+@lru_cache(maxsize=256)
+def _samples(bits: str, dead_tone: Tone | None) -> Audio:
+    return modulate(bits, RATE_HZ, dead_tone=dead_tone)
+
+
+def emit(
+    setup: Setup, now_us: int, position_m: float, bits: str, dead_tone: Tone | None = None
+) -> Emission:
+    samples = _samples(bits, dead_tone) if setup.level == "waveform" else None
+    end_us = now_us + len(bits) * BIT_US
+    return Emission(now_us, end_us, position_m, samples, bits, dead_tone is not None)
+
+
+class Transceiver:
+    def __init__(
+        self, setup: Setup, name: str, unit: int, position_m: float, links: Sequence[Link]
+    ) -> None:
+        self._setup = setup
+        self._name = name
+        self._unit = unit
+        self._position_m = position_m
+        self._cables = [link.name for link in links if link.kind is LinkKind.CABLE]
+        self._sensed: list[Busy] = []
+        self._faults: list[FaultTable] = []
+
+    def set_faults(self, faults: Sequence[FaultTable]) -> None:
+        kinds = (FaultKind.STUCK_TRANSMITTER, FaultKind.DEAD_TONE)
+        self._faults = [fault for fault in faults if fault.kind in kinds]
+
+    def sense(self, busy: Busy) -> None:
+        self._sensed = [*(b for b in self._sensed if b.until_us > busy.from_us - BIT_US), busy]
+
+    def busy(self, now_us: int) -> Collection[str]:
+        """The cables on which a signal can be heard."""
+        if not self._cables:
+            return ()
+        busy = [b.link for b in self._sensed if b.from_us <= now_us < b.until_us]
+        for fault in self._faults:
+            stuck = fault.kind is FaultKind.STUCK_TRANSMITTER and in_force(fault, now_us)
+            if stuck and fault.link in self._cables:
+                busy.append(fault.link)
+        return busy
+
+    def receive(self, message: Window | Delivery) -> list[Decoded]:
+        if isinstance(message, Delivery):
+            return [Decoded(*message)]
+        receptions = demodulate(
+            message.samples, RATE_HZ, codec=self._setup.codec, crossing=self._setup.site.crossing
+        )
+        return [
+            Decoded(
+                message.link,
+                self._name,
+                message.start_us + round(reception.time_s * SECOND_US),
+                reception.outcome,
+                reception.bits,
+            )
+            for reception in receptions
+        ]
+
+    def transmit(self, now_us: int, outgoing: list[Outgoing], outbox: list[Message]) -> None:
+        for link, bits in outgoing:
+            dead_tone: Tone | None = None
+            if self._faults:
+                mine = [
+                    fault
+                    for fault in self._faults
+                    if fault.target == self._name and fault.link == link and in_force(fault, now_us)
+                ]
+                if any(fault.kind is FaultKind.STUCK_TRANSMITTER for fault in mine):
+                    continue
+                dead_tone = mine[0].tone if mine else None
+            commands = self._unit == CONTROLLER_KEY
+            addressee = Frame.from_bits(bits[:FRAME_BITS]).speed_code if commands else None
+            emission = emit(self._setup, now_us, self._position_m, bits, dead_tone)
+            outbox.append(Burst(link, self._unit, addressee, emission))
+
+
+def heard_in(decoded: Decoded, clock_error_us: int = 0) -> Heard:
+    return Heard(decoded.link, decoded.start_us + clock_error_us, decoded.bits)

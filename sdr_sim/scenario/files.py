@@ -1,0 +1,196 @@
+"""Reads and writes scenario files."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from linkstack.errors import InputError
+from sdr_sim.inputs.text import read_text
+from sdr_sim.scenario.problems import Place, ScenarioProblem, problem_of, suggest
+from sdr_sim.scenario.references import resolve_references
+from sdr_sim.scenario.setup import Setup, build_setup
+from sdr_sim.scenario.tables import SCENARIO_FORMAT, Scenario
+
+__all__: list[str] = []
+
+EXAMPLES = Path(__file__).parent / "examples"
+DEFAULT_EXAMPLE = "default"
+LARGEST_SCENARIO_BYTES = 4 * 1024 * 1024
+DEEPEST_NESTING = 16
+
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
+_LONG_DOTTED_KEY = re.compile(rf"(?:\.[^.=,\n]*+){{{DEEPEST_NESTING}}}")
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def example_path(name: str) -> Path:
+    plain = name.lower().replace("_", "-")
+    if plain not in example_names():
+        raise InputError(f"There is no example named {name!r}. {_known_examples(plain)}")
+    return EXAMPLES / f"{plain}.toml"
+
+
+def locate(name: str | Path) -> Path:
+    """A scenario file, or else the bundled example of that name."""
+    path = Path(name)
+    plain = str(name).lower().replace("_", "-")
+    if plain in example_names() and not path.is_file():
+        return example_path(plain)
+    if not path.exists():
+        raise InputError(f"{name} is neither a file nor an example. {_known_examples(plain)}")
+    return path
+
+
+def _known_examples(name: str) -> str:
+    return f"The examples are: {', '.join(example_names())}."
+
+
+def load_setup(name: str | Path, changes: Mapping[str, Any] | None = None) -> Setup:
+    """Read a scenario and all that it names. `changes` replace its values: each has a key such
+    as `seed` or `crossing.policy`, and a value as the file would give it, or None for no change."""
+    path = locate(name)
+    text = read_text(path, largest_bytes=LARGEST_SCENARIO_BYTES)
+    return setup_from_text(text, str(name), path.parent, changes)
+
+
+def load_scenario(name: str | Path) -> Scenario:
+    """Read a scenario without the traces and keys that it names."""
+    text = read_text(locate(name), largest_bytes=LARGEST_SCENARIO_BYTES)
+    try:
+        return _validate(_parse(text, str(name)))
+    except ScenarioProblem as problem:
+        raise InputError(problem.message(str(name), text)) from None
+
+
+def setup_from_text(
+    text: str,
+    source: str = "scenario",
+    folder: Path = Path(),
+    changes: Mapping[str, Any] | None = None,
+) -> Setup:
+    changes = {key: value for key, value in (changes or {}).items() if value is not None}
+    try:
+        document = _parse(text, source)
+        for key, value in changes.items():
+            _change(document, key, value)
+        return build_setup(_validate(document), folder)
+    except ScenarioProblem as problem:
+        if ".".join(part for part in problem.place if isinstance(part, str)) in changes:
+            raise InputError(problem.message("on the command line", "")) from None
+        raise InputError(problem.message(source, text)) from None
+
+
+def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
+    """TOML that reads back as `scenario`. Its paths, relative to `folder`, are made absolute."""
+    import tomli_w
+
+    document = scenario.model_dump(
+        mode="json", by_alias=True, exclude_none=True, exclude_unset=True
+    )
+    for link, table in zip(scenario.links, document["link"], strict=True):
+        table["kind"] = link.kind
+    for table in (document["crossing"], *document.get("train", [])):
+        for key in {"keys", "trace"} & set(table) if folder else ():
+            table[key] = str(((folder or Path()) / table[key]).resolve())
+    return tomli_w.dumps({"format": SCENARIO_FORMAT} | document)
+
+
+def _parse(text: str, source: str) -> dict[str, Any]:
+    _require_shallow(text, source)
+    try:
+        document = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(_syntax_message(str(error), text, source)) from None
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply for a scenario. Check the file.") from None
+    if not document:
+        raise InputError(f"{source} is empty. `linkstack init` writes a scenario to start from.")
+    return dict(_lower_keys(document, ()))
+
+
+def _require_shallow(text: str, source: str) -> None:
+    depth = 0
+    for number, line in enumerate(_STRING_OR_COMMENT.sub("", text).split("\n"), 1):
+        too_deep = _LONG_DOTTED_KEY.search(line) is not None
+        for bracket in re.findall(r"[][{}]", line):
+            depth += 1 if bracket in "[{" else -1
+            too_deep |= depth > DEEPEST_NESTING
+        if too_deep:
+            raise InputError(
+                f"{source}, line {number}: nested more than {DEEPEST_NESTING} deep. "
+                "Check the brackets and dots."
+            )
+
+
+def _syntax_message(error: str, text: str, source: str) -> str:
+    found = re.search(r" \(at line (\d+), column \d+\)", error)
+    if found is None:
+        return f"{source} is not TOML: {error[:200]}. Check for an unclosed quote or bracket."
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
+        cure = 'Use straight quotes ("), not typographic ones.'
+    elif "\\" in line:
+        cure = "Write a path with forward slashes, or in single quotes."
+    elif "overwrite" in error or "twice" in error:
+        cure = "Give each key once; a table that repeats takes [[double brackets]]."
+    elif "=" not in line and not line.startswith("["):
+        cure = "A title or remark must begin with #."
+    else:
+        cure = 'Write key = value, with text and units in quotes: position = "-900 m".'
+    return f"{source}, line {found[1]}: cannot read {line[:60]!r}: {error[: found.start()]}. {cure}"
+
+
+def _lower_keys(value: Any, place: Place) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item, (*place, index)) for index, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    lowered = {}
+    for written, item in value.items():
+        key = written.strip().lower()
+        if key in lowered:
+            problem = "is given twice, in different letter case. Remove one"
+            raise ScenarioProblem((*place, key), problem)
+        is_word = key == "kind" and isinstance(item, str)
+        lowered[key] = item.strip().lower() if is_word else _lower_keys(item, (*place, key))
+    return lowered
+
+
+def _change(document: dict[str, Any], key: str, value: Any) -> None:
+    """A key under a repeated table changes every entry, or the named one: `link.radio.power`."""
+    name, _, rest = key.partition(".")
+    inner = document.setdefault(name, {}) if rest else None
+    if not rest:
+        document[name] = value
+    elif isinstance(inner, dict):
+        _change(inner, rest, value)
+    elif isinstance(inner, list):
+        entry_name, _, entry_key = rest.rpartition(".")
+        tables = [table for table in inner if isinstance(table, dict)]
+        chosen = [table for table in tables if entry_name in ("", table.get("name"))]
+        if not chosen:
+            names = [str(table.get("name")) for table in tables]
+            problem = f"none is named {entry_name!r}. {suggest(entry_name, names)}"
+            raise ScenarioProblem((name,), problem)
+        for table in chosen:
+            table[entry_key] = value
+    else:
+        raise ScenarioProblem((name,), "must be a table, under a heading in brackets")
+
+
+def _validate(document: dict[str, Any]) -> Scenario:
+    version = document.get("format", SCENARIO_FORMAT)
+    if type(version) is int and version != SCENARIO_FORMAT:
+        problem = f"this release reads format {SCENARIO_FORMAT}. Correct it, or upgrade linkstack"
+        raise ScenarioProblem(("format",), problem)
+    try:
+        return resolve_references(Scenario.model_validate(document))
+    except ValidationError as error:
+        raise problem_of(error) from None

@@ -1,0 +1,127 @@
+"""Checks that a scenario's tables agree with each other, and spells each name one way."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import TypeVar
+
+from linkstack.link.ports import Scheme
+from sdr_sim.scenario.faults import CONTROLLER, RULES, FaultTable
+from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest
+from sdr_sim.scenario.tables import MOST_TRAINS, Scenario, SignTable, StationTable
+
+__all__: list[str] = []
+
+DeviceTable = TypeVar("DeviceTable", StationTable, SignTable)
+
+
+def resolve_references(scenario: Scenario) -> Scenario:
+    _require_distinct(scenario)
+    _require_layout(scenario)
+    scenario = scenario.model_copy(
+        update={
+            "stations": _with_links(scenario, "station", scenario.stations),
+            "signs": _with_links(scenario, "sign", scenario.signs),
+        }
+    )
+    faults = [resolve_fault(scenario, f, ("fault", i)) for i, f in enumerate(scenario.faults)]
+    return scenario.model_copy(update={"faults": tuple(faults)})
+
+
+def resolve_fault(scenario: Scenario, fault: FaultTable, place: Place) -> FaultTable:
+    names = {
+        "link": [link.name for link in scenario.links],
+        "station": [station.name for station in scenario.stations],
+        "sign": [sign.name for sign in scenario.signs],
+        "controller": [CONTROLLER],
+    }
+    kinds = RULES[fault.kind].targets
+    known = [name for kind in kinds for name in names[kind]]
+    if "target" not in fault.model_fields_set and CONTROLLER not in known:
+        raise ScenarioProblem(place, f"add a target. {suggest('', known)}")
+    update = {"target": _find(fault.target, known, " or ".join(kinds), (*place, "target"))}
+    if "link" in RULES[fault.kind].settings:
+        devices: tuple[StationTable | SignTable, ...] = (*scenario.stations, *scenario.signs)
+        links = next(device.links for device in devices if device.name == update["target"])
+        what = f"link of {fault.target}"
+        update["link"] = _find(fault.link or links[0], links, what, (*place, "link"))
+    return fault.model_copy(update=update)
+
+
+def _find(name: str, known: Sequence[str], what: str, place: Place) -> str:
+    for candidate in known:
+        if _folded(candidate) == _folded(name):
+            return candidate
+    raise ScenarioProblem(place, f"no {what} is named {name[:80]!r}. {suggest(name[:80], known)}")
+
+
+def _folded(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _with_links(
+    scenario: Scenario, table: str, devices: tuple[DeviceTable, ...]
+) -> tuple[DeviceTable, ...]:
+    known = [link.name for link in scenario.links]
+    resolved = []
+    for index, device in enumerate(devices):
+        place = (table, index, "links")
+        links = tuple(_find(name, known, "link", place) for name in device.links)
+        if len(set(links)) < len(links):
+            raise ScenarioProblem(place, "names a link twice. Name each once")
+        resolved.append(device.model_copy(update={"links": links}))
+    return tuple(resolved)
+
+
+def _require_distinct(scenario: Scenario) -> None:
+    # Links, devices and the controller share one set of names, as any can be a fault's target.
+    names = {CONTROLLER: "the controller"}
+    units: dict[int, str] = {}
+    train_names: dict[str, str] = {}
+    for table, entries, taken in (
+        ("link", scenario.links, names),
+        ("station", scenario.stations, names),
+        ("sign", scenario.signs, names),
+        ("train", scenario.trains, train_names),
+    ):
+        for index, entry in enumerate(entries):
+            label = f"{table} {index + 1}"
+            if (owner := taken.setdefault(_folded(entry.name), label)) != label:
+                problem = f"{entry.name!r} is also the name of {owner}. Choose another"
+                raise ScenarioProblem((table, index, "name"), problem)
+            unit = getattr(entry, "unit", None)
+            if unit and (owner := units.setdefault(unit, label)) != label:
+                problem = f"{unit} is also the unit of {owner}. Choose another from 1 to 55"
+                raise ScenarioProblem((table, index, "unit"), problem)
+
+
+def _require_layout(scenario: Scenario) -> None:
+    stations = scenario.stations
+    for (_, one), (index, other) in combinations(enumerate(stations), 2):
+        apart_m = abs(one.position_m - other.position_m)
+        if one.track == other.track and apart_m < (one.spacing_m + other.spacing_m) / 2:
+            problem = f"its sensors overlap those of {one.name}. Move it, or change its track"
+            raise ScenarioProblem(("station", index, "position"), problem)
+    for index, station in enumerate(stations):
+        if (
+            0
+            < abs(station.position_m)
+            < (station.spacing_m + scenario.crossing.road_width_m) / 2 + 1
+        ):
+            problem = 'a sensor is on or across the road. The island pair stands at "0 m" exactly'
+            raise ScenarioProblem(("station", index, "position"), problem)
+        if station.redundancy == "standby" and scenario.crossing.supervision is Scheme.CONTINUOUS:
+            problem = "a station that never stops sending hears no acknowledgement. Use parallel"
+            raise ScenarioProblem(("station", index, "redundancy"), problem)
+    if sum(train.count for train in scenario.trains) > MOST_TRAINS:
+        raise ScenarioProblem(("train",), f"there are too many. The limit is {MOST_TRAINS}")
+    for index, train in enumerate(scenario.trains):
+        spacings_m = [station.spacing_m for station in stations if station.track == train.track]
+        if not spacings_m:
+            problem = f"no station is on track {train.track}. Add some, or change the track"
+            raise ScenarioProblem(("train", index, "track"), problem)
+        if train.length_m < max(spacings_m) + 1:
+            problem = (
+                f"a train must span a pair of sensors. Make it {max(spacings_m) + 1:g} m or more, "
+                "or lessen the stations' spacing"
+            )
+            raise ScenarioProblem(("train", index, "length"), problem)

@@ -1,0 +1,167 @@
+"""A scenario made ready to run."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from controller.site import Device, GateTiming, Limits, Site, SpeedLimit, StationSite
+from controller.supervision import check_in_period_s
+from linkstack.errors import InputError
+from linkstack.frame import LinkKind
+from linkstack.keys import read_keys
+from linkstack.link.ports import Link, Scheme
+from linkstack.link.timing import check_in_interval_us, microseconds
+from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
+from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
+from sdr_sim.scenario.problems import ScenarioProblem
+from sdr_sim.scenario.tables import Scenario
+from sdr_sim.scenario.trains import build_trains
+from sdr_sim.trains.motion import Train
+from sensors.station import StationSettings
+
+__all__: list[str] = []
+
+Level = Literal["waveform", "frame"]
+SHORTEST_OPEN_ENDED_RUN_S = 300.0
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A study makes its trials with `dataclasses.replace`, changing the last five fields."""
+
+    scenario: Scenario
+    folder: Path
+    """What the scenario's paths are relative to."""
+    site: Site
+    stations: tuple[StationSettings, ...]
+    codec: Codec
+    notes: tuple[str, ...]
+    """What was assumed in reading it."""
+    seed: int
+    duration_s: float
+    trains: tuple[Train, ...]
+    faults: tuple[FaultTable, ...]
+    level: Level = "waveform"
+    """`frame` puts calibrated models in place of the samples of the sensors and the links."""
+
+
+def build_setup(scenario: Scenario, folder: Path) -> Setup:
+    site = build_site(scenario)
+    codec = Codec(scenario.crossing.profile, _keys(scenario, folder))
+    trains, notes = build_trains(scenario.trains, folder)
+    duration_s = scenario.duration_s or time_to_clear_s(site, trains)
+    stations = tuple(_station_settings(site, station, codec) for station in site.stations)
+    return Setup(
+        scenario,
+        folder,
+        site,
+        stations,
+        codec,
+        tuple(notes),
+        scenario.seed,
+        duration_s,
+        tuple(trains),
+        scenario.faults,
+    )
+
+
+def build_site(scenario: Scenario) -> Site:
+    crossing = scenario.crossing
+    links = {link.name: Link(link.name, LinkKind[link.kind.upper()]) for link in scenario.links}
+    gates = crossing.gates
+    return Site(
+        crossing=crossing.id,
+        limits=Limits(
+            crossing.line_speed_mps,
+            crossing.max_acceleration_mps2,
+            crossing.max_power_w_per_kg,
+            tuple(SpeedLimit(z.from_m, z.to_m, z.speed_mps) for z in scenario.speed_limits),
+            crossing.setback_wait_s,
+        ),
+        stations=tuple(
+            StationSite(
+                station.name,
+                station.unit,
+                tuple(links[name] for name in station.links),
+                station.track,
+                station.position_m,
+                station.spacing_m,
+                standby=station.redundancy == "standby" and len(station.links) > 1,
+            )
+            for station in scenario.stations
+        ),
+        signs=tuple(
+            Device(sign.name, sign.unit, tuple(links[name] for name in sign.links))
+            for sign in scenario.signs
+        ),
+        road_width_m=crossing.road_width_m,
+        warning_s=crossing.warning_s,
+        minimum_warning_s=crossing.minimum_warning_s,
+        policy=crossing.policy,
+        trust_silence=crossing.trust_silence,
+        scheme=crossing.supervision,
+        check_in_s=crossing.check_in_s,
+        missed_check_ins=crossing.missed_check_ins,
+        red_on_malfunction=crossing.malfunction_colour == "red",
+        gates=GateTiming(gates.delay_s, gates.descent_s, gates.ascent_s) if gates else None,
+        preemption_lead_s=crossing.preemption_lead_s,
+    )
+
+
+def site_reach_m(site: Site) -> float:
+    """From the road to the farthest sensor."""
+    return max(abs(station.position_m) + station.spacing_m / 2 for station in site.stations)
+
+
+def time_to_clear_s(site: Site, trains: list[Train]) -> float:
+    """A minute after the last train has left the site or come to rest in it."""
+    reach_m = site_reach_m(site)
+    ends_s = [
+        end_s if end_s < math.inf else train.front.stretches[-1].start_s
+        for train in trains
+        for _, end_s in train.spans_over(-reach_m, reach_m)
+    ]
+    return min(max([SHORTEST_OPEN_ENDED_RUN_S, *(s + 60 for s in ends_s)]), LONGEST_RUN_S)
+
+
+def _station_settings(site: Site, station: StationSite, codec: Codec) -> StationSettings:
+    interval_us = microseconds(check_in_period_s(site, codec.frame_bits))
+    if site.scheme is Scheme.PERIODIC:
+        rank, count = site.stations.index(station), len(site.stations)
+        interval_us = check_in_interval_us(interval_us, rank, count, codec.frame_bits)
+    return StationSettings(
+        site.crossing,
+        station.unit,
+        station.spacing_m,
+        station.links,
+        interval_us,
+        station.standby,
+        site.scheme,
+    )
+
+
+def key_units(scenario: Scenario) -> list[int]:
+    units = [station.unit for station in scenario.stations] + [s.unit for s in scenario.signs]
+    return [CONTROLLER_KEY, *units]
+
+
+def _keys(scenario: Scenario, folder: Path) -> dict[int, bytes]:
+    crossing = scenario.crossing
+    if crossing.profile is not Profile.MAC:
+        return {}
+    if crossing.keys is None:
+        # Anyone can work these out. They let a simulation run without a key file.
+        return {
+            unit: hashlib.sha256(f"simulated {crossing.id} {unit}".encode()).digest()
+            for unit in key_units(scenario)
+        }
+    try:
+        keys = read_keys(folder / crossing.keys)
+    except InputError as error:
+        raise ScenarioProblem(("crossing", "keys"), str(error).removesuffix(".")) from None
+    if missing := [unit for unit in key_units(scenario) if unit not in keys]:
+        problem = f"the file has no key for unit {missing[0]}. Make a new one with `linkstack keys`"
+        raise ScenarioProblem(("crossing", "keys"), problem)
+    return keys

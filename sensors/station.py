@@ -1,0 +1,100 @@
+"""A station: reports what its pair sees, three times, and checks in."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+
+from linkstack.frame import Command, Status
+from linkstack.link.commands import CommandListener
+from linkstack.link.ports import Heard, Link, Outgoing, Scheme
+from linkstack.link.sender import Sender, StandbySender
+from linkstack.link.stamps import ReplayGuard
+from linkstack.link.timing import COPIES, NEVER
+from linkstack.profiles import Codec
+from sensors.hall import Edge
+from sensors.pair import SensorPair, Sighting
+
+__all__: list[str] = []
+
+
+@dataclass(frozen=True)
+class StationSettings:
+    crossing: int
+    unit: int
+    spacing_m: float
+    links: tuple[Link, ...]
+    check_in_us: int
+    standby: bool = False
+    scheme: Scheme = Scheme.PERIODIC
+
+    @property
+    def has_receiver(self) -> bool:
+        return self.standby or self.scheme is Scheme.POLLED
+
+
+class Station:
+    """All times are by the station's own clock. After any input, call `step`; and call it again
+    at `next_us`."""
+
+    def __init__(
+        self,
+        settings: StationSettings,
+        codec: Codec,
+        first_check_in_us: int,
+        epoch: int = 0,
+        guard: ReplayGuard | None = None,
+    ) -> None:
+        self._settings = settings
+        self._pair = SensorPair(settings.spacing_m)
+        sender = StandbySender if settings.standby else Sender
+        self._sender = sender(settings.crossing, settings.unit, settings.links, codec, epoch)
+        self._listener = CommandListener(
+            settings.crossing, settings.unit, codec, guard or ReplayGuard()
+        )
+        self._check_in_us = NEVER if settings.scheme is Scheme.POLLED else first_check_in_us
+        self._answered_us = -NEVER
+        self._battery_low = False
+
+    @property
+    def next_us(self) -> int:
+        return min(self._check_in_us, self._pair.next_us, self._sender.next_us)
+
+    @property
+    def status(self) -> Status:
+        """What a check-in would say now."""
+        if fault := self._pair.fault:
+            return fault
+        if self._battery_low:
+            return Status.MINOR_FAULT
+        return Status.TRAIN_PRESENT if self._pair.occupied else Status.TRAIN_ABSENT
+
+    def sense(self, now_us: int, edge: Edge) -> None:
+        fault = self._pair.fault
+        self._report(now_us, self._pair.take(edge))
+        if self._pair.fault is not fault:
+            self._sender.submit(now_us, self.status)
+
+    def sense_battery(self, *, low: bool) -> None:
+        self._battery_low = low
+
+    def hear(self, now_us: int, heard: Heard) -> None:
+        command = self._listener.read(heard)
+        if command is Command.ACKNOWLEDGE:
+            self._sender.acknowledged(heard.link)
+        elif command is Command.POLL and now_us > self._answered_us:
+            # The same poll comes on each link, and one answer goes out on all of them.
+            self._answered_us = now_us + self._settings.check_in_us // 2
+            self._sender.submit(now_us, self.status)
+
+    def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
+        if now_us >= self._pair.next_us:
+            self._report(now_us, self._pair.time_out())
+        if now_us >= self._check_in_us:
+            self._check_in_us = now_us + self._settings.check_in_us
+            # On a channel of its own a station sends without pause, and must not fall behind.
+            if self._settings.scheme is not Scheme.CONTINUOUS or self._sender.is_idle(now_us):
+                self._sender.submit(now_us, self.status)
+        return self._sender.due(now_us, busy)
+
+    def _report(self, now_us: int, sightings: list[Sighting]) -> None:
+        for sighting in sightings:
+            self._sender.submit(now_us, *sighting, copies=COPIES)
