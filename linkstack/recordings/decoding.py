@@ -1,0 +1,161 @@
+"""Running receivers over a recording: one for each channel, and each burst reported once."""
+
+import copy
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from linkstack.errors import InputError
+from linkstack.modem import BIT_RATE_HZ, Receiver, Reception
+from linkstack.profiles import Codec
+from linkstack.recordings.fm import FmReceiver, require_offset
+from linkstack.recordings.formats import Audio
+from linkstack.recordings.recording import Recording, Segment
+from linkstack.recordings.sources import GATHER_S
+
+__all__: list[str] = []
+
+CROSSTALK_BITS = 6
+CROSSTALK_EBN0_DB = 13.0
+CROSSTALK_MARGIN_DB = 6.0
+
+
+class Burst(NamedTuple):
+    channel: int
+    """Counted from 1."""
+    reception: Reception
+
+
+class _Channel:
+    def __init__(self, number: int, receiver: Receiver) -> None:
+        self.number = number
+        self._receiver = receiver
+
+    def feed(self, block: Audio) -> list[Reception]:
+        return self._receiver.feed(block[:, self.number - 1])
+
+    def peek(self) -> list[Reception]:
+        return self._receiver.peek()
+
+    def flush(self) -> list[Reception]:
+        return self._receiver.flush()
+
+
+class _IqChannel(_Channel):
+    def __init__(self, number: int, receiver: Receiver, fm: FmReceiver) -> None:
+        super().__init__(number, receiver)
+        self._fm = fm
+
+    def feed(self, block: Audio) -> list[Reception]:
+        return self._receiver.feed(self._fm.feed(block[:, 2 * self.number - 2 : 2 * self.number]))
+
+    def peek(self) -> list[Reception]:
+        # The tail is provisional, so only a copy may hear it.
+        trial = copy.deepcopy(self._receiver)
+        return trial.feed(self._fm.tail()) + trial.peek()
+
+    def flush(self) -> list[Reception]:
+        return self._receiver.feed(self._fm.tail()) + self._receiver.flush()
+
+
+class Decoder:
+    def __init__(
+        self,
+        recording: Recording,
+        codec: Codec,
+        *,
+        crossing: int | None = None,
+        channel: int | None = None,
+        offset_hz: float | None = None,
+    ) -> None:
+        self.channels = recording.columns // (2 if recording.iq else 1)
+        if channel is not None and not 1 <= channel <= self.channels:
+            raise InputError(f"--channel: {recording.name} has channels 1 to {self.channels}.")
+        if offset_hz is not None and not recording.iq:
+            raise InputError(
+                f"--offset is for IQ, and {recording.name} is audio. Leave it out, or pass --iq "
+                "if its two channels are I and Q."
+            )
+        if offset_hz is not None:
+            require_offset(offset_hz, recording.rate_hz)
+        self._recording = recording
+        self._codec = codec
+        self._crossing = crossing
+        self._offset_hz = offset_hz or 0.0
+        self._numbers = [channel] if channel else list(range(1, self.channels + 1))
+        self._rows_heard = 0
+
+    @property
+    def heard_s(self) -> float:
+        return self._rows_heard / self._recording.rate_hz
+
+    def batches(self, longest_s: float | None = None) -> Iterator[list[Burst]]:
+        """The new bursts after each block, often none, until the end or `longest_s` of samples."""
+        most_rows = 1 << 80 if longest_s is None else round(longest_s * self._recording.rate_hz)
+        for segment in self._recording.segments:
+            recent: deque[Burst] = deque(maxlen=16 * len(self._numbers))
+            for found in self._listen(segment, most_rows):
+                yield [
+                    Burst(number, replace(reception, time_s=reception.time_s + segment.start_s))
+                    for number, reception in self._new(found, recent)
+                ]
+            if self._rows_heard >= most_rows:
+                return
+
+    def _channel(self, number: int) -> _Channel:
+        rate_hz = self._recording.rate_hz
+        if not self._recording.iq:
+            return _Channel(number, self._receiver(rate_hz))
+        fm = FmReceiver(rate_hz, self._offset_hz)
+        return _IqChannel(number, self._receiver(fm.audio_rate_hz), fm)
+
+    def _receiver(self, rate_hz: float) -> Receiver:
+        return Receiver(rate_hz, codec=self._codec, crossing=self._crossing)
+
+    def _listen(self, segment: Segment, most_rows: int) -> Iterator[list[Burst]]:
+        channels = [self._channel(number) for number in self._numbers]
+        stall_rows = self._recording.rate_hz * GATHER_S / 2 if self._recording.live else 0
+        unpeeked = False
+        for block in segment.blocks:
+            block = block[: most_rows - self._rows_heard]
+            self._rows_heard += len(block)
+            unpeeked = unpeeked or len(block) > 0
+            found = [Burst(c.number, r) for c in channels for r in c.feed(block)]
+            if unpeeked and len(block) < stall_rows:
+                found += [Burst(c.number, r) for c in channels for r in c.peek()]
+                unpeeked = False
+            yield found
+            if self._rows_heard >= most_rows:
+                break
+        yield [Burst(c.number, r) for c in channels for r in c.flush()]
+
+    def _new(self, found: list[Burst], recent: deque[Burst]) -> list[Burst]:
+        """In order of time, without what another channel or a peek has given already."""
+        near_s = self._codec.frame_bits / BIT_RATE_HZ / 2
+        new: list[Burst] = []
+        for burst in sorted(found, key=lambda b: (not b.reception.message, -b.reception.ebn0_db)):
+            if not any(
+                abs(burst.reception.time_s - known.reception.time_s) < near_s
+                and _repeats(burst, known)
+                for known in (*recent, *new)
+            ):
+                new.append(burst)
+        new.sort(key=lambda burst: (burst.reception.time_s, burst.channel))
+        recent.extend(new)
+        return new
+
+
+def _repeats(burst: Burst, known: Burst) -> bool:
+    """Whether two bursts at the same time are one."""
+    this, other = burst.reception, known.reception
+    if this.message and not other.message:
+        return False
+    if burst.channel == known.channel or this.bits == other.bits:
+        return True
+    differing = sum(a != b for a, b in zip(this.bits, other.bits, strict=False))
+    if not this.message:
+        return this.outcome == other.outcome or differing < len(this.bits) / 4
+    # A faint copy on the next channel can have errors that parity misses.
+    faint_db = min(CROSSTALK_EBN0_DB, other.ebn0_db - CROSSTALK_MARGIN_DB)
+    return differing <= CROSSTALK_BITS and this.ebn0_db < faint_db
