@@ -1,7 +1,7 @@
 """Link budgets: what arrives, against how much noise, and with how much to spare."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from linkstack.modem import BIT_RATE_HZ, MARK_HZ, SPACE_HZ
@@ -23,6 +23,8 @@ REPORT_SNR_DB = 20.0
 """What the DOT report asks for, in 3 kHz."""
 NEEDED_EBN0_DB = decibels(-2 * math.log(2 * (1 - 0.99 ** (1 / 50))))
 """Where an ideal non-coherent receiver loses one 50-bit frame in a hundred: 11.9 dB."""
+NEEDED_CNR_DB = 10.0
+"""The usual FM threshold, in the IF band. Below it clicks spoil frames, whatever Eb/N0 says."""
 FARTHEST_M = 1e6
 
 
@@ -37,7 +39,7 @@ class Budget(NamedTuple):
     ebn0_db: float
     """At the audio input, so on VHF after the discriminator."""
     margin_db: float
-    """How far the signal can fall before Eb/N0 is `NEEDED_EBN0_DB`."""
+    """How far the signal can fall before Eb/N0 is `NEEDED_EBN0_DB`, or FM is at its threshold."""
     twist_db: float = 0.0
     """How much weaker one tone arrives than the other."""
 
@@ -70,44 +72,27 @@ def link_budget(link: LinkSettings, distance_m: float) -> Budget:
             gain_db = 2 * link.antenna_gain_db
     received_dbm = sent_dbm + gain_db - loss_db
     snr_db = received_dbm - noise_dbm
-    is_fm = isinstance(link, VhfLink)
-    return Budget(
-        sent_dbm,
-        loss_db,
-        received_dbm,
-        noise_dbm,
-        ebn0_db=audio_ebn0_db(snr_db, is_fm=is_fm),
-        margin_db=snr_db - snr_for_ebn0_db(NEEDED_EBN0_DB, is_fm=is_fm),
-        twist_db=twist_db,
-    )
+    if isinstance(link, VhfLink):
+        cnr_db = snr_db - decibels(IF_BANDWIDTH_HZ / NOISE_BANDWIDTH_HZ)
+        ebn0_db, margin_db = fm_ebn0_db(cnr_db), cnr_db - NEEDED_CNR_DB
+    else:
+        ebn0_db = snr_db + decibels(NOISE_BANDWIDTH_HZ / BIT_RATE_HZ)
+        margin_db = ebn0_db - NEEDED_EBN0_DB
+    return Budget(sent_dbm, loss_db, received_dbm, noise_dbm, ebn0_db, margin_db, twist_db)
 
 
-def audio_ebn0_db(snr_db: float, *, is_fm: bool) -> float:
-    """Eb/N0 at the audio input, from the receiver's input S/N in 3 kHz.
+def fm_ebn0_db(cnr_db: float) -> float:
+    """Eb/N0 after the discriminator by Rice's click model, averaged over the two tones.
 
-    For FM this is Rice's click model, averaged over the two tones. It is exact well above the
-    threshold, and a guide below it.
+    It is exact well above the threshold, and a guide below it.
     """
-    if not is_fm:
-        return snr_db + decibels(NOISE_BANDWIDTH_HZ / BIT_RATE_HZ)
-    cnr = max(power_ratio(snr_db) * NOISE_BANDWIDTH_HZ / IF_BANDWIDTH_HZ, 1e-30)
+    cnr = max(power_ratio(min(cnr_db, 1000)), 1e-30)
     captured = -math.expm1(-cnr)
     smooth_noise = sum(hz**2 for hz in TONES_HZ) / 2 * captured**2 / (cnr * IF_BANDWIDTH_HZ)
     clicks_per_s = IF_BANDWIDTH_HZ / math.sqrt(12) * math.erfc(math.sqrt(cnr))
     clicks_per_s += 2 / math.pi * DEVIATION_HZ * math.exp(-cnr)
     signal = (captured * DEVIATION_HZ) ** 2 / 2
     return decibels(signal / BIT_RATE_HZ / (smooth_noise + 2 * clicks_per_s))
-
-
-@cache
-def snr_for_ebn0_db(ebn0_db: float, *, is_fm: bool) -> float:
-    low, high = -200.0, 200.0
-    while high - low > 1e-9:
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if audio_ebn0_db(middle, is_fm=is_fm) < ebn0_db else (low, middle)
-        )
-    return high
 
 
 def reach_m(link: LinkSettings, margin_db: float = 0.0) -> float:

@@ -1,0 +1,64 @@
+"""The channels' cost in CPU time, and how closely the frame level follows the waveforms."""
+
+import sys
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from random import Random
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from linkstack.profiles import Profile
+from sdr_sim.channels.base import HEALTHY
+from sdr_sim.channels.frame_level import FrameChannel
+from sdr_sim.channels.waveform import waveform_channel
+from sdr_sim.reports.tables import Column, Table
+from sdr_sim.studies.ber_trials import Bench
+from sdr_sim.studies.intervals import binomial_interval, percent, rate_text
+from tests.channels import agreement
+
+WAVEFORM_TRIALS = 1000
+FRAME_LEVEL_TRIALS = 5000
+
+
+def cost_us(work: Callable[[], object], number: int) -> float:
+    return min(timeit.repeat(work, timer=time.process_time, number=number)) / number * 1e6
+
+
+def speeds() -> Table:
+    bursts = [Bench(Profile.CLASSIC, 1).burst(15_030, 900.0)]
+    seeding_us = cost_us(partial(Random, 1), 5000)
+    rows = [
+        (
+            link.kind,
+            cost_us(partial(waveform_channel(link, 1).render, bursts, 0, 0, 640, HEALTHY), 500),
+            cost_us(partial(FrameChannel(link, 1).deliver, bursts, 0.0, HEALTHY), 50_000),
+            cost_us(partial(FrameChannel, link, 1), 5000) - seeding_us,
+        )
+        for link in (agreement.CABLE, agreement.CARRIER, agreement.VHF)
+    ]
+    headings = ("80 ms window", "Frame-level burst", "New frame channel, less seeding")
+    return Table(["Link", *(Column(one, ".1f") for one in headings)], rows, "CPU time (us)")
+
+
+def agreements() -> Table:
+    rows = []
+    for case in agreement.CASES:
+        real = WAVEFORM_TRIALS - agreement.waveform_outcomes(case, WAVEFORM_TRIALS)["frame"]
+        quick = (
+            FRAME_LEVEL_TRIALS - agreement.frame_level_outcomes(case, FRAME_LEVEL_TRIALS)["frame"]
+        )
+        interval = binomial_interval(real, WAVEFORM_TRIALS)
+        agree = interval.overlaps(binomial_interval(quick, FRAME_LEVEL_TRIALS))
+        rows.append(
+            (case.name, rate_text(real, WAVEFORM_TRIALS), quick / FRAME_LEVEL_TRIALS, agree)
+        )
+    columns = ["Case", "Waveform", Column("Frame level", percent), "95 % intervals overlap"]
+    return Table(columns, rows, "Frame loss in cases that the calibration did not use")
+
+
+if __name__ == "__main__":
+    speeds().print()
+    agreements().print()
