@@ -49,6 +49,11 @@ class Envelope:
             total_s += time_s
         return total_s, speed_mps
 
+    def least_time_s(self, from_m: float) -> float:
+        """To the road, for a train that passes `from_m` as fast as it may."""
+        caps_mps = [cap for low, high, cap in self._zones if low < from_m <= high]
+        return self.run(from_m, 0, min([self._line_mps, *caps_mps]))[0]
+
     def reach_m(self, speed_mps: float, time_s: float) -> float:
         """The longest distance covered in `time_s`. Local limits are left out, on the safe side."""
         cap_mps = max(self._line_mps, speed_mps)

@@ -1,3 +1,5 @@
 """The simulated world and the test bench."""
 
-__all__: list[str] = []
+from sdr_sim.api import run
+
+__all__ = ["run"]

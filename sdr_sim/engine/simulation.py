@@ -91,16 +91,17 @@ def simulate(
     log_frames: bool = True,
     observers: Sequence[Observer] = (),
     stand_ins: Mapping[str, Node] | None = None,
-    on_progress: Callable[[float], None] | None = None,
+    on_progress: Callable[[int], None] | None = None,
 ) -> Result:
-    """`on_progress` is told the simulated time now and then."""
+    """`on_progress` is told, now and then, how many more seconds have been simulated."""
     signals, frames = SignalLog(), frame_log_for(setup)
     logs: list[Observer] = [signals, frames] if log_frames else [signals]
     conductor = Conductor(setup, [*logs, *observers], stand_ins)
     end_us = microseconds(setup.duration_s)
     while conductor.now_us < end_us:
-        conductor.run_until(min(conductor.now_us + PROGRESS_STEP_US, end_us))
+        step_us = min(PROGRESS_STEP_US, end_us - conductor.now_us)
+        conductor.run_until(conductor.now_us + step_us)
         if on_progress:
-            on_progress(conductor.now_us / SECOND_US)
+            on_progress(round(step_us / SECOND_US))
     frames.finish(end_us)
     return result_of(setup, signals.signals, signals.alarms, frames.frames)

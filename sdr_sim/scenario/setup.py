@@ -64,6 +64,7 @@ def build_setup(scenario: Scenario, folder: Path) -> Setup:
         duration_s,
         tuple(trains),
         scenario.faults,
+        scenario.channel,
     )
 
 

@@ -170,6 +170,7 @@ class Scenario(Table):
     name: str = Field("Unnamed scenario", max_length=200)
     duration_s: Seconds | None = Field(None, alias="duration", gt=0, le=LONGEST_RUN_S)
     seed: StrictInt = Field(1, ge=0, le=2**63 - 1)
+    channel: Annotated[Literal["waveform", "frame"], AnyCase] = "waveform"
     crossing: CrossingTable
     speed_limits: tuple[SpeedLimitTable, ...] = Field((), alias="speed_limit", max_length=100)
     links: tuple[Annotated[LinkSettings, Field(discriminator="kind")], ...] = Field(

@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from linkstack.files import write_text
+from sdr_sim.cli.options import ForceOption, note
+
+__all__: list[str] = []
+
+
+def command(
+    example: Annotated[
+        str, typer.Argument(metavar="[EXAMPLE]", help="The bundled example to start from.")
+    ] = "default",
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The file to write; - is standard output.")
+    ] = Path("scenario.toml"),
+    list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    force: ForceOption = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from sdr_sim.scenario.files import example_names, example_path, load_scenario
+
+    if list_examples:
+        for name in example_names():
+            print(f"{name:16}{load_scenario(example_path(name)).name}")
+        return
+    text = example_path(example).read_text(encoding="utf-8")
+    if str(output) == "-":
+        print(text, end="")
+    else:
+        write_text(output, text, overwrite=force)
+        note(f"Wrote {output}. Edit it, then try `linkstack check` and `linkstack run` on it.")

@@ -1,0 +1,59 @@
+from contextlib import ExitStack
+
+import typer
+
+from sdr_sim.cli.options import (
+    VIOLATION_FOUND,
+    ForceOption,
+    JsonOption,
+    OutOption,
+    PolicyOption,
+    ProfileOption,
+    ScenarioArgument,
+    SeedOption,
+)
+from sdr_sim.cli.scenario_options import (
+    ChannelOption,
+    SetOption,
+    changes_of,
+    open_setup,
+    show_notes,
+)
+
+__all__: list[str] = []
+
+PROGRESS_FROM_S = 4 * 3600
+
+
+def command(
+    scenario: ScenarioArgument = "default",
+    policy: PolicyOption = None,
+    seed: SeedOption = None,
+    profile: ProfileOption = None,
+    settings: SetOption = None,
+    channel: ChannelOption = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Simulate a scenario in virtual time, from Hall sensors to warning lights."""
+    from sdr_sim.engine.simulation import simulate
+    from sdr_sim.engine.specimens import Specimens
+    from sdr_sim.reports.folder import OutFolder
+    from sdr_sim.reports.progress import progress_bar
+    from sdr_sim.reports.run import RUN_FILES, present_run
+    from sdr_sim.scenario.advice import warnings
+
+    changes = changes_of(settings, seed=seed, policy=policy, profile=profile, channel=channel)
+    setup = open_setup(scenario, changes)
+    folder = OutFolder(out, RUN_FILES, force=force) if out else None
+    show_notes("warning", warnings(setup))
+    specimens = Specimens()
+    with ExitStack() as stack:
+        on_progress = None
+        if setup.duration_s >= PROGRESS_FROM_S:
+            on_progress = stack.enter_context(progress_bar("Seconds", round(setup.duration_s)))
+        result = simulate(setup, observers=[specimens] if folder else [], on_progress=on_progress)
+    present_run(result, specimens, folder, as_json=as_json)
+    if result.violations:
+        raise typer.Exit(VIOLATION_FOUND)

@@ -1,0 +1,170 @@
+"""How the result of `run` or `launch` is shown and kept."""
+
+import json
+import sys
+from collections import Counter
+
+from linkstack.link.timing import SECOND_US
+from sdr_sim.engine.simulation import Result
+from sdr_sim.engine.specimens import Specimens, staged_collision
+from sdr_sim.reports import run_charts
+from sdr_sim.reports.folder import PAGE_NAME, OutFolder
+from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
+from sdr_sim.reports.tables import Column, Marked, Table, Tone, visible
+from sdr_sim.scenario.advice import warnings
+
+__all__: list[str] = []
+
+RUN_FILES = (PAGE_NAME, "result.json", "trains.csv", "signals.csv", "frames.csv")
+TERMINAL_ROWS = 20
+PAGE_ROWS = 500
+FRAME_OUTCOMES = ("received", "collision", "rejected", "lost", "corrupted")
+_TONES: dict[str, Tone] = {"warned": "good", "cautioned": "warn", "unwarned": "bad"}
+
+
+def present_run(
+    result: Result, specimens: Specimens, folder: OutFolder | None, *, as_json: bool
+) -> None:
+    if folder:
+        _keep(result, specimens, folder)
+    if as_json:
+        json.dump(result.document(), sys.stdout, indent=1, allow_nan=False)
+        print()
+    else:
+        print(f"{visible(result.setup.scenario.name)}: {_conditions(result)}\n")
+        tables = (train_table(result, TERMINAL_ROWS), link_table(result))
+        for table in (*tables, alarm_table(result, TERMINAL_ROWS // 2)):
+            if table.rows:
+                table.print()
+                print()
+        print(_verdict(result))
+    if folder:
+        print(f"Report: {visible(str(folder.path / PAGE_NAME))}", file=sys.stderr)
+
+
+def _conditions(result: Result) -> str:
+    setup = result.setup
+    return (
+        f"{setup.duration_s:g} s, policy {setup.site.policy}, profile {setup.codec.profile}, "
+        f"{setup.level} channel, seed {setup.seed}"
+    )
+
+
+def _verdict(result: Result) -> str:
+    counts = Counter(arrival.outcome.replace("_", " ") for arrival in result.arrivals)
+    trains = ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) or "none"
+    return f"Trains: {trains}. Violations: {result.violations}."
+
+
+def train_table(result: Result, most_rows: int | None = None) -> Table:
+    arrivals, note = result.arrivals, ""
+    if most_rows and len(arrivals) > most_rows:
+        note = f"The {most_rows} worst of {len(arrivals)} arrivals."
+        arrivals = sorted(
+            arrivals, key=lambda a: (not a.is_violation, a.warning_s is None, a.warning_s)
+        )[:most_rows]
+    return Table(
+        [
+            Column("Train", key="name"),
+            Column("Arrival (s)", ".1f", "arrival_s"),
+            Column("Speed (km/h)", ".0f", "speed_kmh"),
+            Column("Warning (s)", ".1f", "warning_s"),
+            Column("Outcome", key="outcome"),
+        ],
+        [
+            (
+                arrival.name,
+                arrival.arrival_s,
+                arrival.speed_kmh,
+                arrival.warning_s,
+                Marked("gates late", "bad")
+                if arrival.gates_late
+                else Marked(arrival.outcome, _TONES.get(arrival.outcome, "")),
+            )
+            for arrival in arrivals
+        ],
+        note=note,
+    )
+
+
+def link_table(result: Result) -> Table:
+    counts = Counter((sent.link, sent.outcome) for sent in result.frames)
+    sent = Counter(sent.link for sent in result.frames)
+    return Table(
+        ["Link", "Kind", "Sent", *(outcome.capitalize() for outcome in FRAME_OUTCOMES)],
+        [
+            (link.name, link.kind, sent[link.name], *(counts[link.name, o] for o in FRAME_OUTCOMES))
+            for link in result.setup.scenario.links
+        ],
+    )
+
+
+def alarm_table(result: Result, most_rows: int) -> Table:
+    rows: list[list[str | float | None]] = []
+    standing = {}
+    for time_s, fault, subject, raised in result.alarms:
+        if raised:
+            rows.append([fault, subject, time_s, None])
+            standing[fault, subject] = rows[-1]
+        else:
+            standing.pop((fault, subject))[-1] = time_s
+    note = f"The first {most_rows} of {len(rows)} alarms." if len(rows) > most_rows else ""
+    columns: list[str | Column] = [
+        "Alarm",
+        "Of",
+        Column("From (s)", ".1f"),
+        Column("Until (s)", ".1f"),
+    ]
+    return Table(columns, rows[:most_rows], note=note)
+
+
+def _keep(result: Result, specimens: Specimens, folder: OutFolder) -> None:
+    page = run_page(result, specimens)
+    frames = [(f.start_us / SECOND_US, f.link, f.unit, f.bits, f.outcome) for f in result.frames]
+    folder.write_text("result.json", json.dumps(result.document(), indent=1) + "\n")
+    folder.write_text("trains.csv", train_table(result).to_csv())
+    folder.write_text("signals.csv", Table(["time_s", "signal", "aspect"], result.signals).to_csv())
+    columns = ["time_s", "link", "unit", "bits", "outcome"]
+    folder.write_text("frames.csv", Table(columns, frames).to_csv())
+    folder.write_text(PAGE_NAME, page)
+
+
+def run_page(result: Result, specimens: Specimens) -> str:
+    setup = result.setup
+    warnings_s = [a.warning_s for a in result.arrivals if a.warning_s is not None]
+    received = sum(sent.outcome == "received" for sent in result.frames)
+    headlines = [
+        Headline("Violations", str(result.violations), "bad" if result.violations else "good"),
+        Headline("Arrivals", str(len(warnings_s))),
+        Headline("Shortest warning", f"{min(warnings_s):.1f} s" if warnings_s else "-"),
+        Headline("Frames received", f"{received} of {len(result.frames)}"),
+    ]
+    sections = [Section("Trains and signals", [run_charts.time_distance(result)])]
+    if advice := [*setup.notes, *warnings(setup)]:
+        sections.insert(0, Section("About this scenario", [Bullets(advice[:TERMINAL_ROWS])]))
+    if warnings_s:
+        blocks: list[Block] = [run_charts.warning_times(result), train_table(result, PAGE_ROWS)]
+        sections.append(Section("Warning times", blocks))
+    if result.alarms:
+        sections.append(Section("Alarms", [alarm_table(result, PAGE_ROWS)]))
+    if result.frames:
+        sections.append(Section("Frames", [run_charts.frame_timeline(result), link_table(result)]))
+    sections.append(Section("What the receiver heard", _specimen_charts(result, specimens)))
+    summary = f"{_verdict(result)} Simulated for {_conditions(result)}."
+    return render_page(setup.scenario.name, summary, sections, headlines)
+
+
+def _specimen_charts(result: Result, specimens: Specimens) -> list[Block]:
+    charts: list[Block] = []
+    if good := specimens.good:
+        caption = f"A good burst on {good.link}, at {good.start_us / SECOND_US:.1f} s."
+        charts.append(run_charts.burst_chart(good, caption))
+    if collision := specimens.collision:
+        caption = f"A collision on {collision.link}, at {collision.start_us / SECOND_US:.1f} s."
+    else:
+        collision = staged_collision(result.setup)
+        caption = (
+            f"A collision on {collision.link}. This run kept the audio of none, so two bursts "
+            "were sent through the same channel to show one."
+        )
+    return [*charts, run_charts.burst_chart(collision, caption)]
