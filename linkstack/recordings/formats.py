@@ -59,13 +59,13 @@ class SampleFormat:
         whole = np.rint(values.astype(np.float64) * scale).clip(-scale, scale - 1)
         if self.value_bytes == 3:
             return whole.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
-        return (whole + scale * (self.kind == "u")).astype(self._dtype).tobytes()
+        return np.asarray(whole + scale * (self.kind == "u"), self._dtype).tobytes()
 
     def _widened(self, data: bytes | memoryview) -> NDArray[np.int32]:
         """24-bit values, each read with a neighbour's byte that is then shifted out."""
         padded = b"".join((data, b"\0") if self.big_endian else (b"\0", data))
         order = ">" if self.big_endian else "<"
-        return np.ndarray(len(data) // 3, f"{order}i4", padded, strides=(3,)) >> 8
+        return np.asarray(np.ndarray(len(data) // 3, f"{order}i4", padded, strides=(3,)) >> 8)
 
 
 _REAL = {

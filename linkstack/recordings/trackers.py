@@ -1,0 +1,116 @@
+"""The stages of the FM receiver that follow something slow: the DC spike, the carrier's
+frequency and its level. Each looks a few milliseconds ahead, so it is ready as a burst begins."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from linkstack.recordings.formats import Audio, Iq
+
+__all__: list[str] = []
+
+STEP_S = 0.001
+WIDEST_TUNING_ERROR_HZ = 7000.0
+
+Array = NDArray[Any]
+
+
+class _Surroundings:
+    """Cuts a stream into steps, and sums some terms over the steps around each."""
+
+    def __init__(
+        self, rate_hz: float, before: int, after: int, terms: Callable[[Array], list[Array]]
+    ) -> None:
+        self._step = round(STEP_S * rate_hz)
+        self._before, self._after = before, after
+        self._terms = terms
+        self._held: Iq = np.zeros(0, np.complex64)
+        self._sums = self._summed(np.zeros((before, 0)))
+
+    def feed(self, samples: Iq) -> tuple[Iq, Array]:
+        """The steps whose surroundings are now known, one in a row, and a row for each term."""
+        held = np.concatenate([self._held, samples])
+        steps = held[: len(held) // self._step * self._step].reshape(-1, self._step)
+        sums = np.hstack([self._sums, self._summed(steps[self._sums.shape[1] - self._before :])])
+        count = max(len(steps) - self._after, 0)
+        self._held, self._sums = held[count * self._step :], sums[:, count:]
+        if not count:
+            return steps[:0], sums[:, :0]
+        width = self._before + 1 + self._after
+        return steps[:count], sliding_window_view(sums, width, axis=1).sum(axis=2)
+
+    def _summed(self, steps: Array) -> Array:
+        return np.array([term.sum(axis=1) for term in self._terms(steps.astype(np.complex128))])
+
+
+def _moments(steps: Array) -> list[Array]:
+    power = steps.real**2 + steps.imag**2
+    return [np.ones_like(power), steps, steps * steps, power, steps * power]
+
+
+def _turns(steps: Array) -> list[Array]:
+    return [steps[:, 1:] * steps[:, :-1].conj()]
+
+
+def _levels(steps: Array) -> list[Array]:
+    return [np.ones(steps.shape), np.abs(steps)]
+
+
+class SpikeRemover:
+    """Takes out a radio's DC spike. Subtracting the mean would also cancel a carrier that is
+    exactly on tune. But FM keeps to a circle about the spike, and noise to a cloud about it, so a
+    least-squares circle (Kasa's fit) finds the spike in both."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._surroundings = _Surroundings(rate_hz, 24, 16, _moments)
+
+    def feed(self, samples: Iq) -> Iq:
+        steps, sums = self._surroundings.feed(samples)
+        mean, square, power, skew = sums[1:] / sums[0]
+        # Central moments of u = z - mean: E|u|^2, E u^2 and E u|u|^2.
+        spread = power.real - np.abs(mean) ** 2
+        stretch = square - mean**2
+        lean = skew - 2 * mean * spread - mean.conj() * square
+        # Samples that lie on a line, or all in one place, fit no circle; they keep their mean.
+        spread += 1e-3 * np.abs(spread) + 1e-10 * power.real + 1e-100
+        centre = mean + (spread * lean - stretch * lean.conj()) / (spread**2 - np.abs(stretch) ** 2)
+        return np.asarray((steps - centre[:, None]).ravel(), np.complex64)
+
+
+class Tuner:
+    """Moves the carrier nearest `offset_hz` to 0 Hz, so that a narrow filter can follow."""
+
+    def __init__(self, rate_hz: float, offset_hz: float) -> None:
+        self._surroundings = _Surroundings(rate_hz, 10, 9, _turns)
+        self._offset_rad = 2 * np.pi * (offset_hz / rate_hz % 1)
+        self._widest_rad = 2 * np.pi * WIDEST_TUNING_ERROR_HZ / rate_hz
+        self._phase_rad = 0.0
+
+    def feed(self, samples: Iq) -> Iq:
+        steps, (turn,) = self._surroundings.feed(samples)
+        error_rad = np.angle(turn * np.exp(-1j * self._offset_rad))
+        step_rad = self._offset_rad + error_rad.clip(-self._widest_rad, self._widest_rad)
+        starts_rad = np.cumsum([self._phase_rad, *(step_rad * steps.shape[1])]) % (2 * np.pi)
+        self._phase_rad = starts_rad[-1]
+        phase = starts_rad[:-1, None] + step_rad[:, None] * np.arange(steps.shape[1])
+        phase = phase.astype(np.float32)
+        return np.asarray((steps * (np.cos(phase) - 1j * np.sin(phase))).ravel(), np.complex64)
+
+
+class Discriminator:
+    """The turn of phase from sample to sample. Where noise nearly cancels the carrier the phase
+    means little and makes clicks, so turns count less as the level dips."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._surroundings = _Surroundings(rate_hz, 12, 3, _levels)
+        self._last: Iq = np.zeros(1, np.complex64)
+
+    def feed(self, samples: Iq) -> Audio:
+        joined = np.concatenate([self._last, samples])
+        self._last = joined[-1:]
+        turns, (count, level) = self._surroundings.feed(joined[1:] * joined[:-1].conj())
+        usual = (level / count + 1e-30).astype(np.float32)[:, None]
+        return np.asarray(np.angle(turns) * np.minimum(np.abs(turns), usual) / usual).ravel()

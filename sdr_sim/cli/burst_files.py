@@ -1,0 +1,81 @@
+"""From `encode`'s options to a file of bursts."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from linkstack.errors import InputError
+from linkstack.profiles import Profile
+from linkstack.recordings.encoding import CONTAINER_SUFFIXES, Signal, stream_signal, write_signal
+from linkstack.recordings.fm import require_offset
+from linkstack.recordings.formats import FORMATS, SampleFormat, format_named
+from linkstack.recordings.names import format_in_name, rate_in_name
+from linkstack.recordings.recording import require_sample_rate
+from sdr_sim.cli.options import note, quantity
+from sdr_sim.inputs.units import TIME
+
+__all__: list[str] = []
+
+USUAL_AUDIO_RATE_HZ = 48_000
+USUAL_IQ_RATE_HZ = 250_000
+
+
+@dataclass(frozen=True)
+class BurstFile:
+    path: Path
+    format_name: str | None
+    rate_hz: float | None
+    offset_hz: float | None
+    amplitude: float
+    gap: str
+    pad: str
+
+    def write(self, bursts: list[str], profile: Profile, *, overwrite: bool) -> None:
+        signal = self._signal(bursts)
+        if str(self.path) != "-":
+            write_signal(signal, self.path, profile, overwrite=overwrite)
+        elif sys.stdout.isatty():
+            raise InputError("-o - writes samples, which a terminal cannot show. Pipe them on.")
+        else:
+            stream_signal(signal, sys.stdout.buffer, as_wav=self.format_name is None)
+        note(
+            f"Wrote {len(bursts)} burst{'s' * (len(bursts) != 1)} to "
+            f"{'standard output' if str(self.path) == '-' else self.path}: "
+            f"{signal.samples / signal.rate_hz:.3f} s of {signal.stored} at "
+            f"{signal.rate_hz:.10g} Hz."
+        )
+
+    def _signal(self, bursts: list[str]) -> Signal:
+        stored = self._stored()
+        rate_hz = self.rate_hz
+        if rate_hz is None:
+            usual_hz = USUAL_IQ_RATE_HZ if stored.iq else USUAL_AUDIO_RATE_HZ
+            rate_hz = rate_in_name(self.path, iq=stored.iq) or usual_hz
+        require_sample_rate(str(self.path), rate_hz, iq=stored.iq)
+        if self.offset_hz is not None and not stored.iq:
+            raise InputError("--offset is for IQ. Give a format such as cf32, or leave it out.")
+        if self.offset_hz is not None:
+            require_offset(self.offset_hz, rate_hz)
+        if not 0 < self.amplitude <= 1:
+            raise InputError("--amplitude is a part of full scale. Give more than 0, up to 1.")
+        gap_s, pad_s = quantity("--gap", self.gap, TIME), quantity("--pad", self.pad, TIME)
+        if min(gap_s, pad_s) < 0:
+            raise InputError("--gap and --pad cannot be negative. Give 0s or more.")
+        return Signal(bursts, stored, rate_hz, self.amplitude, gap_s, pad_s, self.offset_hz or 0.0)
+
+    def _stored(self) -> SampleFormat:
+        named = format_in_name(self.path)
+        if self.format_name is not None:
+            stored = format_named(self.format_name)
+            if named not in (None, stored):
+                raise InputError(f"{self.path} is named as {named}. Change the name or --format.")
+            return stored
+        suffix = self.path.suffix.lower()
+        if suffix in CONTAINER_SUFFIXES or str(self.path) == "-":
+            return FORMATS["f32" if "sigmf" in suffix else "s16"]
+        if named is None:
+            raise InputError(
+                f"{self.path}: the name does not say what to write. End it in .wav, .flac, "
+                ".sigmf-meta or a format such as .cu8, or give --format for bare samples."
+            )
+        return named

@@ -1,0 +1,135 @@
+"""`linkstack decode`: frames out of a recording, a live stream or a bit string."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from linkstack.errors import InputError
+from linkstack.frame import FrameError
+from linkstack.profiles import Profile
+from sdr_sim.cli.frame_options import (
+    FormatOption,
+    KeysOption,
+    OffsetOption,
+    RateOption,
+    codec_of,
+    crossing_id,
+    hertz,
+    plain_bits,
+    profile_by_length,
+)
+from sdr_sim.cli.frame_printer import FramePrinter
+from sdr_sim.cli.options import ProfileOption, note, quantity
+from sdr_sim.cli.pipes import quiet_when_cut_off, require_reader
+from sdr_sim.inputs.units import TIME
+
+if TYPE_CHECKING:
+    from linkstack.recordings.decoding import Decoder
+    from linkstack.recordings.recording import Recording
+
+__all__: list[str] = []
+
+INTERRUPTED = 130
+
+
+def command(
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="FILE",
+            help="WAV, FLAC, SigMF or bare samples; - for standard input; or a GNU Radio ZeroMQ "
+            "sink such as tcp://127.0.0.1:5555.",
+        ),
+    ] = None,
+    bits: Annotated[
+        str | None, typer.Option(metavar="0101...", help="Read a bit string in place of a file.")
+    ] = None,
+    crossing: Annotated[
+        str | None, typer.Option(metavar="ID", help="Keep only this crossing's frames.")
+    ] = None,
+    sample_format: FormatOption = None,
+    rate: RateOption = None,
+    channels: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Channels in bare samples.")
+    ] = None,
+    channel: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Listen to this channel alone.")
+    ] = None,
+    iq: Annotated[bool, typer.Option("--iq", help="The two channels are I and Q.")] = False,
+    offset: OffsetOption = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stop after this much signal, such as 10min.")
+    ] = None,
+    profile: ProfileOption = None,
+    keys: KeysOption = None,
+    show_all: Annotated[
+        bool, typer.Option("--all", help="Also list collisions and rejected bursts.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a frame.")] = False,
+) -> None:
+    """Read the frames in a recording or a live stream, as audio or IQ."""
+    wanted = None if crossing is None else crossing_id("--crossing", crossing)
+    printer = FramePrinter(as_json=as_json, show_all=show_all)
+    if source is None and bits is not None:
+        with quiet_when_cut_off():
+            _decode_bits(plain_bits(bits), profile, keys, wanted, printer)
+        return
+    if source is None or bits is not None:
+        raise InputError("Give one of: a recording's name, - for standard input, or --bits.")
+    longest_s = None if duration is None else quantity("--duration", duration, TIME)
+    if longest_s is not None and longest_s <= 0:
+        raise InputError("--duration must be more than 0 s.")
+    offset_hz = hertz("--offset", offset)
+
+    from linkstack.recordings.decoding import Decoder
+    from linkstack.recordings.formats import format_named
+    from linkstack.recordings.opening import Stated, open_recording
+
+    stored = None if sample_format is None else format_named(sample_format)
+    stated = Stated(stored, hertz("--rate", rate), channels, iq)
+    with quiet_when_cut_off(), open_recording(source, stated, note) as recording:
+        codec = codec_of(profile or recording.profile or Profile.CLASSIC, keys)
+        decoder = Decoder(recording, codec, crossing=wanted, channel=channel, offset_hz=offset_hz)
+        try:
+            note(_introduction(recording, decoder.channels, offset_hz, codec.profile))
+            _listen(decoder, longest_s, printer)
+        except KeyboardInterrupt:
+            note(printer.summary(decoder.heard_s))
+            raise typer.Exit(INTERRUPTED) from None
+        note(printer.summary(decoder.heard_s))
+        if not printer.outcomes["frame"] and recording.columns == 2 and not recording.iq:
+            note("If the two channels are I and Q, pass --iq.")
+
+
+def _decode_bits(
+    bits: str, profile: Profile | None, keys: Path | None, wanted: int | None, printer: FramePrinter
+) -> None:
+    codec = codec_of(profile or profile_by_length(bits), keys)
+    try:
+        message = codec.decode(bits)
+    except FrameError as error:
+        raise InputError(f"--bits: rejected ({error.reason}). {error}") from None
+    if wanted in (None, message.frame.crossing):
+        printer.print_bits(bits, message)
+    else:
+        note(f"The frame is from another crossing, 0x{message.frame.crossing:05X}.")
+
+
+def _introduction(
+    recording: "Recording", channels: int, offset_hz: float | None, profile: Profile
+) -> str:
+    kind = "audio"
+    if recording.iq:
+        kind = f"IQ, taken as narrow FM {f'at {offset_hz:+.10g} Hz' if offset_hz else 'on centre'}"
+    return (
+        f"{recording.name}: {recording.description}, {recording.rate_hz:.10g} Hz, "
+        f"{f'{channels} channels of ' if channels > 1 else ''}{kind}; profile {profile}."
+    )
+
+
+def _listen(decoder: "Decoder", longest_s: float | None, printer: FramePrinter) -> None:
+    for batch in decoder.batches(longest_s):
+        require_reader()
+        for channel, reception in batch:
+            printer.print_reception(reception, channel if decoder.channels > 1 else None)

@@ -1,0 +1,78 @@
+"""What `decode` prints: a line for each frame as it comes, and a count at the end."""
+
+import json
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from linkstack.profiles import Message
+from sdr_sim.cli.frame_options import message_record
+
+if TYPE_CHECKING:
+    from linkstack.modem import Reception
+
+__all__: list[str] = []
+
+_ROW = "{:>10}  {:8}  {:7}  {:>4}  {:17}  {:4}  {:>5}  {:>8}  {}"
+_HEADER = _ROW.format("time (s)", "crossing", "link", "unit", "status", "way", "km/h", "Eb/N0", "")
+
+
+class FramePrinter:
+    def __init__(self, *, as_json: bool, show_all: bool) -> None:
+        self.outcomes: Counter[str] = Counter()
+        self._as_json = as_json
+        self._show_all = show_all
+        self._headed = as_json
+
+    def print_bits(self, bits: str, message: Message) -> None:
+        self._print({"time_s": None, **message_record(bits, message), "ebn0_db": None})
+
+    def print_reception(self, heard: "Reception", channel: int | None) -> None:
+        self.outcomes[str(heard.outcome)] += 1
+        if heard.message is None and not self._show_all:
+            return
+        record: dict[str, Any] = {"time_s": round(heard.time_s, 6), "bits": heard.bits}
+        if heard.message:
+            record |= message_record(heard.bits, heard.message)
+        record["ebn0_db"] = round(heard.ebn0_db, 1) if math.isfinite(heard.ebn0_db) else None
+        outcome = heard.outcome if self._show_all else None
+        extra = {"dead_tone": heard.dead_tone, "channel": channel, "outcome": outcome}
+        self._print(record | {key: value for key, value in extra.items() if value is not None})
+
+    def summary(self, heard_s: float) -> str:
+        rejected = self.outcomes.copy()
+        frames, collisions = rejected.pop("frame", 0), rejected.pop("collision", 0)
+        reasons = ", ".join(f"{reason} {count}" for reason, count in rejected.most_common())
+        return (
+            f"{frames} frame{'s' * (frames != 1)}, {collisions} collision{'s' * (collisions != 1)}"
+            f", {rejected.total()} rejected{f' ({reasons})' if reasons else ''} in {heard_s:.3f} s."
+        )
+
+    def _print(self, record: dict[str, Any]) -> None:
+        if not self._headed:
+            print(_HEADER.rstrip())
+            self._headed = True
+        print(json.dumps(record) if self._as_json else _row(record), flush=True)
+
+
+def _row(record: dict[str, Any]) -> str:
+    def shown(key: str, layout: str = "{}") -> str:
+        return "-" if record.get(key) is None else layout.format(record[key])
+
+    remarks = [
+        f"{key.replace('_', ' ')} {record[key]}"
+        for key in ("to", "epoch", "sequence", "clock_ms", "dead_tone", "channel")
+        if key in record
+    ]
+    measured = record.get("speed_kmh") is not None and "command" not in record
+    return _ROW.format(
+        shown("time_s", "{:.3f}"),
+        shown("crossing", "0x{:05X}"),
+        shown("link"),
+        shown("unit"),
+        record.get("command") or record.get("status") or f"({record['outcome']})",
+        record["direction"] if measured else "-",
+        shown("speed_kmh", "{:.1f}") if measured else "-",
+        shown("ebn0_db", "{:.1f} dB"),
+        ", ".join(remarks).replace("to 0", "to all"),
+    ).rstrip()
