@@ -19,7 +19,9 @@ HIGH_EDGE_HZ = 3350
 EDGE_WIDTH_HZ = 170
 NOISE_DIMENSIONS = 2.78
 """The filter's noise bandwidth over the bit rate: its noise power over one correlator's."""
-HIGHEST_EBN0_DB = 60.0
+OWN_RINGING = 2.5e-4
+"""What the filter's ringing after a change of tone adds to the noise, against the tone's power."""
+HIGHEST_EBN0 = 1e6
 ONE_BIT = np.arange(STEPS)
 
 Floats = NDArray[np.float64]
@@ -75,19 +77,42 @@ class Baseband(NamedTuple):
         first, last = self.recorded
         return bool(first - STEPS / 2 <= positions[0] and positions[-1] + STEPS / 2 <= last)
 
+    def is_tonal(self, frame_bits: int) -> bool:
+        """At some timing, the two tones hold more of the frame's power than they would of noise."""
+        span = slice(self.expected, self.expected + frame_bits * STEPS)
+        tones = np.square(self.amplitudes[:, span]).sum(axis=0).reshape(frame_bits, STEPS)
+        squares = np.square(np.abs(self.analytic[span.start : span.stop + STEPS - 1]))
+        powers = np.convolve(squares, np.full(STEPS, 1 / STEPS), "valid").reshape(tones.shape)
+        # A few impulses must not outweigh the rest.
+        cap = np.sort(powers.max(axis=1))[-6]
+        if not cap > 0:
+            return False
+        capped = np.minimum(powers / cap, 1)
+        shares = (tones / np.maximum(powers, cap)).sum(axis=0) / capped.sum(axis=0)
+        busy_bits = capped.sum() ** 2 / np.square(capped).sum() / STEPS
+        return bool(shares.max() > 2 / NOISE_DIMENSIONS + min(0.2, 0.75 / math.sqrt(busy_bits)))
+
     def ebn0_db(self, positions: Positions, tones: Positions) -> float:
         """From the power that is not the tone, measured where the tone does not change.
 
-        Across the joint of two equal bits, neither a timing error nor a filter adds to it.
+        Across the joint of two equal bits, neither a timing error nor an echo adds much to it.
         """
-        steady = (tones[1:] == tones[:-1]).nonzero()[0]
+        steady = (
+            (tones[1:] == tones[:-1]) & (positions[1:] - positions[:-1] < 2 * STEPS - 2)
+        ).nonzero()[0]
         if len(steady) >= 4:
             positions, tones = positions[steady] + STEPS // 2, tones[steady]
-        amplitudes = self.amplitudes[tones, positions]
-        tone = float(amplitudes @ amplitudes)
-        noise = (float(self.powers(positions).sum()) - tone) / (NOISE_DIMENSIONS - 0.95)
-        if noise <= tone * 10 ** (-HIGHEST_EBN0_DB / 10):
-            return HIGHEST_EBN0_DB
+        own = self.amplitudes[tones, positions]
+        tone = float(own @ own)
+        in_band = self.analytic[positions[:, None] + ONE_BIT]
+        rest = float(np.vdot(in_band, in_band).real) / STEPS - tone
+        noise = rest / (NOISE_DIMENSIONS - 0.95) - OWN_RINGING * tone
+        if noise < 2 * OWN_RINGING * tone:
+            # The other tone's correlator gives a rougher figure, but sees less of the ringing.
+            other = self.amplitudes[1 - tones, positions]
+            noise = float(other @ other) / 0.92
+        if noise <= tone / HIGHEST_EBN0:
+            return 10 * math.log10(HIGHEST_EBN0)
         return 10 * math.log10(max(tone / noise - 1, 0.1))
 
 

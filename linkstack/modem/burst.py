@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linkstack.frame import FrameError, Rejection
+from linkstack.frame import DATA_BITS, PARITY_GROUP_BITS, FrameError, Rejection
 from linkstack.modem import collisions, framing
-from linkstack.modem.baseband import STEPS, Baseband, Positions
+from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Positions
 from linkstack.modem.dead_tone import find_keying
 from linkstack.modem.reception import AMBIGUOUS, COLLISION, FRAME, OTHER_CROSSING, WEAK
 from linkstack.modem.slicer import Slots, bit_clock, bits_of, slice_bits
@@ -16,9 +16,10 @@ from linkstack.profiles import Codec, Message, Profile
 
 __all__: list[str] = []
 
+LARGEST_ODDS = 0.1
 LEAST_EBN0 = 10 ** (4.5 / 10)
-LEAST_INCOHERENT_EBN0 = 10 ** (12 / 10)
-"""Other modems' tones, cut into our bit times, look like an incoherent burst at about 10 dB."""
+LARGEST_INCOHERENT_MISFIT = 0.1
+"""Other modems' tones, cut into our bit times, have no steady phase and fit worse than this."""
 
 
 class Reading(NamedTuple):
@@ -35,7 +36,7 @@ def read_burst(band: Baseband, codec: Codec, crossing: int | None) -> Reading | 
     """None if there turns out to be no burst."""
     margins = np.abs(band.amplitudes[0] - band.amplitudes[1])
     reading = _read_plain(band, margins, codec)
-    if reading is None and margins.any():
+    if reading is None and band.is_tonal(codec.frame_bits):
         reading = _read_closely(band, margins, codec)
         if reading is None or reading.message is None:
             reading = _read_one_tone(band, codec, crossing) or reading
@@ -104,11 +105,8 @@ def _read_closely(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading 
     frame, shortfall, outcome, message = (valid or verdicts)[0]
     if len(valid) > 1 and valid[1][1] - shortfall < 3:
         outcome, message = AMBIGUOUS, None
-    if message is None:
-        if not collisions.is_tonal(band, slots.positions[frame]):
-            return None
-        if _is_collision(band, slots, edges, frame):
-            outcome = COLLISION
+    if message is None and collisions.is_collision(band, slots, edges, frame):
+        outcome = COLLISION
     positions, tones = slots.positions[frame], slots.tones[frame]
     return Reading(
         int(positions[0]), outcome, bits_of(tones), message, band.ebn0_db(positions, tones)
@@ -123,28 +121,28 @@ def _judge(
     outcome, message = _decode(codec, bits_of(slots.tones[frame]))
     if message is None or codec.profile is not Profile.CLASSIC:
         return outcome, message
-    # Parity vouches for one doubtful bit, but not for two.
-    contested = collisions.contested_bits(band, slots, frame)
-    if contested + (edges.strengths[frame] < framing.HOLE).sum() >= 2:
-        return COLLISION if contested else WEAK, None
-    least = LEAST_EBN0 if slots.coherent else LEAST_INCOHERENT_EBN0
-    if (
-        slots.levels.min() ** 2 < LEAST_EBN0 * slots.noise
-        or slots.levels.prod() < least * slots.noise
-    ):
-        return WEAK, None
-    return outcome, message
+    return (WEAK, None) if _is_weak(band, slots, edges, frame) else (outcome, message)
 
 
-def _is_collision(band: Baseband, slots: Slots, edges: framing.Edges, frame: slice) -> bool:
-    return (
-        collisions.contested_bits(band, slots, frame) >= 2
-        or collisions.is_garbled(band, slots, frame)
-        or (
-            edges.meets_signal(frame)
-            and collisions.disturbed_bits(slots, edges.strengths, frame) > 0
-        )
+def _is_weak(band: Baseband, slots: Slots, edges: framing.Edges, frame: slice) -> bool:
+    """Parity vouches for one doubtful bit, but not for two."""
+    holes = (edges.strengths[frame] < framing.HOLE).sum()
+    misfit = np.sort(slots.misfits[frame])[:-2].mean()
+    return bool(
+        holes + collisions.contested_bits(band, slots, frame) >= 2
+        or slots.levels.min() ** 2 < LEAST_EBN0 * slots.noise
+        or (not slots.coherent and misfit > LARGEST_INCOHERENT_MISFIT * slots.levels.prod())
+        or _odds_of_hidden_errors(slots, frame) > LARGEST_ODDS
     )
+
+
+def _odds_of_hidden_errors(slots: Slots, frame: slice) -> float:
+    """Against bits that pass parity: that two of them, under one parity bit, are both wrong."""
+    # An impulse makes its own slot noisier than the rest.
+    noise = np.maximum(slots.noise, slots.misfits[frame] / (1.5 * NOISE_DIMENSIONS))
+    odds = np.exp(-slots.margins[frame] / noise)
+    groups = np.column_stack([odds[:DATA_BITS].reshape(-1, PARITY_GROUP_BITS), odds[DATA_BITS:]])
+    return float(np.square(groups.sum(axis=1)).sum() - odds @ odds) / 2
 
 
 def _read_one_tone(band: Baseband, codec: Codec, crossing: int | None) -> Reading | None:

@@ -20,6 +20,8 @@ class Reports:
     frame_s: float
     last_frame_s: float = -math.inf
     last_rejection_s: float = -math.inf
+    collided: bool = False
+    """The last run of rejections has a collision in it."""
     held: Reception | None = None
 
     def is_in_last_frame(self, time_s: float) -> bool:
@@ -36,13 +38,16 @@ class Reports:
             return [*self.release(math.inf), reception]
 
         joined = time_s < self.last_rejection_s + self._reach_s(reception)
-        self.last_rejection_s = time_s
-        if not joined:
-            found, self.held = self.release(math.inf), reception
-            return found
-        if self.held and reception.outcome == COLLISION:
+        collides = reception.outcome == COLLISION
+        known = joined and (self.collided or not collides)
+        self.last_rejection_s, self.collided = time_s, collides or (joined and self.collided)
+        if known:
+            return []
+        if joined and self.held:
             self.held = replace(self.held, outcome=COLLISION)
-        return []
+            return []
+        found, self.held = self.release(math.inf), reception
+        return found
 
     def _reach_s(self, reception: Reception) -> float:
         """Two bursts of the right length are two, however close."""
@@ -51,7 +56,7 @@ class Reports:
 
     def release(self, searched_s: float) -> list[Reception]:
         """The held rejection, once no burst that starts after `searched_s` can join it."""
-        if self.held is None or searched_s < self.held.time_s + self.frame_s + JOIN_S:
+        if self.held is None or searched_s < self.held.time_s + 2 * self.frame_s:
             return []
         found, self.held = [self.held], None
         return found

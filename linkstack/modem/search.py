@@ -21,6 +21,7 @@ PEAK_BITS = 16
 BUMP_BITS = 40
 SIDE_BITS = 12
 SIDE_GAP_BITS = 4
+STEADY_BITS = 56
 CONTEXT_BITS = BUMP_BITS + PEAK_BITS + SIDE_GAP_BITS + SIDE_BITS
 """Bits needed before the first place searched, and after a frame at the last."""
 
@@ -28,6 +29,7 @@ CONTEXT_BITS = BUMP_BITS + PEAK_BITS + SIDE_GAP_BITS + SIDE_BITS
 SURE_PURITY = 0.29
 LEAST_PURITY = 0.15
 CLEAN_PURITY = 0.6
+ONE_SIDED = 0.65
 LEVEL_STEP = 2.5
 LARGEST_SAMPLE = 1e30
 
@@ -46,11 +48,6 @@ def _correlators(rate_hz: float) -> NDArray[np.float32]:
     return np.asarray((rows - rows @ trend @ trend.T) * BIT_RATE_HZ / rate_hz, np.float32)
 
 
-def samples_needed(rate_hz: float, bit_count: int) -> int:
-    """How many samples the search reads for that many bits from the start of the stream."""
-    return math.ceil((bit_count + 1) * rate_hz / BIT_RATE_HZ) + 1
-
-
 def tone_powers(
     samples: NDArray[np.float32], row_starts: NDArray[np.intp], rate_hz: float
 ) -> Floats:
@@ -61,7 +58,8 @@ def tone_powers(
     with np.errstate(all="ignore"):
         parts: Floats = correlators @ rows[row_starts].T
         parts *= parts
-        if not 1e-20 < parts.max() < 1e20:  # Rare, and squares this far out need double precision.
+        if not 1e-20 < parts.max() < 1e20 and samples.any():
+            # Rare, and squares this far out need double precision.
             samples[~(np.abs(samples) < LARGEST_SAMPLE)] = 0
             parts = np.square(correlators @ rows[row_starts].T, dtype=np.float64)
     return (parts[: 2 * PHASES] + parts[2 * PHASES :]).reshape(2, PHASES, -1)
@@ -91,23 +89,30 @@ def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
 
     side = SIDE_GAP_BITS + SIDE_BITS
     sums = _sliding(np.add, terms, frame_bits)[:, side:-side]
-    energies = sums[PHASES:-1] + np.finfo(powers.dtype).tiny
+    tiny = 1e-32 if powers.dtype == np.float32 else 1e-200  # Keeps silence from dividing by zero.
+    energies = sums[PHASES:-1] + tiny
     energy = energies[0]
     # The share of the power that one tone at a time, at one steady level, would explain.
     purity = (np.square(sums[:PHASES]) / energies).max(axis=0) / frame_bits
     # Noise that is stronger at one tone than at the other looks purer, and must clear a higher bar.
-    sure = purity > SURE_PURITY + 0.55 * np.square(sums[-1] / energy)
+    tilt = sums[-1] / energy
+    sure = purity > SURE_PURITY + 0.55 * np.square(tilt)
 
-    sides = _sliding(np.add, power, SIDE_BITS) * (frame_bits / SIDE_BITS)
-    before, after = sides[: len(energy)], sides[-len(energy) :]
+    sides = _sliding(np.add, terms[PHASES::PHASES], SIDE_BITS) * (frame_bits / SIDE_BITS)
+    before, after = sides[:, : len(energy)], sides[:, -len(energy) :]
     low, high = energy / LEVEL_STEP, energy * LEVEL_STEP
-    apart = ((before < low) | (before > high)) & ((after < low) | (after > high))
+    apart = ((before[0] < low) | (before[0] > high)) & ((after[0] < low) | (after[0] > high))
     pure = sure | (apart & (purity > LEAST_PURITY))
+    if (one_sided := np.abs(tilt) > ONE_SIDED).any():
+        # A dead tone in squelch noise: that tone is far quieter here than on one side.
+        sign = np.sign(tilt)
+        outside = np.maximum(before[0] - sign * before[1], after[0] - sign * after[1])
+        pure |= one_sided & (outside > high * 1.5 * (1 - sign * tilt))
     pure = pure[PEAK_BITS:-PEAK_BITS] & _is_peak(purity, PEAK_BITS)
     peaks = pure.nonzero()[0] + PEAK_BITS
 
     # Collisions, sparse frames with a dead tone and bursts hit by an impulse show only as energy.
-    bump = np.maximum(before, after) < low / 1.5
+    bump = np.minimum(before[0], after[0]) + tiny < low / 1.5
     for peak in peaks[purity[peaks] > CLEAN_PURITY].tolist():
         bump[max(0, peak - BUMP_BITS) : peak + BUMP_BITS + 1] = False
     if bump.any():
@@ -119,7 +124,7 @@ def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
         start
         for start in (peaks + side).tolist()
         if CONTEXT_BITS <= start < end
-        and not _is_steady(power[start - side : start + frame_bits + side])
+        and not _is_steady(power[start - STEADY_BITS : start + frame_bits + STEADY_BITS])
     ]
 
 
@@ -129,4 +134,4 @@ def _is_peak(values: Floats, reach: int) -> NDArray[np.bool_]:
 
 def _is_steady(power: Floats) -> bool:
     """A long signal with no edge in sight needs no closer look."""
-    return bool(power.max() < 4 * power.min())
+    return bool(power.max() < 8 * power.min())

@@ -36,6 +36,8 @@ class Slots(NamedTuple):
     powers: Floats
     misfits: Floats
     """The power left when the likelier tone is taken away."""
+    margins: Floats
+    """How much less is left than if the other tone were taken away."""
     levels: Floats
     """Each tone's amplitude."""
     noise: float
@@ -107,13 +109,17 @@ def slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
     misfits = np.maximum(powers - gains.max(axis=0), 0)
     noise = median(misfits[frame]) / (NOISE_DIMENSIONS - (0.35 if coherent else 0.85))
     noise = max(noise, LEAST_NOISE * float(levels.prod()))
-    return Slots(positions, tones, amplitudes, powers, misfits, levels, noise, coherent)
+    margins = np.abs(gains[0] - gains[1])
+    return Slots(positions, tones, amplitudes, powers, misfits, margins, levels, noise, coherent)
 
 
 def _levels(amplitudes: Floats, tones: Positions, noise: float) -> Floats:
     """One level for both tones unless they differ by more than noise explains."""
-    mark, space = amplitudes[0, tones == 0], amplitudes[1, tones == 1]
-    levels = np.full(2, median(amplitudes.max(axis=0)))
+    stronger = amplitudes.max(axis=0)
+    # Where the burst fills only part of the frame, the quiet slots must not set its level.
+    sounding = stronger >= min(max(1.5 * noise**0.5, 0.12 * np.sort(stronger)[-8]), stronger.max())
+    mark, space = stronger[sounding & (tones == 0)], stronger[sounding & (tones == 1)]
+    levels = np.full(2, median(stronger[sounding]))
     if len(mark) and len(space):
         apart = np.array([median(mark), median(space)])
         if (apart[0] - apart[1]) ** 2 > 6 * noise * (1 / len(mark) + 1 / len(space)):
