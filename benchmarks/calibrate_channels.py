@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ from sdr_sim.channels.base import (
     Emission,
 )
 from sdr_sim.channels.budget import link_budget
-from sdr_sim.channels.calibration import Curve, Overlaps
+from sdr_sim.channels.calibration import Curve, Overlaps, blend
 from sdr_sim.channels.propagation import amplitude_ratio, decibels, tone_dbm, voice_band
 from sdr_sim.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
 from sdr_sim.channels.waveform import waveform_channel
@@ -45,20 +46,24 @@ CLEAN_LINKS: list[LinkSettings] = [
     VhfLink(name="vhf", rice_factor="100 dB", ignition_rate="0 /s", tuning_error="0 Hz"),
 ]
 # The first value of each effect is taken as harmless. Levels are over the signal's.
-COMMON_EFFECTS = {"dead_tone": [0, 1], "tone_db": [-30, -18, -13, -10, -8, -6, -4, -2, 0, 3, 10]}
-IMPULSES_DB = [-6, 0, 4, 8, 12, 17, 24, 40]
+TONE_LEVELS_DB = [-24, -14, -10, -7, -4, 0, 6]
+COMMON_EFFECTS = {"dead_tone": [0, 1], "stuck_db": TONE_LEVELS_DB}
+IMPULSES_DB = [-6, 0, 6, 12, 22, 40]
 EFFECTS: dict[str, dict[str, list[int]]] = {
-    "cable": {"twist_db": [0, 4, 8, 12, 16, 20, 26], "hum_db": [-10, 10, 18, 24, 28, 32, 40]},
+    "cable": {"twist_db": [0, 4, 7, 10, 13, 18, 26], "hum_db": [0, 16, 24, 30, 42]},
     "carrier": {
-        "noise_swing_db": [0, 10, 30],
+        "noise_swing_db": [0, 10, 17, 30],
+        "other_carrier_db": TONE_LEVELS_DB,
         "tuning_error_hz": [0, 30, 60],
         "impulse_db": IMPULSES_DB,
     },
     "vhf": {"tuning_error_hz": [0, 2000, 3000, 4000, 5000], "impulse_db": IMPULSES_DB},
 }
 OVERLAPS_BITS = [-20, -8, -5, -2.5, -0.5, 0.7, 2, 4, 8, 20]
-RATIOS_DB = [-40, -20, -12, -9, -6, -3, -1.5, 0, 1.5, 3, 6, 9, 12, 20, 40]
-TONES_HZ = [100, 400, 700, 950, 1200, 1450, 1700, 1950, 2200, 2450, 2800, 3300, 3900]
+RATIOS_DB = [-40, -12, -8, -6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 12, 40]
+# Clear of the two tones, with which another carrier would not stay in step.
+TONES_HZ = [100, 400, 700, 950, 1170, 1450, 1700, 1950, 2230, 2450, 2800, 3300, 3900]
+OTHER_CARRIER_HZ = 1450
 SIGNIFICANT_LOG_LIKELIHOOD = 2.5
 
 
@@ -125,8 +130,10 @@ def impaired(clean: Setup, effect: str, value: float) -> Setup:
     match effect:
         case "dead_tone":
             return replace(clean, dead_tone=True)
-        case "tone_db":
+        case "stuck_db":
             return replace(clean, tone_db=value)
+        case "other_carrier_db":
+            return replace(clean, tone_db=value, tone_hz=OTHER_CARRIER_HZ)
         case "twist_db":
             places_m = range(0, 200_000, 100)
             far_m = next(at for at in places_m if link_budget(link, at).twist_db >= value)
@@ -149,15 +156,10 @@ class Calibrator:
         """Fill in `result`, yielding after each of `step_count` steps."""
         for name, profile, share in (("short", Profile.CLASSIC, 1.0), ("long", Profile.MAC, 0.4)):
             setup = Setup(self._link, profile)
-            clean = self._curve(setup, 2500 * share, Curve(3.0, 3.5), is_clean=True)
+            clean = self._knee(setup, 2500 * share, Curve(3.0, 3.0), is_clean=True)
             effects = {}
             for effect, values in (COMMON_EFFECTS | EFFECTS[self._link.kind]).items():
-                curves = [clean]
-                for value in values[1:]:
-                    curves.append(
-                        self._curve(impaired(setup, effect, value), 300 * share, curves[-1])
-                    )
-                effects[effect] = [[v, *curve] for v, curve in zip(values, curves, strict=True)]
+                effects[effect] = self._effect(setup, clean, effect, values, 300 * share)
                 yield
             overlaps = self._overlaps(setup)._asdict()
             self.result[name] = {"clean": clean, "effects": effects, "overlaps": overlaps}
@@ -167,24 +169,45 @@ class Calibrator:
         tones_hz = TONES_HZ if isinstance(self._link, CarrierLink) else []
         harms = {hz: -self._harmful_tone_db(hz) for hz in tones_hz}
         self.result["tone_hz"] = tones_hz
-        self.result["tone_harm_db"] = [round(harms[hz] - harms[STUCK_TONE_HZ], 1) for hz in harms]
+        self.result["tone_harm_db"] = [
+            round(harms[hz] - harms[OTHER_CARRIER_HZ], 1) for hz in harms
+        ]
 
     @property
     def step_count(self) -> int:
         return 2 * (len(COMMON_EFFECTS) + len(EFFECTS[self._link.kind]) + 1)
 
-    def _curve(self, setup: Setup, trials: float, prior: Curve, is_clean: bool = False) -> Curve:
-        """The floor, then a staircase to the knee, then trials around it and down its tail."""
+    def _effect(
+        self, clean_setup: Setup, clean: Curve, effect: str, values: list[int], trials: float
+    ) -> list[list[float]]:
+        """Rows of a value and its curve. Where the floor leaps, it is measured in between too."""
+        curves: dict[float, Curve] = {values[0]: clean}
+        for before, value in pairwise(values):
+            setup = impaired(clean_setup, effect, value)
+            curves[value] = self._knee(setup, trials, self._floor(setup, curves[before]))
+        for _ in range(0 if effect == "dead_tone" else 3):
+            for low, high in pairwise(sorted(curves)):
+                rise = curves[high].floor - curves[low].floor
+                if rise > (0.05 if curves[low].floor == 0 else 0.2):
+                    middle = blend(curves[low], curves[high], 0.5)
+                    between = impaired(clean_setup, effect, (low + high) / 2)
+                    curves[(low + high) / 2] = self._floor(between, middle)
+        return [[value, *(round(part, 3) for part in curves[value])] for value in sorted(curves)]
+
+    def _floor(self, setup: Setup, curve: Curve) -> Curve:
         rig = Rig(setup)
-        outcomes = [rig.send(NOISELESS_SNR_DB)[0] for _ in range(round(60 * self._effort))]
+        outcomes = [rig.send(NOISELESS_SNR_DB)[0] for _ in range(round(40 * self._effort))]
         if 0 < outcomes.count("frame") < len(outcomes) or getattr(setup.link, "impulses_per_s", 0):
-            outcomes += [rig.send(NOISELESS_SNR_DB)[0] for _ in range(round(240 * self._effort))]
+            more = 360 if setup.profile is Profile.CLASSIC else 120
+            outcomes += [rig.send(NOISELESS_SNR_DB)[0] for _ in range(round(more * self._effort))]
         failures = len(outcomes) - outcomes.count("frame")
-        floor = round(failures / len(outcomes), 3)
-        prior = prior._replace(
-            floor=floor, collided=round(outcomes.count("collision") / max(failures, 1), 2)
-        )
-        if floor > 0.85:
+        collided = outcomes.count("collision") / max(failures, 1)
+        return curve._replace(floor=failures / len(outcomes), collided=collided)
+
+    def _knee(self, setup: Setup, trials: float, prior: Curve, is_clean: bool = False) -> Curve:
+        """A staircase to the knee, and then trials around it and down its tail."""
+        rig, floor = Rig(setup), prior.floor
+        if floor > 0.7:
             return prior
         knee_db, tried = prior.half_db, []
         for trial in range(round(trials * self._effort)):

@@ -1,6 +1,7 @@
 """Link budgets: what arrives, against how much noise, and with how much to spare."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Budget(NamedTuple):
     ebn0_db: float
     """At the audio input, so on VHF after the discriminator."""
     margin_db: float
-    """How far the signal can fall before Eb/N0 is `NEEDED_EBN0_DB`, or FM is at its threshold."""
+    """How far the signal can fall before a tone is at `NEEDED_EBN0_DB`, or FM at threshold."""
     twist_db: float = 0.0
     """How much weaker one tone arrives than the other."""
 
@@ -55,13 +56,14 @@ class Budget(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def link_budget(link: LinkSettings, distance_m: float) -> Budget:
-    twist_db = gain_db = 0.0
+    twist_db = weaker_tone_db = gain_db = 0.0
     match link:
         case CableLink():
             mark, space = abs(propagation.cable_response(link, distance_m, TONES_HZ)) ** 2
             sent_dbm, noise_dbm = propagation.tone_dbm(link.drive_v), link.noise_dbm
             loss_db = -decibels((mark + space) / 2)
             twist_db = abs(decibels(mark) - decibels(space))
+            weaker_tone_db = decibels(min(mark, space)) + loss_db
         case CarrierLink():
             sent_dbm, noise_dbm = dbm_of(link.power_w), link.noise_dbm
             loss_db = propagation.carrier_loss_db(link, distance_m)
@@ -77,7 +79,7 @@ def link_budget(link: LinkSettings, distance_m: float) -> Budget:
         ebn0_db, margin_db = fm_ebn0_db(cnr_db), cnr_db - NEEDED_CNR_DB
     else:
         ebn0_db = snr_db + decibels(NOISE_BANDWIDTH_HZ / BIT_RATE_HZ)
-        margin_db = ebn0_db - NEEDED_EBN0_DB
+        margin_db = ebn0_db + weaker_tone_db - NEEDED_EBN0_DB
     return Budget(sent_dbm, loss_db, received_dbm, noise_dbm, ebn0_db, margin_db, twist_db)
 
 
@@ -97,9 +99,20 @@ def fm_ebn0_db(cnr_db: float) -> float:
 
 def reach_m(link: LinkSettings, margin_db: float = 0.0) -> float:
     """The distance at which the margin has fallen to `margin_db`, from 0 to `FARTHEST_M`."""
-    near, far = 0.0, FARTHEST_M
-    while far - near > 0.01:
-        middle = (near + far) / 2
-        has_margin = link_budget.__wrapped__(link, middle).margin_db > margin_db
-        near, far = (middle, far) if has_margin else (near, middle)
-    return near
+    return _last_where(lambda at_m: link_budget(link, at_m).margin_db > margin_db, 0, FARTHEST_M)
+
+
+def extra_noise_for_db(link: LinkSettings, distance_m: float, ebn0_db: float) -> float:
+    """How far the noise must rise to bring Eb/N0 at the audio input to `ebn0_db`."""
+    budget = link_budget(link, distance_m)
+    if not isinstance(link, VhfLink):
+        return budget.ebn0_db - ebn0_db
+    cnr_db = _last_where(lambda cnr_db: fm_ebn0_db(cnr_db) < ebn0_db, -200, 200)
+    return budget.margin_db + NEEDED_CNR_DB - cnr_db
+
+
+def _last_where(holds: Callable[[float], bool], low: float, high: float) -> float:
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low

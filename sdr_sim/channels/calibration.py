@@ -94,7 +94,7 @@ class Calibration(NamedTuple):
     """The share of 50-bit frames spoilt by an overlap that are accepted as other bits."""
     tone_hz: list[float]
     tone_harm_db: list[float]
-    """How much more a steady tone at each of `tone_hz` harms than a stuck transmitter's."""
+    """How much more another carrier harms at each of `tone_hz` than in `other_carrier_db`."""
 
 
 def locate(points: Sequence[float], value: float) -> tuple[int, float]:

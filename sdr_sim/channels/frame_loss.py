@@ -71,25 +71,27 @@ def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, flo
     """Each effect's name, its value, and how many times over it acts."""
     budget = link_budget(link, burst.distance_m)
     signal_dbm = budget.received_dbm - burst.fade_db
-    tone_mw = power_ratio(burst.stuck_dbm)
-    found = [("dead_tone", float(burst.dead_tone), 1.0)]
+    found = [
+        ("dead_tone", float(burst.dead_tone), 1.0),
+        ("stuck_db", burst.stuck_dbm - signal_dbm, 1.0),
+    ]
     match link:
         case CableLink():
             found.append(("twist_db", budget.twist_db, 1))
             found.append(("hum_db", tone_dbm(link.hum_v * math.sqrt(2)) - signal_dbm, 1))
         case CarrierLink():
             found.append(("noise_swing_db", link.noise_swing_db, 1))
-            tone_mw += power_ratio(_other_carrier_dbm(link))
+            found.append(("other_carrier_db", _other_carrier_dbm(link) - signal_dbm, 1))
     if not isinstance(link, CableLink):
         found.append(("tuning_error_hz", abs(link.tuning_error_hz), 1))
         impulses = link.impulses_per_s * burst.bit_count * BIT_US / 1e6
         found.append(("impulse_db", link.impulse_dbm - signal_dbm, impulses))
-    return [*found, ("tone_db", decibels(tone_mw) - signal_dbm, 1)]
+    return found
 
 
 @lru_cache(maxsize=256)
 def _other_carrier_dbm(link: CarrierLink) -> float:
-    """The level of the stuck transmitter that would do as much harm."""
+    """The level at which the carrier that was used to calibrate would do as much harm."""
     calibration, offset_hz = calibration_of(link.kind), link.other_carrier_offset_hz
     audio_hz = abs(math.remainder(offset_hz, RATE_HZ))
     harm_db = float(np.interp(audio_hz, calibration.tone_hz, calibration.tone_harm_db))

@@ -41,6 +41,8 @@ class Tally(NamedTuple):
     bits: int = 0
     """The bits of the bursts that the receiver found, whether or not it accepted them."""
     bit_errors: int = 0
+    bit_errors_squared: int = 0
+    """Summed over bursts. It shows how far the errors come in clumps."""
 
 
 class Heard(NamedTuple):
@@ -184,7 +186,7 @@ def _measure(
     conditions: Conditions = HEALTHY,
     dead_tone: bool = False,
 ) -> Tally:
-    lost = wrong = bits = bit_errors = 0
+    lost = wrong = bits = bit_errors = squared = 0
     for trial in range(frames):
         bench.next_crossing()
         start_us = trial * spacing_us + bench.random.randrange(spacing_us // 3)
@@ -195,4 +197,5 @@ def _measure(
         if heard.bit_errors is not None:
             bits += len(emission.bits)
             bit_errors += heard.bit_errors
-    return Tally(frames, lost, wrong, bits, bit_errors)
+            squared += heard.bit_errors**2
+    return Tally(frames, lost, wrong, bits, bit_errors, squared)
