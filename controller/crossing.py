@@ -58,7 +58,7 @@ class Controller:
         self._intake = Intake(site, codec, guard or ReplayGuard())
         self._copies = {s.unit: CopyCollector(s.unit, codec.frame_bits) for s in site.stations}
         self._sender = Sender(site.crossing, LAST_DEVICE_UNIT, site.links, codec, epoch)
-        self._signs = SignCommander(site, self._sender, now_s)
+        self._signs = SignCommander(site, self._sender, codec.frame_bits, now_s)
         self._gates = site.gates and Gates(site.gates)
         self._lamps_dark = 0
         self._timed_alarms: dict[Alarm, float] = {}

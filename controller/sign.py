@@ -10,7 +10,7 @@ from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard, Outgoing
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
-from linkstack.link.timing import COPIES, NEVER, SECOND_US, microseconds
+from linkstack.link.timing import COPIES, NEVER, SECOND_US, check_in_interval_us, microseconds
 from linkstack.profiles import Codec
 
 __all__: list[str] = []
@@ -38,6 +38,7 @@ class AdvanceSign:
         self._patience_us = microseconds(site.missed_check_ins * site.check_in_s + 1)
         self._answer_after_us = ANSWER_AFTER_US + site.signs.index(device) * ANSWER_SLOT_US
         self._answer_us = NEVER
+        self._lamps_lit_last = True
         # After a restart it has had no order to stay off, so it is on.
         self._on = epoch > 0
         self._light_us = NEVER if self._on else now_us + self._patience_us
@@ -57,13 +58,17 @@ class AdvanceSign:
             self._answer_us = min(self._answer_us, now_us + self._answer_after_us)
         elif command in (Command.ADVANCE_OFF, Command.ADVANCE_STAY_OFF):
             self._on, self._light_us = False, now_us + self._patience_us
+        elif command is Command.POLL:
+            self._answer_us = min(self._answer_us, now_us + self._answer_after_us)
 
     def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         if now_us >= self._light_us:
             self._on, self._light_us = True, NEVER
+        if self._on:
+            self._lamps_lit_last = self.lamps_work
         if now_us >= self._answer_us:
             self._answer_us = NEVER
-            if self.lit:
+            if self._lamps_lit_last:
                 self._sender.submit(now_us, Status.OK)
         return self._sender.due(now_us, busy)
 
@@ -71,12 +76,15 @@ class AdvanceSign:
 class SignCommander:
     """Orders all signs at once, and repeats the order once a check-in interval."""
 
-    def __init__(self, site: Site, sender: Sender, now_s: float) -> None:
+    def __init__(self, site: Site, sender: Sender, frame_bits: int, now_s: float) -> None:
         self.alarms: frozenset[Alarm] = frozenset()
         self._site = site
         self._sender = sender
         self._links = tuple(dict.fromkeys(link for sign in site.signs for link in sign.links))
         self._retry_s = RETRY_S + len(site.signs) * ANSWER_SLOT_US / SECOND_US
+        count = len(site.stations)
+        interval_us = check_in_interval_us(microseconds(site.check_in_s), count, count, frame_bits)
+        self._interval_s = interval_us / SECOND_US
         self._on = False
         self._tries = 0
         self._unanswered: set[int] = set()
@@ -96,6 +104,10 @@ class SignCommander:
             self._send(now_us, Command.ADVANCE_ON if on else Command.ADVANCE_OFF, COPIES)
         elif not on:
             self._send(now_us, Command.ADVANCE_STAY_OFF, 1)
+            # A sign that failed to answer is asked again, so that a repair shows without a train.
+            for sign in signs:
+                if Alarm(Fault.SIGN_SILENT, sign.name) in self.alarms:
+                    self._send(now_us, Command.POLL, 1, sign.unit)
         elif self._unanswered or self._tries > 1:
             self._send(now_us, Command.ADVANCE_ON, 1)
         self._tries += 1
@@ -103,9 +115,9 @@ class SignCommander:
             silent = [sign for sign in signs if sign.unit in self._unanswered]
             self.alarms |= {Alarm(Fault.SIGN_SILENT, sign.name) for sign in silent}
         retrying = self._unanswered and self._tries <= TRIES
-        self.next_s = now_s + (self._retry_s if retrying else self._site.check_in_s)
+        self.next_s = now_s + (self._retry_s if retrying else self._interval_s)
 
-    def _send(self, now_us: int, command: Command, copies: int) -> None:
+    def _send(self, now_us: int, command: Command, copies: int, to_unit: int = 0) -> None:
         self._sender.submit(
-            now_us, Status.OK, speed_code=0, copies=copies, unit=command, links=self._links
+            now_us, Status.OK, speed_code=to_unit, copies=copies, unit=command, links=self._links
         )

@@ -66,7 +66,7 @@ class Site:
     warning_s: float = 25.0
     minimum_warning_s: float = 20.0
     policy: Policy = Policy.GUARANTEED
-    trust_silence: bool = False
+    trust_silence: bool = True
     """Whether a station that has reported no train is believed to have seen none."""
     scheme: Scheme = Scheme.PERIODIC
     check_in_s: float = 60.0

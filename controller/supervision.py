@@ -12,6 +12,8 @@ __all__: list[str] = []
 
 GRACE_S = 0.3
 """For a check-in that waited for a quiet cable, and the time that it takes to read."""
+RETRIES_S = 3.0
+"""The time in which a standby station tries all its links."""
 CONTINUOUS_PAUSE_US = 50_000
 
 
@@ -22,7 +24,8 @@ def check_in_period_s(site: Site, frame_bits: int) -> float:
 
 
 def silence_limit_s(site: Site, frame_bits: int) -> float:
-    return site.missed_check_ins * check_in_period_s(site, frame_bits) + GRACE_S
+    grace_s = RETRIES_S if any(station.standby for station in site.stations) else GRACE_S
+    return site.missed_check_ins * check_in_period_s(site, frame_bits) + grace_s
 
 
 def blind_hold_s(site: Site) -> float:
@@ -35,7 +38,7 @@ def blind_hold_s(site: Site) -> float:
 class Watch:
     """The supervision of one station."""
 
-    __slots__ = ("fault", "heard_s", "held_until_s", "last_s", "station")
+    __slots__ = ("fault", "heard_s", "held_until_s", "last_s", "on_standby", "station")
 
     def __init__(self, station: StationSite, now_s: float) -> None:
         self.station = station
@@ -43,6 +46,7 @@ class Watch:
         self.last_s = now_s
         self.fault: Status | None = None
         self.held_until_s = -math.inf
+        self.on_standby = False
 
 
 class Supervisor:
@@ -55,7 +59,6 @@ class Supervisor:
         self._period_s = check_in_period_s(site, frame_bits)
         self._limit_s = silence_limit_s(site, frame_bits)
         self._hold_s = blind_hold_s(site)
-        self._on_standby: dict[int, float] = {}
         self._gaps_ended_s: dict[int, float] = {}
         self.next_s = now_s + self._limit_s
 
@@ -83,15 +86,9 @@ class Supervisor:
         return together > 2 or silent_s > 2.5 * self._period_s + GRACE_S
 
     def _note_standby(self, watch: Watch, link: str, now_s: float) -> None:
-        unit, first_link = watch.station.unit, watch.station.links[0].name
-        if link != first_link:
-            if unit not in self._on_standby:
-                self.next_s = now_s
-            self._on_standby[unit] = now_s
-        elif now_s - self._on_standby.get(unit, math.inf) > 1.5 * self._period_s:
-            # While it is on another link, its check-ins come on that one too.
-            del self._on_standby[unit]
-            self.next_s = now_s
+        on_standby = link != watch.station.links[0].name
+        if on_standby != watch.on_standby:
+            watch.on_standby, self.next_s = on_standby, now_s
 
     def review(self, now_s: float) -> None:
         alarms = set()
@@ -107,8 +104,12 @@ class Supervisor:
             if found:
                 self.unsound_units.add(unit)
             deadlines_s += [watch.last_s + self._limit_s, watch.held_until_s]
-            if unit in self._on_standby:
-                found.append(Alarm(Fault.ON_STANDBY_LINK, name))
+            if watch.on_standby:
+                # One collision also moves a station, but then its next check-in brings it back.
+                due_s = watch.heard_s[watch.station.links[0].name] + self._period_s + RETRIES_S
+                deadlines_s.append(due_s)
+                if now_s >= due_s:
+                    found.append(Alarm(Fault.ON_STANDBY_LINK, name))
             if not watch.station.standby and len(watch.heard_s) > 1:
                 for link, heard_s in watch.heard_s.items():
                     deadlines_s.append(heard_s + self._limit_s)

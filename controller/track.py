@@ -47,7 +47,8 @@ class Track:
         }
         island = next((station for station in stations if station.position_m == 0), None)
         self._island = island and self.stations[island.unit]
-        self._overhang_m = max(site.road_width_m - island.spacing_m, 0) / 2 if island else 0.0
+        self._island_spacing_m = island.spacing_m if island else 0.0
+        self._overhang_m = max(site.road_width_m - self._island_spacing_m, 0) / 2
         self._road_clear_s = 0.0
         self._train_lost = False
 
@@ -160,9 +161,10 @@ class Track:
 
     def _left_island(self, appearing: Report, leaving: Report) -> None:
         self._train_lost = False
-        if self._overhang_m:
-            slowest_mps = max((leaving.speed_mps or CRAWL_MPS) / 2, 0.5)
-            self._road_clear_s = leaving.latest_s + self._overhang_m / slowest_mps
+        # With one sensor dead, the other may be the one before the road.
+        left_m = self._overhang_m + (self._island_spacing_m if leaving.speed_mps is None else 0)
+        slowest_mps = max((leaving.speed_mps or appearing.speed_mps or CRAWL_MPS) / 4, 0.5)
+        self._road_clear_s = leaving.latest_s + left_m / slowest_mps
         if leaving.heading:
             through = appearing.heading == leaving.heading
             stopping = stops_just_past(

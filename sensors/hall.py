@@ -32,7 +32,7 @@ class Change(Enum):
     ON = auto()
     OFF = auto()
     ROLLING = auto()
-    """More axles have passed than fit between the pair's two sensors."""
+    """Since the last edge, more axles have passed than fit between the pair's two sensors."""
     FOUND = auto()
     """A train was already there when the station started."""
     FAILED = auto()
@@ -93,18 +93,16 @@ class HallDetector:
         if not self._on and self._learn_drift(start_us, smooth_v[SMOOTHING_SAMPLES:]):
             return []
 
-        flips = _flips(gauss, self._on, ON_GAUSS, OFF_GAUSS)
-        events = [(index, False) for index in flips]
-        if flips or self._axles < self._rolling_axles:
-            peaks = _flips(gauss, self._over_axle, AXLE_ON_GAUSS, AXLE_OFF_GAUSS)
-            events += [(index, True) for index in peaks[self._over_axle :: 2]]
-            self._over_axle ^= len(peaks) % 2 == 1
+        events = [(index, False) for index in _flips(gauss, self._on, ON_GAUSS, OFF_GAUSS)]
+        peaks = _flips(gauss, self._over_axle, AXLE_ON_GAUSS, AXLE_OFF_GAUSS)
+        events += [(index, True) for index in peaks[self._over_axle :: 2]]
+        self._over_axle ^= len(peaks) % 2 == 1
         edges = []
         for index, is_axle in sorted(events):
             sample_us = start_us + (index - 1) * SAMPLE_US
             if is_axle:
                 self._axles += 1
-                if self._axles == self._rolling_axles:
+                if self._axles % self._rolling_axles == 0:
                     edges.append(Edge(sample_us, self._sensor, Change.ROLLING))
                 continue
             self._on, self._axles = not self._on, 0

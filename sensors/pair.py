@@ -33,6 +33,8 @@ class SensorPair:
         self._on = [False, False]
         self._changed_us = [0, 0]
         self._failed: set[int] = set()
+        self._rolled_alone = False
+        """Whether only one sensor has been on since its count of axles began."""
         self._spanned = False
         """Whether the train that is here has covered both sensors."""
 
@@ -48,18 +50,18 @@ class SensorPair:
             return self._turn_on(time_us, sensor)
         if change is Change.OFF:
             return self._turn_off(time_us, sensor)
-        if change is not Change.ROLLING:
+        if change is Change.ROLLING:
+            # So much train over one sensor alone means that the other is blind.
+            if self._rolled_alone and not self._on[1 - sensor]:
+                self._failed.add(1 - sensor)
+            self._rolled_alone = not self._on[1 - sensor]
+        else:
             self._changed_us[sensor] = _UNKNOWN
-        if change is Change.RESTORED:
-            self._failed.discard(sensor)
-        elif change is Change.FAILED:
-            self._failed.add(sensor)
-            self._on[sensor] = False
-        elif change is Change.FOUND:
-            self._on[sensor] = True
-        elif not self._spanned:
-            # The train must be over the other sensor by now, so that one is blind.
-            self._failed.add(1 - sensor)
+            self._on[sensor] = change is Change.FOUND
+            if change is Change.FAILED:
+                self._failed.add(sensor)
+            else:
+                self._failed.discard(sensor)
         if (self._failed or change is Change.FOUND) and any(self._on) and not self._spanned:
             return self._appear_untimed()
         if change is Change.FAILED and not any(self._on):
@@ -78,6 +80,7 @@ class SensorPair:
         self._on[sensor] = True
         self._changed_us[sensor] = time_us
         self._failed.discard(sensor)
+        self._rolled_alone = not self._on[other]
         if self._spanned:
             return []
         if other in self._failed:
@@ -91,7 +94,7 @@ class SensorPair:
     def _turn_off(self, time_us: int, sensor: int) -> list[Sighting]:
         other = 1 - sensor
         was_on, self._on[sensor] = self._on[sensor], False
-        self._changed_us[sensor] = time_us
+        self._changed_us[sensor], self._rolled_alone = time_us, False
         if self._on[other] or not was_on:
             return []
         sightings = []

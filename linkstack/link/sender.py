@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 from heapq import heappop, heappush
 
-from linkstack.frame import SPEED_NOT_MEASURED, Direction, Frame, LinkKind, Status
+from linkstack.frame import FRAME_BITS, SPEED_NOT_MEASURED, Direction, Frame, Status
 from linkstack.link.ports import Link, Outgoing
 from linkstack.link.stamps import Stamper
 from linkstack.link.timing import (
@@ -109,7 +109,8 @@ class Sender:
 
 class StandbySender(Sender):
     """Uses one link at a time. A burst that is not acknowledged goes again on the next link, which
-    is then the one in use. Check-ins also try the links before it, to find when they recover."""
+    is then the one in use. A check-in is in no hurry, and first gets a second try where it is.
+    Check-ins also go on the links before the one in use, to find when those recover."""
 
     def __init__(
         self, crossing: int, unit: int, links: Sequence[Link], codec: Codec, epoch: int = 0
@@ -118,23 +119,24 @@ class StandbySender(Sender):
         self.active = 0
         self._names = [link.name for link in links]
         self._awaited: list[Outgoing] | None = None
+        self._awaits_report = False
+        self._retries: list[int] = []
+        """The links on which the awaited message is still to be tried."""
         self._deadline_us = NEVER
-        self._untried = 0
 
     def acknowledged(self, link: str) -> None:
         index = self._names.index(link)
         if index <= self.active:
-            self.active = index
-            self._awaited = None
-            self._deadline_us = NEVER
+            self.active, self._awaited, self._deadline_us = index, None, NEVER
 
     def due(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         if self._awaited is not None and now_us >= self._deadline_us:
-            unanswered, self._awaited, self._deadline_us = self._awaited, None, NEVER
-            if self._untried:
-                self.active = (self.active + 1) % len(self._names)
-                self._await(now_us, unanswered, self._untried - 1)
-                self._enqueue(now_us, now_us, [unanswered[self.active]])
+            if self._retries:
+                self.active = self._retries.pop(0)
+                self._enqueue(now_us, now_us, [self._awaited[self.active]])
+                self._set_deadline(now_us)
+            else:
+                self._awaited, self._deadline_us = None, NEVER
         started = super().due(now_us, busy)
         self.next_us = min(self.next_us, self._deadline_us)
         return started
@@ -142,18 +144,19 @@ class StandbySender(Sender):
     def _choose(self, now_us: int, wanted_us: int, bursts: list[Outgoing]) -> list[Outgoing]:
         if len(bursts) < len(self._names):
             return bursts
-        if self._awaited is not None:
+        is_report = Frame.from_bits(bursts[0].bits[:FRAME_BITS]).status >= Status.TRAIN_APPEARING
+        if self._awaited is not None and (self._awaits_report or not is_report):
             # Sending now would drown the acknowledgement.
             self._enqueue(now_us + 2 * GAP_US, wanted_us, bursts)
             return []
-        self._await(now_us, bursts, len(self._names) - 1)
-        status = Frame.from_bits(bursts[0].bits[: Profile.CLASSIC.frame_bits]).status
-        first = self.active if status >= Status.TRAIN_APPEARING else 0
-        return bursts[first : self.active + 1]
+        count = len(self._names)
+        self._awaited, self._awaits_report = bursts, is_report
+        self._retries = [(self.active + step) % count for step in range(is_report, count)]
+        self._set_deadline(now_us)
+        return bursts[self.active if is_report else 0 : self.active + 1]
 
-    def _await(self, now_us: int, bursts: list[Outgoing], untried: int) -> None:
-        self._awaited = bursts
-        self._untried = untried
+    def _set_deadline(self, now_us: int) -> None:
         self._deadline_us = now_us + 2 * self._burst_us + TURNAROUND_US
-        if self._links[self.active].kind is LinkKind.CABLE:
-            self._deadline_us += self._burst_us + GAP_US
+        if not self._awaits_report:
+            # Two units whose check-ins collided must not try again together.
+            self._deadline_us += self._offsets_us[1]

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -108,9 +109,9 @@ class SampledFeed:
         start_us = self._sample_us()
         resuming = start_us > self._sampled_us or start_us == self._start_us
         left_us = microseconds(self._spans[0][1]) - start_us
-        count = -(-min(IDLE_US if resuming else BLOCK_US, left_us) // SAMPLE_US)
-        self._sampled_us = start_us + count * SAMPLE_US
-        times_s = (start_us + SAMPLE_US * np.arange(count)) / SECOND_US
+        samples = -(-min(IDLE_US if resuming else BLOCK_US, left_us) // SAMPLE_US)
+        self._sampled_us = start_us + samples * SAMPLE_US
+        times_s = (start_us + SAMPLE_US * np.arange(samples)) / SECOND_US
         edges = [
             edge
             for detector, volts in zip(self._detectors, self._volts(times_s), strict=True)
@@ -209,12 +210,18 @@ class ExactFeed:
     ) -> list[Edge]:
         edges = []
         for train, (start_s, end_s) in passages:
-            axle_m = axle_position_m(train.length_m, axles_to_span(self._station.spacing_m))
             front_m = train.front.position_at(start_s)
-            times_s = train.front.passes(front_m - axle_m) + train.front.passes(front_m + axle_m)
-            time_s = min((s for s in times_s if start_s < s < end_s), default=math.inf)
-            if any(on_s < time_s < off_s for on_s, off_s in covered):
-                edges.append(Edge(microseconds(time_s), sensor, Change.ROLLING))
+            step = axles_to_span(self._station.spacing_m)
+            for number in count(step, step):
+                axle_m = axle_position_m(train.length_m, number)
+                if axle_m > train.length_m:
+                    break
+                times_s = train.front.passes(front_m - axle_m) + train.front.passes(
+                    front_m + axle_m
+                )
+                time_s = min((s for s in times_s if start_s < s < end_s), default=math.inf)
+                if any(on_s < time_s < off_s for on_s, off_s in covered):
+                    edges.append(Edge(microseconds(time_s), sensor, Change.ROLLING))
         return edges
 
 

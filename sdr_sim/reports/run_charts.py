@@ -140,7 +140,9 @@ def warning_times(result: Result) -> Chart:
             if chosen:
                 places, times_s = np.array(chosen).T
                 if named:
-                    axes.bar_label(axes.bar(places, times_s, 0.5, color=colour), fmt="%.1f s")
+                    axes.bar_label(
+                        axes.bar(places, times_s, 0.5, color=colour), fmt="%.1f s", padding=4
+                    )
                 many = len(chosen) > MOST_DRAWN_SHAPES
                 axes.plot(places, times_s, "o", color=colour, label=outcome, rasterized=many)
         axes.axhline(site.warning_s, color=plots.GREY, ls="--", lw=1, label="aimed for")

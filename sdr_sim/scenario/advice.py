@@ -69,7 +69,10 @@ def assumptions(setup: Setup) -> list[str]:
         f"link goes unnoticed for up to {silence_limit_s(site, setup.codec.frame_bits):.4g} s.",
     ]
     if site.trust_silence:
-        stated.append("With trust_silence, the same holds for every other station's report.")
+        stated.append(
+            "The same holds for every other station, whose silence is taken to mean no train. "
+            "trust_silence = false drops this assumption, and warns for longer."
+        )
     return stated
 
 
@@ -120,7 +123,7 @@ def _train_warnings(setup: Setup) -> Iterator[str]:
         spans = [s for s in train.spans_over(-reach_m, reach_m) if s[0] < setup.duration_s]
         visits += [(train.track, *span, train) for span in spans]
         if not spans:
-            yield f"Train {train.name} does not reach the site. Check start, direction and duration."
+            yield f"Train {train.name} never reaches the site. Check its start and the duration."
         elif setup.site.policy is Policy.GUARANTEED:
             yield from _broken_assumptions(setup.site, train, spans)
     visits.sort(key=lambda visit: visit[:2])

@@ -61,7 +61,7 @@ class CrossingTable(Table):
     max_acceleration_mps2: MetresPerSecond2 = Field(0.6, alias="max_acceleration", ge=0, le=5)
     max_power_w_per_kg: WattsPerKilogram | None = Field(None, alias="max_power", ge=0.1, le=200)
     setback_wait_s: Seconds = Field(180.0, alias="setback_wait", ge=0, le=LONGEST_RUN_S)
-    trust_silence: StrictBool = False
+    trust_silence: StrictBool = True
     warning_s: Seconds = Field(25.0, alias="warning_time", ge=1, le=600)
     minimum_warning_s: Seconds = Field(20.0, alias="minimum_warning_time", ge=1, le=600)
     policy: Annotated[Policy, AnyCase] = Policy.GUARANTEED
