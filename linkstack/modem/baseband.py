@@ -50,7 +50,7 @@ def _responses(bit_count: int) -> NDArray[np.complex128]:
     ]
     offset_rad = 2 * np.pi * frequency_hz / (STEPS * BIT_RATE_HZ) - TONE_RAD_PER_STEP
     correlators = np.exp(1j * offset_rad[..., None] * ONE_BIT).mean(axis=-1)
-    responses: NDArray[np.complex128] = np.vstack([np.ones(len(band)), correlators]) * band
+    responses = np.vstack([np.ones(len(band)), correlators], dtype=np.complex128) * band
     responses[:, 0] = 0
     return responses
 

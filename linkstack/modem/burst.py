@@ -7,7 +7,7 @@ import numpy as np
 
 from linkstack.frame import DATA_BITS, PARITY_GROUP_BITS, FrameError, Rejection
 from linkstack.modem import collisions, framing
-from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Positions
+from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Floats, Positions
 from linkstack.modem.dead_tone import find_keying
 from linkstack.modem.reception import AMBIGUOUS, COLLISION, FRAME, OTHER_CROSSING, WEAK
 from linkstack.modem.slicer import Slots, bit_clock, bits_of, slice_bits
@@ -17,6 +17,9 @@ from linkstack.profiles import Codec, Message, Profile
 __all__: list[str] = []
 
 LARGEST_ODDS = 0.1
+"""Of hidden errors. At 9.4 dB it refuses 0.4 % of right frames, and half of the wrong."""
+ERROR_FREE_DB = 18
+FRAME_LIKE_PULSES = 6
 LEAST_EBN0 = 10 ** (4.5 / 10)
 LARGEST_INCOHERENT_MISFIT = 0.1
 """Other modems' tones, cut into our bit times, have no steady phase and fit worse than this."""
@@ -34,12 +37,13 @@ class Reading(NamedTuple):
 
 def read_burst(band: Baseband, codec: Codec, crossing: int | None) -> Reading | None:
     """None if there turns out to be no burst."""
-    margins = np.abs(band.amplitudes[0] - band.amplitudes[1])
-    reading = _read_plain(band, margins, codec)
+    contrast = np.abs(band.amplitudes[0] - band.amplitudes[1])
+    reading = _read_plain(band, contrast, codec)
     if reading is None and band.is_tonal(codec.frame_bits):
-        reading = _read_closely(band, margins, codec)
-        if reading is None or reading.message is None:
-            reading = _read_one_tone(band, codec, crossing) or reading
+        reading = _read_closely(band, contrast, codec)
+        keyed = None if reading.message else _read_one_tone(band, codec, crossing)
+        if keyed and (keyed.message or reading.outcome != COLLISION):
+            reading = keyed
     if reading and reading.message and crossing not in (None, reading.message.frame.crossing):
         return reading._replace(outcome=OTHER_CROSSING)
     return reading
@@ -54,15 +58,15 @@ def _decode(codec: Codec, bits: str) -> tuple[str, Message | None]:
 
 @lru_cache(maxsize=4)
 def _plain_timings(expected: int, frame_bits: int) -> Positions:
-    """Frames at an exact clock near the expected start, with two more slots before and one after."""
+    """Frames near the expected start, with two more slots before them and one after."""
     starts = expected + np.arange(-STEPS, 2 * STEPS)
     return starts[:, None] + STEPS * np.arange(-2, frame_bits + 1)
 
 
-def _read_plain(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading | None:
+def _read_plain(band: Baseband, contrast: Floats, codec: Codec) -> Reading | None:
     """The short way, for a valid frame in which every bit is clear and both edges are sharp."""
     timings = _plain_timings(band.expected, codec.frame_bits)
-    slots = timings[margins[timings[:, 2:-1]].sum(axis=1).argmax()]
+    slots = timings[contrast[timings[:, 2:-1]].sum(axis=1).argmax()]
     mark, space = band.amplitudes[:, slots]
     stronger, weaker = np.maximum(mark, space), np.minimum(mark, space)
     unwanted = max(weaker.max(), stronger[0], stronger[1], stronger[-1])
@@ -77,40 +81,35 @@ def _read_plain(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading | 
     return Reading(int(positions[0]), outcome, bits, message, band.ebn0_db(positions, tones))
 
 
-def _read_closely(band: Baseband, margins: np.ndarray, codec: Codec) -> Reading | None:
+def _read_closely(band: Baseband, contrast: Floats, codec: Codec) -> Reading:
     count = codec.frame_bits
-    start = band.expected
+    start, reach = band.expected, framing.SHIFT_BITS * STEPS
     for _ in range(2):
-        positions, near = bit_clock(margins, start, count)
+        positions, near = bit_clock(contrast, start, count)
         slots = slice_bits(band, positions, slice(near, near + count))
-        if not slots.levels.min() > 0:
-            return None
         evidence = framing.presence(slots)
         # Where nothing fits, as in a collision, the search's start is as good as any.
         fits = slots.levels.prod() > LEAST_EBN0 * slots.noise
-        starts = framing.plausible_starts(evidence, near, count) if fits else [(near, 0.0)]
-        if abs(starts[0][0] - near) <= 2:
+        starts = framing.plausible_starts(evidence, near, count) if fits else {near: 0.0}
+        best = next(iter(starts))
+        if abs(best - near) <= 2:
             break
         # The tones were measured partly outside the burst, so measure them again.
-        start = int(
-            np.clip(positions[starts[0][0]], band.expected - 20 * STEPS, band.expected + 20 * STEPS)
-        )
+        start = min(max(int(positions[best]), band.expected - reach), band.expected + reach)
 
     edges = framing.Edges(band, slots, evidence)
-    verdicts = []
-    for first, shortfall in starts:
-        frame = slice(first, first + count)
-        verdicts.append((frame, shortfall, *_judge(band, slots, edges, frame, codec)))
-    valid = [verdict for verdict in verdicts if verdict[3]]
-    frame, shortfall, outcome, message = (valid or verdicts)[0]
-    if len(valid) > 1 and valid[1][1] - shortfall < 3:
+    verdicts = {at: _judge(band, slots, edges, slice(at, at + count), codec) for at in starts}
+    valid = [at for at, (_, message) in verdicts.items() if message]
+    first = valid[0] if valid else best
+    outcome, message = verdicts[first]
+    if len(valid) > 1 and starts[valid[1]] - starts[first] < framing.DECISIVE:
         outcome, message = AMBIGUOUS, None
+    frame = slice(first, first + count)
     if message is None and collisions.is_collision(band, slots, edges, frame):
         outcome = COLLISION
     positions, tones = slots.positions[frame], slots.tones[frame]
-    return Reading(
-        int(positions[0]), outcome, bits_of(tones), message, band.ebn0_db(positions, tones)
-    )
+    ebn0_db = band.ebn0_db(positions, tones)
+    return Reading(int(positions[0]), outcome, bits_of(tones), message, ebn0_db)
 
 
 def _judge(
@@ -149,26 +148,19 @@ def _read_one_tone(band: Baseband, codec: Codec, crossing: int | None) -> Readin
     keying = find_keying(band, codec.frame_bits)
     if keying is None:
         return None
+    dead_tone = TONE_NAMES[keying.dead]
     readings = []
     for start in keying.starts:
         bits = bits_of(keying.tones[start : start + codec.frame_bits])
         outcome, message = _decode(codec, bits)
-        readings.append(
-            Reading(
-                int(keying.positions[start]),
-                outcome,
-                bits,
-                message,
-                keying.ebn0_db,
-                TONE_NAMES[1 - keying.live],
-            )
-        )
-    valid = [reading for reading in readings if reading.message]
-    ours = [r for r in valid if r.message and r.message.frame.crossing == crossing]
+        position = int(keying.positions[start])
+        readings.append(Reading(position, outcome, bits, message, keying.ebn0_db, dead_tone))
+    valid = [each for each in readings if each.message]
+    ours = [each for each in valid if each.message and each.message.frame.crossing == crossing]
     if len(ours) == 1:
         return ours[0]
-    # Parity alone may pick the start only if a bit error is out of the question.
-    trusted = codec.profile is not Profile.CLASSIC or (keying.ebn0_db > 18 and keying.pulses >= 6)
-    if len(valid) == 1 and trusted:
+    # Parity alone may pick the start only if the true one is sure to be among those that pass.
+    sure = keying.ebn0_db > ERROR_FREE_DB and keying.pulses >= FRAME_LIKE_PULSES and not keying.cut
+    if len(valid) == 1 and (sure or codec.profile is not Profile.CLASSIC):
         return valid[0]
     return readings[-1]._replace(outcome=AMBIGUOUS, message=None)

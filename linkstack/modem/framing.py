@@ -20,6 +20,8 @@ SHIFT_BITS = 20
 """How far a frame may lie from where the search put it."""
 PLAUSIBLE = 4.5
 """A start is in the running if it is this close to the best."""
+DECISIVE = 3.0
+"""Of two starts that both give a valid frame, the better must lead by this much."""
 EDGE_EVIDENCE = 7.5
 SURE_BIT = 5.0
 NEIGHBOUR_BITS = 16
@@ -43,7 +45,7 @@ def presence(slots: Slots) -> Floats:
     return result
 
 
-def plausible_starts(evidence: Floats, near: int, frame_bits: int) -> list[tuple[int, float]]:
+def plausible_starts(evidence: Floats, near: int, frame_bits: int) -> dict[int, float]:
     """Slots at which the frame may start, best first, each with its shortfall from the best."""
     total = np.concatenate([[0], evidence.cumsum()])
     last = min(near + SHIFT_BITS, len(evidence) - frame_bits - TAIL_BITS - 2)
@@ -52,11 +54,11 @@ def plausible_starts(evidence: Floats, near: int, frame_bits: int) -> list[tuple
     ends[:, 1:] -= TAIL_COST
     scores = ends.max(axis=1) - total[starts]
     shortfalls = scores.max() - scores
-    return [
-        (int(starts[index]), float(shortfalls[index]))
+    return {
+        int(starts[index]): float(shortfalls[index])
         for index in shortfalls.argsort()[:3]
         if shortfalls[index] < PLAUSIBLE
-    ]
+    }
 
 
 class Edges:
@@ -114,6 +116,8 @@ class Edges:
             total += quiet
             if total - lowest > EDGE_EVIDENCE:
                 return True
+            if total - lowest < -EDGE_EVIDENCE and index >= slack_bits:
+                break
         return False
 
     def _is_signal(self, side: slice) -> bool:

@@ -22,7 +22,7 @@ BLOCK_SAMPLES = 1 << 18
 """Searched at a time: many enough to hide Python's overhead, few enough to stay in the cache."""
 LEAST_STEP_BITS = 20
 LEAST_SPACING_BITS = 8
-PAD_BITS = search.CONTEXT_BITS + 32
+PAD_BITS = search.CONTEXT_BITS + 22
 """Silence put around the stream, so that a burst cut short by either end is still reported."""
 
 Samples = NDArray[np.float32]
@@ -59,7 +59,7 @@ class Receiver:
         self._peeked: list[Reception] = []
 
     def feed(self, samples: ArrayLike) -> list[Reception]:
-        """Take the next samples. A burst is reported within 0.1 s of samples after its end."""
+        """Take the next samples. A frame is reported by the time 0.1 s of samples follow it."""
         fresh = _as_samples(samples)
         found = []
         for first in range(0, len(fresh), BLOCK_SAMPLES):
@@ -112,16 +112,18 @@ class Receiver:
         return found + self._reports.release(math.inf)
 
     def _advance(self, fresh: list[Samples], end_bit: int, ending: bool = False) -> list[Reception]:
-        """Look for bursts that start before `end_bit`. Attributes are replaced, never changed
-        in place, so that `peek` can work on a shallow copy."""
+        """Look for bursts that start before `end_bit`.
+
+        The samples held are replaced, never changed, so that `peek` can work on a shallow copy.
+        """
         self._join(fresh, ending)
         frame_bits = self._codec.frame_bits
         first_bit = self._next_bit - search.CONTEXT_BITS
         if end_bit <= self._next_bit:
-            return []
+            return []  # The whole stream is far shorter than a frame.
         bits = np.arange(first_bit, end_bit + frame_bits + search.CONTEXT_BITS)
-        row_starts = np.floor(bits * self._samples_per_bit).astype(np.intp) - self._held_from
-        powers = search.tone_powers(self._held, row_starts, self._rate_hz)
+        bit_starts = np.floor(bits * self._samples_per_bit).astype(np.intp) - self._held_from
+        powers = search.tone_powers(self._held, bit_starts, self._rate_hz)
         found = []
         for start in search.likely_starts(powers, frame_bits):
             found += self._examine(first_bit + start)

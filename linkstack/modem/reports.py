@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from linkstack.frame import Rejection
 from linkstack.modem.reception import COLLISION, FRAME, OTHER_CROSSING, Reception
 from linkstack.modem.waveform import BIT_RATE_HZ
 
@@ -32,11 +33,13 @@ class Reports:
         if self.is_in_last_frame(time_s):
             return []
         if reception.outcome in (FRAME, OTHER_CROSSING):
-            if self.held and self.held.time_s > time_s - self.frame_s / 2:
+            if self.held and self._is_explained(self.held, time_s):
                 self.held = None
             self.last_frame_s, self.last_rejection_s = time_s, -math.inf
             return [*self.release(math.inf), reception]
 
+        if reception.outcome != COLLISION and self._overlap(self.last_frame_s, time_s):
+            return []
         joined = time_s < self.last_rejection_s + self._reach_s(reception)
         collides = reception.outcome == COLLISION
         known = joined and (self.collided or not collides)
@@ -49,9 +52,20 @@ class Reports:
         found, self.held = self.release(math.inf), reception
         return found
 
+    def _overlap(self, earlier_s: float, later_s: float) -> bool:
+        return later_s < earlier_s + self.frame_s - JOIN_S
+
+    def _is_explained(self, rejection: Reception, start_s: float) -> bool:
+        """It was only part of the frame that starts at `start_s`, or of that and the last one."""
+        return self._overlap(rejection.time_s, start_s) and (
+            rejection.outcome != COLLISION
+            or start_s - rejection.time_s < self.frame_s / 2
+            or self._overlap(self.last_frame_s, rejection.time_s)
+        )
+
     def _reach_s(self, reception: Reception) -> float:
         """Two bursts of the right length are two, however close."""
-        whole = reception.outcome not in (COLLISION, "length")
+        whole = reception.outcome not in (COLLISION, Rejection.LENGTH)
         return self.frame_s + (-JOIN_S if whole else JOIN_S)
 
     def release(self, searched_s: float) -> list[Reception]:

@@ -1,6 +1,6 @@
 """The cheap look at every millisecond of the stream that says where a burst may be.
 
-Both of its tests are ratios, so the level of the stream never matters.
+All of its tests are ratios, so the level of the stream never matters.
 """
 
 import math
@@ -18,22 +18,26 @@ PHASES = 4
 ROW_BITS = 2 - 1 / PHASES
 PEAK_BITS = 16
 """A place must be the best for this far on each side."""
-BUMP_BITS = 40
+CLAIM_BITS = 40
+"""This close to a clean burst, only another plain one is looked at."""
 SIDE_BITS = 12
-SIDE_GAP_BITS = 4
+SIDE_REACH_BITS = 16
+"""A frame is compared with `SIDE_BITS` on each side, which reach this far from it."""
 STEADY_BITS = 56
-CONTEXT_BITS = BUMP_BITS + PEAK_BITS + SIDE_GAP_BITS + SIDE_BITS
+CONTEXT_BITS = CLAIM_BITS + PEAK_BITS + SIDE_REACH_BITS
 """Bits needed before the first place searched, and after a frame at the last."""
 
 # Purity is 0.135 +- 0.025 in white noise, 0.4 for a burst at 9 dB, and near 1 for a clean one.
-SURE_PURITY = 0.29
 LEAST_PURITY = 0.15
+SURE_PURITY = 0.29
 CLEAN_PURITY = 0.6
-ONE_SIDED = 0.65
+ONE_SIDED_TILT = 0.65
 LEVEL_STEP = 2.5
+BIG_LEVEL_STEP = 3.75
 LARGEST_SAMPLE = 1e30
 
 Floats = NDArray[np.floating]
+Mask = NDArray[np.bool_]
 
 
 @lru_cache(maxsize=16)
@@ -43,38 +47,28 @@ def _correlators(rate_hz: float) -> NDArray[np.float32]:
     since_start = time_bits - np.arange(PHASES)[:, None] / PHASES
     tones = np.exp(2j * np.pi * np.outer(TONES_HZ, time_bits) / BIT_RATE_HZ)
     gated = tones[:, None] * ((since_start > -1e-9) & (since_start < 1 - 1e-9))
-    rows = np.stack([gated.real, gated.imag]).reshape(-1, len(time_bits))
+    columns = np.stack([gated.real, gated.imag]).reshape(-1, len(time_bits)).T
     trend = np.linalg.qr(np.vander(time_bits, 2))[0]
-    return np.asarray((rows - rows @ trend @ trend.T) * BIT_RATE_HZ / rate_hz, np.float32)
+    columns = (columns - trend @ (trend.T @ columns)) * BIT_RATE_HZ / rate_hz
+    return np.ascontiguousarray(columns, np.float32)
 
 
 def tone_powers(
-    samples: NDArray[np.float32], row_starts: NDArray[np.intp], rate_hz: float
+    samples: NDArray[np.float32], bit_starts: NDArray[np.intp], rate_hz: float
 ) -> Floats:
     """Power by (tone, timing, bit). Samples that are not numbers are set to zero, in place."""
     correlators = _correlators(rate_hz)
-    width = correlators.shape[1]
+    width = len(correlators)
     rows = np.ndarray((len(samples) - width + 1, width), np.float32, samples, strides=(4, 4))
     with np.errstate(all="ignore"):
-        parts: Floats = correlators @ rows[row_starts].T
+        # BLAS is twice as fast this way round, even with the transposing.
+        parts: Floats = (rows[bit_starts] @ correlators).T.copy()
         parts *= parts
-        if not 1e-20 < parts.max() < 1e20 and samples.any():
-            # Rare, and squares this far out need double precision.
-            samples[~(np.abs(samples) < LARGEST_SAMPLE)] = 0
-            parts = np.square(correlators @ rows[row_starts].T, dtype=np.float64)
+    if not 1e-20 < parts.max() < 1e20 and samples.any():
+        # Rare, and squares this far out need double precision.
+        samples[~(np.abs(samples) < LARGEST_SAMPLE)] = 0
+        parts = np.square(rows[bit_starts] @ correlators, dtype=np.float64).T
     return (parts[: 2 * PHASES] + parts[2 * PHASES :]).reshape(2, PHASES, -1)
-
-
-def _sliding(combine: np.ufunc, values: Floats, width: int) -> Floats:
-    """By doubling: unlike a running sum, one huge value cannot spoil what comes after it."""
-    result, span = values, 1
-    for digit in f"{width:b}"[1:]:
-        result = combine(result[..., :-span], result[..., span:])
-        span *= 2
-        if digit == "1":
-            result = combine(result[..., :-1], values[..., span:])
-            span += 1
-    return result
 
 
 def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
@@ -85,51 +79,81 @@ def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
     np.abs(amplitudes[0] - amplitudes[1], out=terms[:PHASES])
     np.add(mark, space, out=terms[PHASES:-1])
     np.subtract(mark[0], space[0], out=terms[-1])
-    power = terms[PHASES]
 
-    side = SIDE_GAP_BITS + SIDE_BITS
-    sums = _sliding(np.add, terms, frame_bits)[:, side:-side]
-    tiny = 1e-32 if powers.dtype == np.float32 else 1e-200  # Keeps silence from dividing by zero.
-    energies = sums[PHASES:-1] + tiny
-    energy = energies[0]
-    # The share of the power that one tone at a time, at one steady level, would explain.
+    sums = _sliding(np.add, terms, frame_bits)[:, SIDE_REACH_BITS:-SIDE_REACH_BITS]
+    energies = sums[PHASES:-1] + _least_energy(powers)
+    # The share of a frame's power that one tone at a time, at one steady level, would explain.
     purity = (np.square(sums[:PHASES]) / energies).max(axis=0) / frame_bits
-    # Noise that is stronger at one tone than at the other looks purer, and must clear a higher bar.
-    tilt = sums[-1] / energy
-    sure = purity > SURE_PURITY + 0.55 * np.square(tilt)
+    # From 1 for all mark to -1 for all space. Tilted noise looks purer than white.
+    tilt = sums[-1] / energies[0]
+    peaks = _peaks(purity)
+    chosen = peaks & (purity > SURE_PURITY + 0.55 * tilt * tilt)
 
-    sides = _sliding(np.add, terms[PHASES::PHASES], SIDE_BITS) * (frame_bits / SIDE_BITS)
-    before, after = sides[:, : len(energy)], sides[:, -len(energy) :]
-    low, high = energy / LEVEL_STEP, energy * LEVEL_STEP
-    apart = ((before[0] < low) | (before[0] > high)) & ((after[0] < low) | (after[0] > high))
-    pure = sure | (apart & (purity > LEAST_PURITY))
-    if (one_sided := np.abs(tilt) > ONE_SIDED).any():
-        # A dead tone in squelch noise: that tone is far quieter here than on one side.
-        sign = np.sign(tilt)
-        outside = np.maximum(before[0] - sign * before[1], after[0] - sign * after[1])
-        pure |= one_sided & (outside > high * 1.5 * (1 - sign * tilt))
-    pure = pure[PEAK_BITS:-PEAK_BITS] & _is_peak(purity, PEAK_BITS)
-    peaks = pure.nonzero()[0] + PEAK_BITS
+    searched = slice(CONTEXT_BITS - SIDE_REACH_BITS, SIDE_REACH_BITS - CONTEXT_BITS - 1)
+    unclaimed = np.ones(len(purity), bool)
+    for clean in (chosen & (purity > CLEAN_PURITY)).nonzero()[0].tolist():
+        unclaimed[max(0, clean - CLAIM_BITS) : clean + CLAIM_BITS + 1] = False
+    if unclaimed[searched].any():
+        sides = _sliding(np.add, terms[PHASES::PHASES], SIDE_BITS) * (frame_bits / SIDE_BITS)
+        faint = peaks & (purity > LEAST_PURITY)
+        chosen |= unclaimed & _stands_out(energies[0], tilt, sides, faint)
 
-    # Collisions, sparse frames with a dead tone and bursts hit by an impulse show only as energy.
-    bump = np.minimum(before[0], after[0]) + tiny < low / 1.5
-    for peak in peaks[purity[peaks] > CLEAN_PURITY].tolist():
-        bump[max(0, peak - BUMP_BITS) : peak + BUMP_BITS + 1] = False
-    if bump.any():
-        bumps = (bump[PEAK_BITS:-PEAK_BITS] & _is_peak(energy, PEAK_BITS)).nonzero()[0]
-        peaks = np.union1d(peaks, bumps + PEAK_BITS)
-
-    end = len(power) - CONTEXT_BITS - frame_bits
     return [
         start
-        for start in (peaks + side).tolist()
-        if CONTEXT_BITS <= start < end
-        and not _is_steady(power[start - STEADY_BITS : start + frame_bits + STEADY_BITS])
+        for start in (chosen[searched].nonzero()[0] + CONTEXT_BITS).tolist()
+        if not _is_steady(terms[PHASES, start - STEADY_BITS : start + frame_bits + STEADY_BITS])
     ]
 
 
-def _is_peak(values: Floats, reach: int) -> NDArray[np.bool_]:
-    return values[reach:-reach] >= _sliding(np.maximum, values, 2 * reach + 1)
+def _stands_out(energy: Floats, tilt: Floats, sides: Floats, faint: Mask) -> Mask:
+    """Places that are not pure enough by that test alone, but differ from what is around them."""
+    (before, before_tilt), (after, after_tilt) = sides[:, : len(energy)], sides[:, -len(energy) :]
+    low, high = energy / LEVEL_STEP, energy * LEVEL_STEP
+    found: Mask = ((before < low) | (before > high)) & ((after < low) | (after > high))
+
+    # A dead tone in squelch noise: that tone is far quieter here than on one side.
+    if (one_sided := np.abs(tilt) > ONE_SIDED_TILT).any():
+        sign = np.sign(tilt)
+        outside = np.maximum(before - sign * before_tilt, after - sign * after_tilt)
+        found |= one_sided & (outside > BIG_LEVEL_STEP * energy * (1 - sign * tilt))
+    found &= faint
+
+    # Collisions, sparse frames with a dead tone and bursts hit by an impulse show only as energy.
+    if (bump := np.minimum(before, after) * BIG_LEVEL_STEP < energy).any():
+        found |= bump & _peaks(energy)
+    return found
+
+
+def _least_energy(powers: Floats) -> float:
+    """Keeps silence from dividing by zero."""
+    return 1e-32 if powers.dtype == np.float32 else 1e-200
+
+
+def _sliding(combine: np.ufunc, values: Floats, width: int) -> Floats:
+    """By doubling: unlike a running sum, one huge value cannot spoil what comes after it."""
+    result, span = values.ravel(), 1
+    flat = result
+    for digit in f"{width:b}"[1:]:
+        result = combine(result[:-span], result[span:])
+        span *= 2
+        if digit == "1":
+            result = combine(result[:-1], flat[span:])
+            span += 1
+    # Rows were worked end to end, which is faster; leave out what straddles two of them.
+    *rows, count = values.shape
+    strides = (*(count * result.itemsize for _ in rows), result.itemsize)
+    return np.ndarray((*rows, count - width + 1), result.dtype, result, strides=strides)
+
+
+def _peaks(values: Floats) -> Mask:
+    """Where nothing within `PEAK_BITS` is higher; on a flat top, its first place."""
+    highest = _sliding(np.maximum, values, PEAK_BITS)
+    inner = values[PEAK_BITS:-PEAK_BITS]
+    peaks = np.zeros(len(values), bool)
+    peaks[PEAK_BITS:-PEAK_BITS] = (inner > highest[: len(inner)]) & (
+        inner >= highest[PEAK_BITS + 1 :]
+    )
+    return peaks
 
 
 def _is_steady(power: Floats) -> bool:

@@ -61,7 +61,7 @@ def _timings(frame_bits: int) -> tuple[Floats, Floats, Positions]:
     lengths = STEPS * (1 + np.linspace(-1, 1, 2 * each_way + 1) * LARGEST_CLOCK_ERROR)
     length, offset = (grid.ravel() for grid in np.meshgrid(lengths, np.arange(STEPS) - STEPS // 2))
     places = offset[:, None] + length[:, None] * (np.arange(frame_bits) - frame_bits // 2)
-    return length, offset, np.rint(places).astype(np.intp)
+    return length.astype(float), offset.astype(float), np.rint(places).astype(np.intp)
 
 
 def bit_clock(merit: Floats, start: int, frame_bits: int) -> tuple[Positions, int]:
@@ -125,7 +125,8 @@ def _levels(amplitudes: Floats, tones: Positions, noise: float) -> Floats:
         if (apart[0] - apart[1]) ** 2 > 6 * noise * (1 / len(mark) + 1 / len(space)):
             levels = apart
     # Noise adds to an amplitude on average.
-    return np.sqrt(np.maximum(levels**2 - noise / 2, levels**2 / 2))
+    unbiased: Floats = np.sqrt(np.maximum(levels**2 - noise / 2, levels**2 / 2))
+    return unbiased
 
 
 def _in_phase(phasors: NDArray[np.complex128], chosen: NDArray[np.bool_], noise: float) -> Floats:

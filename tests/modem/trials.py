@@ -10,6 +10,17 @@ from linkstack import Codec, Direction, Frame, LinkKind, Stamp, Status
 from linkstack.modem import demodulate, modulate
 
 CLASSIC = Codec()
+CROSSING = 0x5A3C7
+BITS = "01011010001111000111100000110110000111110100001001"
+KEYS = {unit: bytes([unit]) * 32 for unit in range(56)}
+
+
+def outcomes(receptions):
+    return [found.outcome for found in receptions]
+
+
+def frames(receptions):
+    return [found.bits for found in receptions if found.outcome == "frame"]
 
 
 def random_bits(rng, codec=CLASSIC, crossing=None):
@@ -108,10 +119,9 @@ def tally(run, count, seed=1):
     for _ in range(count):
         sent, _, receptions = run(rng)
         sent = [sent] if isinstance(sent, str) else sent
-        frames = [found.bits for found in receptions if found.outcome == "frame"]
-        counts["right"] += frames.count(sent[0]) == 1
-        counts["wrong"] += sum(bits not in sent for bits in frames)
-        counts.update({found.outcome for found in receptions} - {"frame"})
+        counts["right"] += frames(receptions).count(sent[0]) == 1
+        counts["wrong"] += sum(bits not in sent for bits in frames(receptions))
+        counts.update(set(outcomes(receptions)) - {"frame"})
     return counts
 
 
