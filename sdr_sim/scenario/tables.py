@@ -18,7 +18,9 @@ from sdr_sim.inputs.fields import (
     Table,
     WattsPerKilogram,
 )
+from sdr_sim.planning.settings import PlanTable, PricesTable
 from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
+from sdr_sim.systems.settings import ObstacleTable, PredictorTable, VariableTable
 
 __all__: list[str] = []
 
@@ -182,3 +184,8 @@ class Scenario(Table):
     signs: tuple[SignTable, ...] = Field((), alias="sign", max_length=8)
     trains: tuple[TrainTable, ...] = Field((), alias="train", max_length=MOST_TRAINS)
     faults: tuple[FaultTable, ...] = Field((), alias="fault", max_length=1000)
+    predictor: PredictorTable = Field(default_factory=PredictorTable)
+    variable: VariableTable = Field(default_factory=VariableTable)
+    obstacle: ObstacleTable = Field(default_factory=ObstacleTable)
+    plan: PlanTable = Field(default_factory=PlanTable)
+    prices: PricesTable = Field(default_factory=PricesTable)

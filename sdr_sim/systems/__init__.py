@@ -1,0 +1,3 @@
+"""The other warning systems in the simulated world, and their comparison with ours."""
+
+__all__: list[str] = []
