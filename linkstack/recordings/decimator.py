@@ -29,6 +29,7 @@ class Decimator:
         centre_hz: float | None = None,
     ) -> None:
         factor = max(int(rate_hz // least_rate_hz), 1)
+        self._factor = factor
         self.rate_hz = rate_hz / factor
         self._half = math.ceil(KAISER_LENGTH * rate_hz / transition_hz / 2)
         lags = np.arange(-self._half, self._half + 1)
@@ -48,11 +49,14 @@ class Decimator:
         self._matrix = np.hstack(np.split(matrix, self._span))
         self._held: NDArray[Any] | None = None
 
-    def feed(self, samples: NDArray[Any]) -> NDArray[Any]:
-        if not len(samples):
+    def feed(self, samples: NDArray[Any], ending: bool = False) -> NDArray[Any]:
+        if self._held is None and not len(samples):
             return samples
         held = np.repeat(samples[:1], self._half) if self._held is None else self._held
         joined = np.concatenate([held, samples])
+        owed = math.ceil((len(joined) - self._half) / self._factor)
+        if ending:
+            joined = np.concatenate([joined, np.repeat(joined[-1:], self._span * self._row)])
         rows = len(joined) // self._row
         count = max(rows - self._span + 1, 0)
         self._held = joined[count * self._row :].copy()
@@ -63,4 +67,4 @@ class Decimator:
         filtered = parts[:count, 0].copy()
         for lag in range(1, self._span):
             filtered += parts[lag : lag + count, lag]
-        return np.asarray(filtered.ravel())
+        return np.asarray(filtered.ravel()[:owed])

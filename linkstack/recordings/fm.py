@@ -5,7 +5,6 @@ is mixed at the full rate, and a radio's DC spike stays at 0 Hz until it is remo
 """
 
 import copy
-import math
 from typing import Any
 
 import numpy as np
@@ -25,8 +24,6 @@ WIDE_RATE_HZ = 48_000
 CHANNEL_RATE_HZ = 24_000
 AUDIO_RATE_HZ = 12_000
 LARGEST_VALUE = 1e12
-TAIL_S = 0.05
-"""More than the stages hold back."""
 
 
 def require_offset(offset_hz: float, rate_hz: float) -> None:
@@ -48,7 +45,6 @@ class FmReceiver:
 
     def __init__(self, rate_hz: float, offset_hz: float = 0.0) -> None:
         require_offset(offset_hz, rate_hz)
-        self._rate_hz = rate_hz
         self._stages: list[Decimator | SpikeRemover | Tuner | Discriminator] = []
         if rate_hz >= 2 * WIDE_RATE_HZ:
             rate_hz = self._add_filter(rate_hz, WIDE_RATE_HZ, 24_000, 24_000, offset_hz)
@@ -57,28 +53,19 @@ class FmReceiver:
         rate_hz = self._add_filter(rate_hz, CHANNEL_RATE_HZ, 4100, 3500, 0.0)
         self._stages.append(Discriminator(rate_hz))
         self.audio_rate_hz = self._add_filter(rate_hz, AUDIO_RATE_HZ, 3800, 2000, None)
-        self._last_input: Iq = np.zeros(1, np.complex64)
-        self._taken = self._given = 0
 
-    def feed(self, pairs: Audio) -> Audio:
+    def feed(self, pairs: Audio, *, ending: bool = False) -> Audio:
         """`pairs` has I and Q in each row."""
-        if not len(pairs):
-            return np.zeros(0, np.float32)
-        if not -LARGEST_VALUE < pairs.min() <= pairs.max() < LARGEST_VALUE:
+        if not -LARGEST_VALUE < pairs.min(initial=0) <= pairs.max(initial=0) < LARGEST_VALUE:
             pairs = np.where(np.abs(pairs) < LARGEST_VALUE, pairs, np.float32(0))
         samples: NDArray[Any] = np.ascontiguousarray(pairs).view(np.complex64)[:, 0]
-        self._taken += len(samples)
-        self._last_input = samples[-1:].copy()
         for stage in self._stages:
-            samples = stage.feed(samples)
-        self._given += len(samples)
+            samples = stage.feed(samples, ending)
         return samples
 
     def tail(self) -> Audio:
         """The audio still held back, as it would be if the stream ended here. Changes nothing."""
-        owed = math.ceil(self._taken / self._rate_hz * self.audio_rate_hz) - self._given
-        padding = np.repeat(self._last_input, round(TAIL_S * self._rate_hz))
-        return copy.deepcopy(self).feed(padding.view(np.float32).reshape(-1, 2))[:owed]
+        return copy.deepcopy(self).feed(np.zeros((0, 2), np.float32), ending=True)
 
     def _add_filter(
         self, rate_hz: float, least_hz: float, edge_hz: float, width_hz: float, at_hz: float | None

@@ -17,6 +17,7 @@ from linkstack.recordings.recording import (
     Recording,
     Segment,
     blocks_of,
+    rate_limits_hz,
     require_channels,
     require_sample_rate,
 )
@@ -46,9 +47,6 @@ def open_recording(name: str, stated: Stated, note: Note) -> Iterator[Recording]
     """`name` is a path, `-`, or a ZeroMQ address."""
     with ExitStack() as closing:
         recording = _open(name, stated, closing, note)
-        if stated.rate_hz is not None and stated.rate_hz != recording.rate_hz:
-            note(f"{recording.name} claims {recording.rate_hz:.10g} Hz; --rate replaces that.")
-            recording = replace(recording, rate_hz=stated.rate_hz)
         if not recording.iq and (stated.iq or (stated.stored and stated.stored.iq)):
             if recording.columns != 2:
                 raise InputError(
@@ -56,6 +54,14 @@ def open_recording(name: str, stated: Stated, note: Note) -> Iterator[Recording]
                     "Leave out --iq, or for headerless IQ give a format such as cs16."
                 )
             recording = replace(recording, iq=True)
+        if stated.rate_hz is not None and stated.rate_hz != recording.rate_hz:
+            lowest_hz, highest_hz = rate_limits_hz(iq=recording.iq)
+            believed = lowest_hz <= recording.rate_hz <= highest_hz
+            note(
+                f"{recording.name} gives its rate as {recording.rate_hz:.10g} Hz, so --rate is "
+                f"{'ignored' if believed else 'used instead'}."
+            )
+            recording = recording if believed else replace(recording, rate_hz=stated.rate_hz)
         require_sample_rate(recording.name, recording.rate_hz, iq=recording.iq)
         yield recording
 
@@ -108,7 +114,7 @@ def _headed(recording: Recording, stated: Stated, note: Note) -> Recording:
 
 def _headerless(source: Source, path: Path | None, stated: Stated, note: Note) -> Recording:
     stored = stated.stored or (names.format_in_name(path) if path else None)
-    if stored is None and not source.look(1):
+    if (stored is None or not source.live) and not source.look(1):
         raise InputError(f"{source.name} is empty. Give a recording.")
     if stored is None:
         raise InputError(

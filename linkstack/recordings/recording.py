@@ -41,15 +41,17 @@ class Recording:
     profile: Profile | None = None
 
 
+def rate_limits_hz(*, iq: bool) -> tuple[int, int]:
+    return (LOWEST_IQ_RATE_HZ, HIGHEST_IQ_RATE_HZ) if iq else (LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+
+
 def require_sample_rate(name: str, rate_hz: float, *, iq: bool) -> None:
-    lowest, highest = (
-        (LOWEST_IQ_RATE_HZ, HIGHEST_IQ_RATE_HZ) if iq else (LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-    )
+    lowest, highest = rate_limits_hz(iq=iq)
     if not lowest <= rate_hz <= highest:
         raise InputError(
             f"{name}: a sample rate of {rate_hz:.10g} Hz is out of range. "
             f"{'IQ' if iq else 'Audio'} needs {lowest} to {highest} Hz. "
-            "Give the true rate with --rate, or resample."
+            "Give a true rate in that range with --rate, or resample."
         )
 
 

@@ -13,13 +13,15 @@ from linkstack.recordings.formats import Audio, Iq
 __all__: list[str] = []
 
 STEP_S = 0.001
+IMPULSE_RATIO = 4.0
 WIDEST_TUNING_ERROR_HZ = 7000.0
 
 Array = NDArray[Any]
 
 
 class _Surroundings:
-    """Cuts a stream into steps, and sums some terms over the steps around each."""
+    """Cuts a stream into steps, and sums some terms over the steps around each. The few steps
+    that an ignition impulse makes far livelier than the rest count less."""
 
     def __init__(
         self, rate_hz: float, before: int, after: int, terms: Callable[[Array], list[Array]]
@@ -30,20 +32,31 @@ class _Surroundings:
         self._held: Iq = np.zeros(0, np.complex64)
         self._sums = self._summed(np.zeros((before, 0)))
 
-    def feed(self, samples: Iq) -> tuple[Iq, Array]:
+    def feed(self, samples: Iq, ending: bool) -> tuple[Iq, Array]:
         """The steps whose surroundings are now known, one in a row, and a row for each term."""
         held = np.concatenate([self._held, samples])
+        if ending:
+            held = np.concatenate([held, np.repeat(held[-1:], -len(held) % self._step)])
         steps = held[: len(held) // self._step * self._step].reshape(-1, self._step)
-        sums = np.hstack([self._sums, self._summed(steps[self._sums.shape[1] - self._before :])])
-        count = max(len(steps) - self._after, 0)
+        fresh = self._summed(steps[self._sums.shape[1] - self._before :])
+        sums = np.hstack([self._sums, fresh, np.zeros((len(fresh), self._after * ending))])
+        width = self._before + 1 + self._after
+        count = max(sums.shape[1] - width + 1, 0)
         self._held, self._sums = held[count * self._step :], sums[:, count:]
         if not count:
-            return steps[:0], sums[:, :0]
-        width = self._before + 1 + self._after
-        return steps[:count], sliding_window_view(sums, width, axis=1).sum(axis=2)
+            return steps[:0], sums[1:, :0]
+        windows = sliding_window_view(sums, width, axis=1)
+        spreads = windows[0].real
+        usual = np.sort(spreads, axis=1)[:, -(width // 4), None] + 1e-30
+        weights = (usual / np.maximum(spreads / IMPULSE_RATIO, usual)) ** 2
+        return steps[:count], np.einsum("tcw,cw->tc", windows[1:], weights)
 
     def _summed(self, steps: Array) -> Array:
-        return np.array([term.sum(axis=1) for term in self._terms(steps.astype(np.complex128))])
+        """For each step, how far its samples spread, and then each term's sum."""
+        steps = steps.astype(np.complex128)
+        off_centre = steps - steps.sum(axis=1, keepdims=True) / self._step
+        terms = [off_centre.real**2 + off_centre.imag**2, *self._terms(steps)]
+        return np.array([term.sum(axis=1) for term in terms])
 
 
 def _moments(steps: Array) -> list[Array]:
@@ -67,8 +80,8 @@ class SpikeRemover:
     def __init__(self, rate_hz: float) -> None:
         self._surroundings = _Surroundings(rate_hz, 24, 16, _moments)
 
-    def feed(self, samples: Iq) -> Iq:
-        steps, sums = self._surroundings.feed(samples)
+    def feed(self, samples: Iq, ending: bool) -> Iq:
+        steps, sums = self._surroundings.feed(samples, ending)
         mean, square, power, skew = sums[1:] / sums[0]
         # Central moments of u = z - mean: E|u|^2, E u^2 and E u|u|^2.
         spread = power.real - np.abs(mean) ** 2
@@ -89,8 +102,8 @@ class Tuner:
         self._widest_rad = 2 * np.pi * WIDEST_TUNING_ERROR_HZ / rate_hz
         self._phase_rad = 0.0
 
-    def feed(self, samples: Iq) -> Iq:
-        steps, (turn,) = self._surroundings.feed(samples)
+    def feed(self, samples: Iq, ending: bool) -> Iq:
+        steps, (turn,) = self._surroundings.feed(samples, ending)
         error_rad = np.angle(turn * np.exp(-1j * self._offset_rad))
         step_rad = self._offset_rad + error_rad.clip(-self._widest_rad, self._widest_rad)
         starts_rad = np.cumsum([self._phase_rad, *(step_rad * steps.shape[1])]) % (2 * np.pi)
@@ -108,9 +121,9 @@ class Discriminator:
         self._surroundings = _Surroundings(rate_hz, 12, 3, _levels)
         self._last: Iq = np.zeros(1, np.complex64)
 
-    def feed(self, samples: Iq) -> Audio:
+    def feed(self, samples: Iq, ending: bool) -> Audio:
         joined = np.concatenate([self._last, samples])
         self._last = joined[-1:]
-        turns, (count, level) = self._surroundings.feed(joined[1:] * joined[:-1].conj())
+        turns, (count, level) = self._surroundings.feed(joined[1:] * joined[:-1].conj(), ending)
         usual = (level / count + 1e-30).astype(np.float32)[:, None]
         return np.asarray(np.angle(turns) * np.minimum(np.abs(turns), usual) / usual).ravel()

@@ -62,6 +62,12 @@ def test_a_wav_is_read_to_its_true_end(decode, saved, content):
     assert "2 frames, 0 collisions, 0 rejected in 0.400 s" in decode.notes
 
 
+def test_a_header_outranks_the_rate_flag_unless_it_is_absurd(decode, saved):
+    assert decode(saved("a.wav", wav()), "--rate", 48000) == BOTH
+    assert "--rate is ignored" in decode.notes
+    assert decode(saved("a.wav", wav(rate_hz=0)), "--rate", 8000) == BOTH
+
+
 @pytest.mark.parametrize("container", ["WAV", "FLAC"])
 def test_a_file_cut_short_gives_what_it_has(decode, saved, container):
     samples = audio(8000, duration_s=4) + noise(32000, 0.03)
@@ -144,6 +150,7 @@ HUGE_RF64 = b"RF64\xff\xff\xff\xffWAVEds64\x1c\0\0\0" + struct.pack("<QQQI", 0, 
     ("name", "content", "flags", "message"),
     [
         ("a.wav", b"", [], "empty"),
+        ("a_250k.cu8", b"", [], "empty"),
         ("a.wav", b"time,speed\n" * 9, [], "not a recording"),
         ("a_250k.cu8", b"time, speed\n" * 9, [], "is text"),
         ("a.wav", wav()[:30], [], "cut short"),

@@ -30,10 +30,8 @@ def test_a_spike_goes_and_a_carrier_on_top_of_it_stays(
 
 @pytest.mark.parametrize("offset_hz", [-100_000, 6000, 25_000, 50_000])
 def test_a_stated_offset_picks_one_signal_beside_a_stronger(decode, saved, offset_hz):
-    neighbour = 30 * fm(250_000, offset_hz + 25_000, False, 0, [(0.1, THIRD)], 0.42)
-    path = saved(
-        "a_250k.cf32", cf32(fm(250_000, offset_hz + 3000, duration_s=0.42) + neighbour + 3)
-    )
+    neighbour = 30 * fm(250_000, offset_hz + 25_000, False, 0, [(0.1, THIRD)])
+    path = saved("a_250k.cf32", cf32(fm(250_000, offset_hz + 3000) + neighbour + 3))
     assert decode(path, "--offset", offset_hz) == BOTH
     assert decode(path, "--offset", f"{offset_hz / 1000 + 25}kHz") == [(0.1, THIRD)]
 
@@ -47,6 +45,12 @@ def test_a_carrier_6_db_above_the_noise_in_12_khz_is_read(decode, saved):
     bursts = [(0.05 + 0.15 * index, FIRST) for index in range(20)]
     iq = fm(48_000, 3000, True, np.sqrt(48 / 12 / 2 / 10**0.6), bursts, 3.1)
     assert len(decode(saved("a_48k.cf32", cf32(iq)))) >= 18
+
+
+def test_ignition_impulses_do_not_upset_the_tracking(decode, saved):
+    iq = fm(250_000, 3000) + 2
+    iq[[24_000, 38_000, 85_000]] += 5000  # Just outside the bursts
+    assert decode(saved("a_250k.cf32", cf32(iq))) == BOTH
 
 
 def test_values_that_are_not_numbers_spoil_nothing_else(decode, saved):

@@ -21,7 +21,8 @@ BARE = ["--format", "s16", "--rate", "8000"]
 
 
 @pytest.fixture
-def start(program):
+def start(program, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     with ExitStack() as closing:
 
         def start(*arguments):
