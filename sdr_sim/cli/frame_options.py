@@ -99,7 +99,13 @@ def whole_number(field: str, written: str, lowest: int, highest: int) -> int:
 
 
 def crossing_id(field: str, written: str) -> int:
-    return whole_number(field, written, 1, LAST_CROSSING)
+    try:
+        return whole_number(field, written, 1, LAST_CROSSING)
+    except InputError:
+        raise InputError(
+            f"{field}: {written[:40]!r} is not a crossing ID. They run from 1 to "
+            f"0x{LAST_CROSSING:X}; write one in decimal, or in hexadecimal after 0x."
+        ) from None
 
 
 def _named(field: str, written: str, kind: type[Named]) -> Named:

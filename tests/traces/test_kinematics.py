@@ -77,6 +77,14 @@ def test_satellite_jitter_neither_creeps_nor_jerks(load, seed, memory):
     assert np.abs(accelerations(motion)).max() < 0.75
 
 
+def test_noise_in_a_long_fast_log_is_no_jump(load):
+    times_s = np.arange(20_000) / 5
+    north_m = 20 * times_s + np.random.default_rng(1).normal(0, 2, len(times_s))
+    motion, notes = load("time_s,lat,lon", times_s, north_m / 110_574, times_s * 0 + 4)
+    assert notes == []
+    assert motion.position_at(3999) == pytest.approx(20 * 3999, abs=5)
+
+
 def test_a_crawl_under_the_jitter_is_kept(load):
     noise_m = np.random.default_rng(1).normal(0, 2.5, (2, 900))
     motion = load("time_s,lat,lon", TIMES_S, *on_a_curve(0.2 * TIMES_S, noise_m)).motion

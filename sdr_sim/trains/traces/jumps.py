@@ -16,6 +16,8 @@ HARDEST_MPS2 = 4.0
 """Above a tram's emergency braking, which is the hardest on rails."""
 REPAIRED_MPS2 = 1.5
 NEIGHBOURS = 5
+JUMP_DEVIATIONS = 14
+"""A step holds the noise of two fixes, and a long log has a million steps."""
 SMALLEST_JUMP_M = 10.0
 SMALLEST_JUMP_MPS = 1.5
 LONGEST_HOLD_S = 2.0
@@ -31,7 +33,7 @@ def without_position_jumps(log: Log, reading: Reading) -> tuple[Log, Floats]:
     velocities = np.diff(log.values, axis=0) / steps_s[:, None]
     speeds_mps = np.linalg.norm(velocities, axis=1)
     noise_m = typical_noise(log.times_s, log.values, OF_POSITION)
-    slack_m = 8 * noise_m + 2 * log.resolution
+    slack_m = JUMP_DEVIATIONS * noise_m + 2 * log.resolution
     excess_m = _disagreement(middles_s, velocities) * steps_s
     too_fast = (speeds_mps - TOP_SPEED_MPS) * steps_s > slack_m
     impossible = too_fast | (excess_m > max(slack_m, SMALLEST_JUMP_M))
