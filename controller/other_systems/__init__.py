@@ -1,0 +1,3 @@
+"""The decisions of three other warning systems, each from its own measurements alone."""
+
+__all__: list[str] = []

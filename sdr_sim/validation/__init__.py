@@ -1,0 +1,3 @@
+"""The five publications' figures, beside what the models give."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Locating a train from the impedance of the rails that it shorts."""
+
+__all__: list[str] = []
