@@ -3,6 +3,8 @@
 import json
 import sys
 from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from linkstack.link.timing import SECOND_US
 from sdr_sim.engine.simulation import Result
@@ -22,13 +24,26 @@ FRAME_OUTCOMES = ("received", "collision", "rejected", "lost", "corrupted")
 _TONES: dict[str, Tone] = {"warned": "good", "cautioned": "warn", "unwarned": "bad"}
 
 
+class Addendum(NamedTuple):
+    """What a launch adds to a run: keys for the JSON document, and a section of text and tables."""
+
+    document: Mapping[str, Any]
+    heading: str
+    blocks: Sequence[str | Table]
+
+
 def present_run(
-    result: Result, specimens: Specimens, folder: OutFolder | None, *, as_json: bool
+    result: Result,
+    specimens: Specimens,
+    folder: OutFolder | None,
+    *,
+    as_json: bool,
+    addendum: Addendum | None = None,
 ) -> None:
     if folder:
-        _keep(result, specimens, folder)
+        _keep(result, specimens, folder, addendum)
     if as_json:
-        json.dump(result.document(), sys.stdout, indent=1, allow_nan=False)
+        json.dump(_document(result, addendum), sys.stdout, indent=1, allow_nan=False)
         print()
     else:
         print(f"{visible(result.setup.scenario.name)}: {_conditions(result)}\n")
@@ -37,9 +52,16 @@ def present_run(
             if table.rows:
                 table.print()
                 print()
+        for block in addendum.blocks if addendum else ():
+            block.print() if isinstance(block, Table) else print(visible(block))
+            print()
         print(_verdict(result))
     if folder:
         print(f"Report: {visible(str(folder.path / PAGE_NAME))}", file=sys.stderr)
+
+
+def _document(result: Result, addendum: Addendum | None) -> dict[str, Any]:
+    return {**result.document(), **(addendum.document if addendum else {})}
 
 
 def _conditions(result: Result) -> str:
@@ -118,10 +140,12 @@ def alarm_table(result: Result, most_rows: int) -> Table:
     return Table(columns, rows[:most_rows], note=note)
 
 
-def _keep(result: Result, specimens: Specimens, folder: OutFolder) -> None:
-    page = run_page(result, specimens)
+def _keep(
+    result: Result, specimens: Specimens, folder: OutFolder, addendum: Addendum | None
+) -> None:
+    page = run_page(result, specimens, addendum)
     frames = [(f.start_us / SECOND_US, f.link, f.unit, f.bits, f.outcome) for f in result.frames]
-    folder.write_text("result.json", json.dumps(result.document(), indent=1) + "\n")
+    folder.write_text("result.json", json.dumps(_document(result, addendum), indent=1) + "\n")
     folder.write_text("trains.csv", train_table(result).to_csv())
     folder.write_text("signals.csv", Table(["time_s", "signal", "aspect"], result.signals).to_csv())
     columns = ["time_s", "link", "unit", "bits", "outcome"]
@@ -129,7 +153,7 @@ def _keep(result: Result, specimens: Specimens, folder: OutFolder) -> None:
     folder.write_text(PAGE_NAME, page)
 
 
-def run_page(result: Result, specimens: Specimens) -> str:
+def run_page(result: Result, specimens: Specimens, addendum: Addendum | None = None) -> str:
     setup = result.setup
     warnings_s = [a.warning_s for a in result.arrivals if a.warning_s is not None]
     received = sum(sent.outcome == "received" for sent in result.frames)
@@ -147,6 +171,8 @@ def run_page(result: Result, specimens: Specimens) -> str:
         sections.append(Section("Warning times", blocks))
     if result.alarms:
         sections.append(Section("Alarms", [alarm_table(result, PAGE_ROWS)]))
+    if addendum:
+        sections.append(Section(addendum.heading, addendum.blocks))
     if result.frames:
         sections.append(Section("Frames", [run_charts.frame_timeline(result), link_table(result)]))
     sections.append(Section("What the receiver heard", _specimen_charts(result, specimens)))
