@@ -1,0 +1,48 @@
+"""What a launch adds to the result of a run."""
+
+from sdr_sim.emulator.bus import BusCounts
+from sdr_sim.emulator.ledger import Ending, Launched
+from sdr_sim.reports.folder import OutFolder
+from sdr_sim.reports.run import Addendum, present_run
+from sdr_sim.reports.tables import Column, Table
+
+__all__: list[str] = []
+
+MOST_EVENTS = 50
+_ENDINGS = {
+    Ending.FINISHED: "ran to its end",
+    Ending.INTERRUPTED: "was interrupted",
+    Ending.CUT_SHORT: "left a record that stops short",
+}
+
+
+def present_launch(launched: Launched, folder: OutFolder | None, *, as_json: bool) -> None:
+    addendum = Addendum({"launch": launched.facts()}, "The launch", _blocks(launched))
+    present_run(launched.result, launched.specimens, folder, as_json=as_json, addendum=addendum)
+
+
+def bus_text(counts: BusCounts) -> str:
+    flaws = ", ".join(f"{count} {flaw}" for flaw, count in counts.flaws.items())
+    return (
+        f"{counts.sent + counts.received} messages, {counts.gaps} missing, "
+        f"{counts.bad} bad{flaws and f' ({flaws})'}, {counts.refused} turned away"
+    )
+
+
+def _blocks(launched: Launched) -> list[str | Table]:
+    tally = launched.tally
+    events = [event for event in launched.events if event.event != "started"]
+    text = (
+        f"The launch of {len(launched.events) - len(events)} processes {_ENDINGS[launched.ending]}"
+        f" after {tally.wall_s:.1f} s of wall time. Bus: {bus_text(tally.bus)}."
+    )
+    if tally.slipped_s:
+        text += f" It lost {tally.slipped_s:.1f} s against its pace."
+    for tap in tally.taps:
+        if tap.overruns:
+            text += f" A slow subscriber to {tap.link} lost samples (overruns: {tap.overruns})."
+    if not events:
+        return [text]
+    note = f"The first {MOST_EVENTS} of {len(events)} events." if len(events) > MOST_EVENTS else ""
+    columns: list[Column | str] = [Column("Time (s)", ".1f"), "Of", "Event", "Detail"]
+    return [Table(columns, [event[:4] for event in events[:MOST_EVENTS]], note=note), text]
