@@ -61,6 +61,8 @@ class Baseband(NamedTuple):
     analytic: NDArray[np.complex128]
     correlations: NDArray[np.complex128]
     amplitudes: Floats
+    contrast: Floats
+    """The stronger tone's amplitude less the weaker's."""
     expected: int
     """The position at which the search expects the burst to start."""
     recorded: tuple[float, float]
@@ -116,6 +118,22 @@ class Baseband(NamedTuple):
         return 10 * math.log10(max(tone / noise - 1, 0.1))
 
 
+def limited(samples: NDArray[np.float32], frame_bits: int) -> NDArray[np.float32] | None:
+    """The window with what is far louder than its burst clipped on both sides; None if nothing is.
+
+    The band filter would spread the edge of loud noise over the burst's first and last bits.
+    """
+    side = len(samples) * (lead_bits(frame_bits) + 3) // window_bits(frame_bits)
+    centred = samples - samples[side:-side].mean()
+    inside = np.abs(centred[side:-side])
+    limit = 1.3 * float(np.sort(inside)[-len(inside) // 16])
+    if not np.abs(centred).max() > 3 * limit > 0:
+        return None
+    for part in (centred[:side], centred[-side:]):
+        part.clip(-limit, limit, out=part)
+    return centred
+
+
 def to_baseband(
     samples: NDArray[np.float32], frame_bits: int, recorded: tuple[float, float]
 ) -> Baseband:
@@ -124,7 +142,7 @@ def to_baseband(
     responses = _responses(bit_count)
     spectrum = np.fft.rfft(samples.astype(np.float64))[: responses.shape[1]]
     filtered = np.fft.ifft(responses * spectrum, bit_count * STEPS)
-    correlations = filtered[1:]
-    return Baseband(
-        filtered[0], correlations, np.abs(correlations), lead_bits(frame_bits) * STEPS, recorded
-    )
+    amplitudes = np.abs(filtered[1:])
+    contrast = np.abs(amplitudes[0] - amplitudes[1])
+    expected = lead_bits(frame_bits) * STEPS
+    return Baseband(filtered[0], filtered[1:], amplitudes, contrast, expected, recorded)

@@ -4,13 +4,21 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkstack.frame import DATA_BITS, PARITY_GROUP_BITS, FrameError, Rejection
 from linkstack.modem import collisions, framing
-from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Floats, Positions
+from linkstack.modem.baseband import (
+    NOISE_DIMENSIONS,
+    STEPS,
+    Baseband,
+    Positions,
+    limited,
+    to_baseband,
+)
 from linkstack.modem.dead_tone import find_keying
 from linkstack.modem.reception import AMBIGUOUS, COLLISION, FRAME, OTHER_CROSSING, WEAK
-from linkstack.modem.slicer import Slots, bit_clock, bits_of, slice_bits
+from linkstack.modem.slicer import Slots, bits_of, find_slots
 from linkstack.modem.waveform import TONE_NAMES, Tone
 from linkstack.profiles import Codec, Message, Profile
 
@@ -18,10 +26,10 @@ __all__: list[str] = []
 
 LARGEST_ODDS = 0.1
 """Of hidden errors. At 9.4 dB it refuses 0.4 % of right frames, and half of the wrong."""
-ERROR_FREE_DB = 18
+SURE_KEYING_DB = 18
 FRAME_LIKE_PULSES = 6
 LEAST_EBN0 = 10 ** (4.5 / 10)
-LARGEST_INCOHERENT_MISFIT = 0.1
+LARGEST_INCOHERENT_MISFIT = 0.12
 """Other modems' tones, cut into our bit times, have no steady phase and fit worse than this."""
 
 
@@ -35,18 +43,43 @@ class Reading(NamedTuple):
     dead_tone: Tone | None = None
 
 
-def read_burst(band: Baseband, codec: Codec, crossing: int | None) -> Reading | None:
-    """None if there turns out to be no burst."""
-    contrast = np.abs(band.amplitudes[0] - band.amplitudes[1])
-    reading = _read_plain(band, contrast, codec)
-    if reading is None and band.is_tonal(codec.frame_bits):
-        reading = _read_closely(band, contrast, codec)
-        keyed = None if reading.message else _read_one_tone(band, codec, crossing)
-        if keyed and (keyed.message or reading.outcome != COLLISION):
-            reading = keyed
+def read_burst(
+    samples: NDArray[np.float32], recorded: tuple[float, float], codec: Codec, crossing: int | None
+) -> Reading | None:
+    """Read the window around a likely start. None if there turns out to be no burst."""
+    count = codec.frame_bits
+    band = to_baseband(samples, count, recorded)
+    reading = (
+        _read_plain(band, codec)
+        or _read_in_loud_noise(samples, recorded, codec, crossing)
+        or _read_fully(band, codec, crossing)
+    )
     if reading and reading.message and crossing not in (None, reading.message.frame.crossing):
         return reading._replace(outcome=OTHER_CROSSING)
     return reading
+
+
+def _read_in_loud_noise(
+    samples: NDArray[np.float32], recorded: tuple[float, float], codec: Codec, crossing: int | None
+) -> Reading | None:
+    tamed = limited(samples, codec.frame_bits)
+    if tamed is None:
+        return None
+    band = to_baseband(tamed, codec.frame_bits, recorded)
+    reading = _read_fully(band, codec, crossing)
+    # Clipping can hide a collision, so take no other rejection, and no frame that was clipped.
+    if reading is None or abs(reading.position - band.expected) > (framing.TAIL_BITS + 1) * STEPS:
+        return None
+    return reading if reading.message or reading.outcome == AMBIGUOUS else None
+
+
+def _read_fully(band: Baseband, codec: Codec, crossing: int | None) -> Reading | None:
+    if not band.is_tonal(codec.frame_bits):
+        return None
+    reading = _read_two_tones(band, codec)
+    if reading.message:
+        return reading
+    return _read_one_tone(band, codec, crossing) or reading
 
 
 def _decode(codec: Codec, bits: str) -> tuple[str, Message | None]:
@@ -63,10 +96,10 @@ def _plain_timings(expected: int, frame_bits: int) -> Positions:
     return starts[:, None] + STEPS * np.arange(-2, frame_bits + 1)
 
 
-def _read_plain(band: Baseband, contrast: Floats, codec: Codec) -> Reading | None:
+def _read_plain(band: Baseband, codec: Codec) -> Reading | None:
     """The short way, for a valid frame in which every bit is clear and both edges are sharp."""
     timings = _plain_timings(band.expected, codec.frame_bits)
-    slots = timings[contrast[timings[:, 2:-1]].sum(axis=1).argmax()]
+    slots = timings[band.contrast[timings[:, 2:-1]].sum(axis=1).argmax()]
     mark, space = band.amplitudes[:, slots]
     stronger, weaker = np.maximum(mark, space), np.minimum(mark, space)
     unwanted = max(weaker.max(), stronger[0], stronger[1], stronger[-1])
@@ -81,12 +114,11 @@ def _read_plain(band: Baseband, contrast: Floats, codec: Codec) -> Reading | Non
     return Reading(int(positions[0]), outcome, bits, message, band.ebn0_db(positions, tones))
 
 
-def _read_closely(band: Baseband, contrast: Floats, codec: Codec) -> Reading:
+def _read_two_tones(band: Baseband, codec: Codec) -> Reading:
     count = codec.frame_bits
     start, reach = band.expected, framing.SHIFT_BITS * STEPS
     for _ in range(2):
-        positions, near = bit_clock(contrast, start, count)
-        slots = slice_bits(band, positions, slice(near, near + count))
+        slots, near = find_slots(band, start, count)
         evidence = framing.presence(slots)
         # Where nothing fits, as in a collision, the search's start is as good as any.
         fits = slots.levels.prod() > LEAST_EBN0 * slots.noise
@@ -95,7 +127,7 @@ def _read_closely(band: Baseband, contrast: Floats, codec: Codec) -> Reading:
         if abs(best - near) <= 2:
             break
         # The tones were measured partly outside the burst, so measure them again.
-        start = min(max(int(positions[best]), band.expected - reach), band.expected + reach)
+        start = min(max(int(slots.positions[best]), band.expected - reach), band.expected + reach)
 
     edges = framing.Edges(band, slots, evidence)
     verdicts = {at: _judge(band, slots, edges, slice(at, at + count), codec) for at in starts}
@@ -160,7 +192,7 @@ def _read_one_tone(band: Baseband, codec: Codec, crossing: int | None) -> Readin
     if len(ours) == 1:
         return ours[0]
     # Parity alone may pick the start only if the true one is sure to be among those that pass.
-    sure = keying.ebn0_db > ERROR_FREE_DB and keying.pulses >= FRAME_LIKE_PULSES and not keying.cut
+    sure = keying.ebn0_db > SURE_KEYING_DB and keying.pulses >= FRAME_LIKE_PULSES and not keying.cut
     if len(valid) == 1 and (sure or codec.profile is not Profile.CLASSIC):
         return valid[0]
     return readings[-1]._replace(outcome=AMBIGUOUS, message=None)

@@ -104,8 +104,9 @@ class Edges:
         if self._falls_quiet(side, slack_bits):
             return True
         # With no quiet gap, it must give way to noise: to tones, it would be a collision.
-        absence = -self._presence[side][slack_bits : slack_bits + NEIGHBOUR_BITS].sum()
-        return bool(absence > 2 * EDGE_EVIDENCE) and not self._is_signal(side)
+        beyond = self._presence[side][slack_bits : slack_bits + NEIGHBOUR_BITS]
+        absent = beyond[:2].sum() < 2 * SURE_BIT and beyond.sum() < -2 * EDGE_EVIDENCE
+        return bool(absent) and not self._is_signal(side)
 
     def _falls_quiet(self, side: slice, slack_bits: int) -> bool:
         """There is a quiet gap that begins within `slack_bits` of the frame."""

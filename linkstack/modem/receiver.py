@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from linkstack.errors import InputError
 from linkstack.frame import LAST_CROSSING
 from linkstack.modem import search
-from linkstack.modem.baseband import STEPS, lead_bits, to_baseband, window_bits
+from linkstack.modem.baseband import STEPS, lead_bits, window_bits
 from linkstack.modem.burst import read_burst
 from linkstack.modem.reception import FRAME, Reception
 from linkstack.modem.reports import Reports
@@ -162,12 +162,9 @@ class Receiver:
         first = self._sample_at(start_bit - lead_bits(frame_bits))
         size = round(window_bits(frame_bits) * self._samples_per_bit)
         step_samples = size / (window_bits(frame_bits) * STEPS)
-        band = to_baseband(
-            self._held[first - self._held_from :][:size],
-            frame_bits,
-            (-first / step_samples, (self._received - first) / step_samples),
-        )
-        reading = read_burst(band, self._codec, self._crossing)
+        recorded = -first / step_samples, (self._received - first) / step_samples
+        window = self._held[first - self._held_from :][:size]
+        reading = read_burst(window, recorded, self._codec, self._crossing)
         if reading is None:
             return found
         time_s = max(0.0, (first + reading.position * step_samples) / self._rate_hz)

@@ -22,6 +22,7 @@ LARGEST_CLOCK_ERROR = 0.03
 LARGEST_TONE_ERROR_HZ = 100
 LEAST_NOISE = 0.008
 """Against a bit's energy. Filters and echoes blur a bit by this much however clean the line is."""
+ERROR_FREE_EBN0 = 10 ** (14 / 10)
 _TONES = np.arange(2)[:, None]
 
 
@@ -43,6 +44,8 @@ class Slots(NamedTuple):
     noise: float
     """The noise power in one correlator, with whatever else does not fit the burst."""
     coherent: bool
+    references: NDArray[np.complex128]
+    """By tone and slot: the oscillator's phasor, without the turning of its nominal frequency."""
 
 
 def bits_of(tones: Positions) -> str:
@@ -81,7 +84,18 @@ def bit_clock(merit: Floats, start: int, frame_bits: int) -> tuple[Positions, in
     return positions, before - frame_bits // 2
 
 
-def slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
+def find_slots(band: Baseband, start: int, frame_bits: int) -> tuple[Slots, int]:
+    """The slots of the burst near the position `start`, and which of them is at that position."""
+    positions, near = bit_clock(band.contrast, start, frame_bits)
+    slots = _slice_bits(band, positions, slice(near, near + frame_bits))
+    if slots.coherent and slots.levels.prod() < ERROR_FREE_EBN0 * slots.noise:
+        positions, near = bit_clock(_coherent_contrast(band, slots), start, frame_bits)
+        if not np.array_equal(positions, slots.positions):
+            slots = _slice_bits(band, positions, slice(near, near + frame_bits))
+    return slots, near
+
+
+def _slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
     """Decide every slot with the tones as they are found in `frame`."""
     amplitudes = band.amplitudes[:, positions]
     powers = band.powers(positions)
@@ -90,11 +104,13 @@ def slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
     levels = _levels(amplitudes[:, frame], tones[frame], leak)
 
     phasors = band.correlations[:, positions] * np.exp(-1j * TONE_RAD_PER_STEP * positions)
-    in_phase = amplitudes
     for _ in range(2):
         chosen = np.zeros(phasors.shape, bool)
         chosen[:, frame] = tones[frame] == _TONES
-        in_phase = _in_phase(phasors, chosen, leak)
+        references = _references(phasors, chosen, leak)
+        # Against the other slots alone. If they are few, this tends to the plain amplitude.
+        others = references - phasors * chosen
+        in_phase = np.abs(others + phasors) - np.abs(others)
         gains = levels[:, None] * (2 * in_phase - levels[:, None])
         earlier, tones = tones, gains.argmax(axis=0)
         if np.array_equal(earlier[frame], tones[frame]):
@@ -110,7 +126,9 @@ def slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
     noise = median(misfits[frame]) / (NOISE_DIMENSIONS - (0.35 if coherent else 0.85))
     noise = max(noise, LEAST_NOISE * float(levels.prod()))
     margins = np.abs(gains[0] - gains[1])
-    return Slots(positions, tones, amplitudes, powers, misfits, margins, levels, noise, coherent)
+    return Slots(
+        positions, tones, amplitudes, powers, misfits, margins, levels, noise, coherent, references
+    )
 
 
 def _levels(amplitudes: Floats, tones: Positions, noise: float) -> Floats:
@@ -129,23 +147,34 @@ def _levels(amplitudes: Floats, tones: Positions, noise: float) -> Floats:
     return unbiased
 
 
-def _in_phase(phasors: NDArray[np.complex128], chosen: NDArray[np.bool_], noise: float) -> Floats:
-    """Each slot's amplitude along the phase that the tone has in the other `chosen` slots.
+def _references(
+    phasors: NDArray[np.complex128], chosen: NDArray[np.bool_], noise: float
+) -> NDArray[np.complex128]:
+    """Each tone's phasors summed over its `chosen` slots, and carried to every slot.
 
     The tones are taken as two oscillators, each with its own phase and frequency. That covers a
     continuous phase too, since they differ by a whole cycle a bit.
     """
     count = phasors.shape[1]
     size = 1 << (8 * count).bit_length()
-    own = phasors * chosen
     reach = size * LARGEST_TONE_ERROR_HZ // BIT_RATE_HZ
     bins = np.arange(-reach, reach + 1)
-    lines = np.fft.fft(own, size)[:, bins]
+    lines = np.fft.fft(phasors * chosen, size)[:, bins]
     strengths = np.square(np.abs(lines))
     strengths[:, reach] += 3 * noise * chosen.sum(axis=1)  # As with the clock: most are on tune.
     best = strengths.argmax(axis=1)[:, None]
     turn = np.exp(2j * np.pi / size * bins[best] * np.arange(count))
-    others = lines[_TONES, best] * turn - own
-    # With few other slots this tends to the plain amplitude, as the likelihood does.
-    result: Floats = np.abs(others + phasors) - np.abs(others)
+    result: NDArray[np.complex128] = lines[_TONES, best] * turn
+    return result
+
+
+def _coherent_contrast(band: Baseband, slots: Slots) -> Floats:
+    """One tone against the other at each position, in phase: a steadier guide to timing."""
+    positions = np.arange(band.correlations.shape[1])
+    nearest = np.minimum(
+        np.searchsorted(slots.positions, positions - STEPS // 2), len(slots.positions) - 1
+    )
+    angles = TONE_RAD_PER_STEP * positions + np.angle(slots.references)[:, nearest]
+    mark, space = (band.correlations * np.exp(-1j * angles)).real
+    result: Floats = np.abs(mark - space)
     return result

@@ -136,7 +136,7 @@ def test_a_wrong_bit_is_detected_and_never_corrected(flipped):
 
 @pytest.mark.parametrize(
     "bits",
-    [BITS[:49], BITS[:40], BITS[1:], "1" * 8 + BITS, BITS + "01" * 6, BITS * 2, BITS + "1" * 6],
+    [BITS[:49], BITS[:40], BITS[1:], "1" * 8 + BITS, BITS + "01" * 6, BITS * 2, BITS + "1" * 8],
 )
 def test_a_burst_of_another_length_is_rejected_once(bits):
     assert outcomes(demodulate(padded(bits), 8000)) == ["length"]

@@ -141,6 +141,7 @@ IMPAIRMENTS = {
         "squelch noise, 5 ms of quiet": {"squelch": (3, 0.005)},
         "squelch noise, no quiet": {"squelch": (3, 0)},
         "squelch noise, no quiet, 8000 Hz": {"squelch": (1, 0), "rate_hz": 8000},
+        "squelch noise 30 times the signal": {"squelch": (30, 0)},
         "dead mark": {"dead_tone": "mark", "tell_crossing": True},
         "dead space": {"dead_tone": "space", "tell_crossing": True},
         "four bits of mark after": {"tail": "1111"},
