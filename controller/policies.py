@@ -3,6 +3,7 @@
 import math
 
 from controller.layout import Approach, Nose
+from controller.reports import Report
 from controller.site import Policy, Site
 from linkstack.link.timing import COPIES_END_WITHIN_US, CRAWL_MPS, SECOND_US
 
@@ -46,15 +47,15 @@ class WarningPolicy:
         """The predicted arrival; infinite for a train that is expected to stop short."""
         measured = self._measured(nose)
         if measured is None:
-            return nose.report.earliest_s + nose.distance_m / self._line_mps
+            return _likely_s(nose.report) + nose.distance_m / self._line_mps
         speed_mps, measured_s = measured
         mps2 = 0.0
         earlier = nose.before and self._measured(nose.before)
         if earlier and self._policy is not Policy.SPEED and measured_s - earlier[1] > 1:
             mps2 = (speed_mps - earlier[0]) / (measured_s - earlier[1])
         cap_mps = max(self._line_mps, speed_mps)
-        speed_mps = min(speed_mps + mps2 * (nose.report.earliest_s - measured_s), cap_mps)
-        return nose.report.earliest_s + _travel_s(nose.distance_m, speed_mps, mps2, cap_mps)
+        speed_mps = min(speed_mps + mps2 * (_likely_s(nose.report) - measured_s), cap_mps)
+        return _likely_s(nose.report) + _travel_s(nose.distance_m, speed_mps, mps2, cap_mps)
 
     def caution_s(self, nose: Nose) -> float:
         """When an outbound train could be back before a station gives the minimum warning."""
@@ -80,13 +81,13 @@ class WarningPolicy:
         if report.speed_mps is not None:
             speed_mps = report.speed_mps or CRAWL_MPS
             spacing_m = nose.approach.posts[nose.section].spacing_m
-            return speed_mps, report.earliest_s - spacing_m / speed_mps / 2
+            return speed_mps, _likely_s(report) - spacing_m / speed_mps / 2
         if before is None or before.report.inferred or before.distance_m <= nose.distance_m:
             return None
-        between_s = report.earliest_s - before.report.earliest_s
+        between_s = _likely_s(report) - _likely_s(before.report)
         if between_s <= 0:
             return None
-        return (before.distance_m - nose.distance_m) / between_s, report.earliest_s - between_s / 2
+        return (before.distance_m - nose.distance_m) / between_s, _likely_s(report) - between_s / 2
 
     def _bound_call_s(self, nose: Nose, next_post_is_sound: bool) -> float:
         approach, report = nose.approach, nose.report
@@ -152,6 +153,11 @@ def stops_just_past(front_mps: float | None, tail_mps: float | None, between_s: 
         # A long train may have begun to brake well after its front passed.
         braking_mps2 = max(braking_mps2, GENTLE_BRAKING_MPS2)
     return tail_mps**2 < 2 * braking_mps2 * JUST_PAST_M
+
+
+def _likely_s(report: Report) -> float:
+    """A prediction aims at the middle of what is possible. The bound takes the earliest."""
+    return (report.earliest_s + report.latest_s) / 2
 
 
 def _travel_s(distance_m: float, speed_mps: float, mps2: float, cap_mps: float) -> float:

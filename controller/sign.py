@@ -10,7 +10,7 @@ from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard, Outgoing
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
-from linkstack.link.timing import COPIES, NEVER, SECOND_US, check_in_interval_us, microseconds
+from linkstack.link.timing import COPIES, NEVER, SECOND_US, microseconds
 from linkstack.profiles import Codec
 
 __all__: list[str] = []
@@ -82,9 +82,7 @@ class SignCommander:
         self._sender = sender
         self._links = tuple(dict.fromkeys(link for sign in site.signs for link in sign.links))
         self._retry_s = RETRY_S + len(site.signs) * ANSWER_SLOT_US / SECOND_US
-        count = len(site.stations)
-        interval_us = check_in_interval_us(microseconds(site.check_in_s), count, count, frame_bits)
-        self._interval_s = interval_us / SECOND_US
+        self._interval_s = site.check_in_interval_us(len(site.stations), frame_bits) / SECOND_US
         self._on = False
         self._tries = 0
         self._unanswered: set[int] = set()

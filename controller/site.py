@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from linkstack.link.ports import Link, Scheme
+from linkstack.link.timing import check_in_interval_us, microseconds
 
 __all__: list[str] = []
 
@@ -76,6 +77,17 @@ class Site:
     preemption_lead_s: float | None = None
     """How long before the lights the traffic signals are told; None if there are none."""
     self_test_s: float = 600.0
+
+    @property
+    def has_standby(self) -> bool:
+        return any(station.standby for station in self.stations)
+
+    def check_in_interval_us(self, rank: int, frame_bits: int) -> int:
+        """Of the `rank`th station. The rank after the last is that of the orders to signs."""
+        nominal_us, count = microseconds(self.check_in_s), len(self.stations)
+        return check_in_interval_us(
+            nominal_us, rank, count, frame_bits, acknowledged=self.has_standby
+        )
 
     @property
     def links(self) -> tuple[Link, ...]:

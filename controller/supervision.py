@@ -24,7 +24,7 @@ def check_in_period_s(site: Site, frame_bits: int) -> float:
 
 
 def silence_limit_s(site: Site, frame_bits: int) -> float:
-    grace_s = RETRIES_S if any(station.standby for station in site.stations) else GRACE_S
+    grace_s = RETRIES_S if site.has_standby else GRACE_S
     return site.missed_check_ins * check_in_period_s(site, frame_bits) + grace_s
 
 

@@ -90,8 +90,9 @@ class Station:
             self._report(now_us, self._pair.time_out())
         if now_us >= self._check_in_us:
             self._check_in_us = now_us + self._settings.check_in_us
-            # On a channel of its own a station sends without pause, and must not fall behind.
-            if self._settings.scheme is not Scheme.CONTINUOUS or self._sender.is_idle(now_us):
+            # A report that is still going out shows as well that the station lives, and a
+            # check-in that overtook its copies would make them look stale.
+            if self._sender.is_idle(now_us):
                 self._sender.submit(now_us, self.status)
         return self._sender.due(now_us, busy)
 

@@ -20,10 +20,14 @@ __all__: list[str] = []
 
 LONGEST_QUEUE = 256
 """Bursts waiting. More can only be asked for on an overloaded link, and are dropped."""
+RETRY_SLOTS = 7
+RETRY_SLOT_US = 200_000
 
 
 class Sender:
     """Sends every message on each of its links."""
+
+    _one_link_at_a_time = False
 
     def __init__(
         self, crossing: int, unit: int, links: Sequence[Link], codec: Codec, epoch: int = 0
@@ -35,7 +39,6 @@ class Sender:
         self._codec = codec
         self._stamper = None if codec.profile is Profile.CLASSIC else Stamper(epoch)
         self._burst_us = codec.frame_bits * BIT_US
-        self._offsets_us = copy_offsets_us(unit, codec.frame_bits)
         self._free_us = dict.fromkeys([link.name for link in links], 0)
         # Due time, order of submission, the time first due, and the copy on each link.
         self._queue: list[tuple[int, int, int, list[Outgoing]]] = []
@@ -66,8 +69,9 @@ class Sender:
             )
             for name, kind in links or self._links
         ]
-        for offset_us in self._offsets_us[:copies]:
-            self._enqueue(now_us + offset_us, now_us + offset_us, bursts)
+        self._enqueue(now_us, now_us, bursts)
+        if copies > 1:
+            self._repeat(now_us, bursts, copies)
 
     def due(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         """The bursts to start now. `busy` names the cables on which a signal can be heard."""
@@ -94,6 +98,15 @@ class Sender:
     def acknowledged(self, link: str) -> None:
         """Only a standby sender cares."""
 
+    def _repeat(self, now_us: int, bursts: list[Outgoing], copies: int) -> None:
+        # Protected frames are so long that two units' copies can all collide. Their stamp makes
+        # the spacing free, so each link takes its own.
+        apart = self._stamper is not None and not self._one_link_at_a_time
+        for index, group in enumerate([[burst] for burst in bursts] if apart else [bursts]):
+            pattern = self._unit + index * (self._unit + 3)
+            for offset_us in copy_offsets_us(pattern, self._codec.frame_bits)[1:copies]:
+                self._enqueue(now_us + offset_us, now_us + offset_us, group)
+
     def _choose(self, now_us: int, wanted_us: int, bursts: list[Outgoing]) -> list[Outgoing]:
         return bursts
 
@@ -111,6 +124,8 @@ class StandbySender(Sender):
     """Uses one link at a time. A burst that is not acknowledged goes again on the next link, which
     is then the one in use. A check-in is in no hurry, and first gets a second try where it is.
     Check-ins also go on the links before the one in use, to find when those recover."""
+
+    _one_link_at_a_time = True
 
     def __init__(
         self, crossing: int, unit: int, links: Sequence[Link], codec: Codec, epoch: int = 0
@@ -134,7 +149,7 @@ class StandbySender(Sender):
             if self._retries:
                 self.active = self._retries.pop(0)
                 self._enqueue(now_us, now_us, [self._awaited[self.active]])
-                self._set_deadline(now_us)
+                self._deadline_us = now_us + 2 * self._burst_us + TURNAROUND_US
             else:
                 self._awaited, self._deadline_us = None, NEVER
         started = super().due(now_us, busy)
@@ -152,11 +167,8 @@ class StandbySender(Sender):
         count = len(self._names)
         self._awaited, self._awaits_report = bursts, is_report
         self._retries = [(self.active + step) % count for step in range(is_report, count)]
-        self._set_deadline(now_us)
-        return bursts[self.active if is_report else 0 : self.active + 1]
-
-    def _set_deadline(self, now_us: int) -> None:
         self._deadline_us = now_us + 2 * self._burst_us + TURNAROUND_US
-        if not self._awaits_report:
+        if not is_report:
             # Two units whose check-ins collided must not try again together.
-            self._deadline_us += self._offsets_us[1]
+            self._deadline_us += self._unit % RETRY_SLOTS * RETRY_SLOT_US
+        return bursts[self.active if is_report else 0 : self.active + 1]

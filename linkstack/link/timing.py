@@ -60,9 +60,11 @@ def _copy_patterns_us(frame_bits: int) -> list[tuple[int, int, int]]:
     return patterns
 
 
-def check_in_interval_us(nominal_us: int, rank: int, count: int, frame_bits: int) -> int:
+def check_in_interval_us(
+    nominal_us: int, rank: int, count: int, frame_bits: int, *, acknowledged: bool = False
+) -> int:
     """The interval of the `rank`th of `count` devices, from 0. Neighbours differ by more than two
-    bursts, so that no pair collides twice running, unless that would cost a fifth of the interval.
-    """
-    step_us = min(2 * (frame_bits * BIT_US + GAP_US), nominal_us // (5 * count))
-    return nominal_us - (rank + 1) * step_us
+    exchanges, so that no pair collides twice running, unless that would cost a fifth of the
+    interval."""
+    exchange_us = (frame_bits * BIT_US + GAP_US) * (3 if acknowledged else 1)
+    return nominal_us - (rank + 1) * min(2 * exchange_us, nominal_us // (5 * count))

@@ -10,6 +10,7 @@ import typer
 
 from linkstack.errors import InputError
 from sdr_sim.cli import commands
+from sdr_sim.cli.options import note
 
 __all__ = ["main"]
 
@@ -65,6 +66,5 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _refuse(message: str) -> None:
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
-    print(f"linkstack: {shown}", file=sys.stderr)
+    note(f"linkstack: {message}")
     raise SystemExit(BAD_INPUT)

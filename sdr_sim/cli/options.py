@@ -49,4 +49,6 @@ def json_text(document: Any) -> str:
 
 
 def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    """On standard error, with whatever could steer a terminal written as an escape."""
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    print(shown, file=sys.stderr, flush=True)

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +57,10 @@ def load_setup(name: str | Path, changes: Mapping[str, Any] | None = None) -> Se
     """Read a scenario and all that it names. `changes` replace its values: each has a key such
     as `seed` or `crossing.policy`, and a value as the file would give it, or None for no change."""
     path = locate(name)
-    text = read_text(path, largest_bytes=LARGEST_SCENARIO_BYTES)
-    return setup_from_text(text, str(name), path.parent, changes)
+    notes: list[str] = []
+    text = read_text(path, largest_bytes=LARGEST_SCENARIO_BYTES, note=notes.append)
+    setup = setup_from_text(text, str(name), path.parent, changes)
+    return replace(setup, notes=(*notes, *setup.notes))
 
 
 def load_scenario(name: str | Path) -> Scenario:

@@ -12,7 +12,7 @@ from linkstack.errors import InputError
 from linkstack.frame import LinkKind
 from linkstack.keys import read_keys
 from linkstack.link.ports import Link, Scheme
-from linkstack.link.timing import check_in_interval_us, microseconds
+from linkstack.link.timing import microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
 from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
 from sdr_sim.scenario.problems import ScenarioProblem
@@ -130,8 +130,7 @@ def time_to_clear_s(site: Site, trains: list[Train]) -> float:
 def _station_settings(site: Site, station: StationSite, codec: Codec) -> StationSettings:
     interval_us = microseconds(check_in_period_s(site, codec.frame_bits))
     if site.scheme is Scheme.PERIODIC:
-        rank, count = site.stations.index(station), len(site.stations)
-        interval_us = check_in_interval_us(interval_us, rank, count, codec.frame_bits)
+        interval_us = site.check_in_interval_us(site.stations.index(station), codec.frame_bits)
     return StationSettings(
         site.crossing,
         station.unit,

@@ -1,0 +1,237 @@
+"""Each row of the supervision table, and each kind of fault."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from controller.crossing import Controller
+from controller.policies import WarningPolicy
+from controller.signals import Fault
+from linkstack import Command, Frame, Status
+from linkstack.link.ports import Heard
+from sdr_sim.engine.checker import spans_showing
+from tests import sites
+from tests.sites import amber, fault, flashing, outcomes, raised_s, red, train
+
+LATE_TRAIN = train(enter="400 s")
+
+
+def test_with_no_train_all_is_dark():
+    assert sites.run(duration=3600, sign=True).signals == []
+
+
+def test_a_train_shows_red_and_a_steady_engineers_signal():
+    result = sites.run([train()], sign=True)
+    assert len(red(result)) == 1
+    assert spans_showing(result.signals, "engineer", "steady") == red(result)
+    (lit,) = spans_showing(result.signals, "advance", "on")
+    assert lit == pytest.approx(red(result)[0], abs=1.3)
+    assert not result.alarms
+
+
+@pytest.mark.parametrize(
+    ("broken", "alarm"),
+    [
+        (fault("link_down", "line", 10), "link_silent"),
+        (fault("link_noise", "line", 10, level="80 dB", ramp="1 min"), "link_silent"),
+        (fault("link_fade", "line", 10, level="90 dB"), "link_silent"),
+        (fault("stuck_transmitter", "W3", 10, link="line"), "link_silent"),
+        (fault("sensor_dead", "W1", 10), "minor_fault"),
+        (fault("sensor_dead", "island", 10, sensor="high"), "minor_fault"),
+        (fault("sensor_stuck", "W1", 10, sensor="high"), "minor_fault"),
+        (fault("battery_low", "E2", 10), "minor_fault"),
+        (fault("lamps_out", lamps=1), "one_lamp_out"),
+        (fault("station_dead", "sign"), "sign_silent"),
+        (fault("lamps_out", "sign"), "sign_silent"),
+    ],
+)
+@pytest.mark.parametrize("channel", ["frame", "waveform"])
+def test_lost_redundancy_flashes_the_engineer_and_changes_nothing_else(broken, alarm, channel):
+    result = sites.run([LATE_TRAIN], [broken], sign=True, channel=channel)
+    assert {change.fault for change in result.alarms} == {alarm}
+    assert flashing(result) == [(raised_s(result, alarm), math.inf)]
+    assert outcomes(result) == ["warned"]
+    assert len(red(result)) == 1
+    assert red(result)[0][1] < 500
+    assert not amber(result)
+
+
+@pytest.mark.parametrize(
+    "harmless",
+    [
+        fault("dead_tone", "W1", tone="space"),
+        fault("dead_tone", "W1", tone="mark"),
+        fault("far_crossing", "line", every="10 s"),
+        fault("clock_drift", "W1", drift="200 ppm"),
+        fault("link_flapping", "line", down="0.3 s", up="5 s"),
+    ],
+)
+@pytest.mark.parametrize("channel", ["frame", "waveform"])
+def test_faults_that_even_one_link_rides_out(harmless, channel):
+    result = sites.run([LATE_TRAIN], [harmless], links=["line"], channel=channel)
+    assert outcomes(result) == ["warned"]
+    assert not result.alarms
+
+
+@pytest.mark.parametrize("missed", [1, 2, 3])
+def test_a_silent_station_shows_malfunction_after_the_missed_check_ins(missed):
+    dead = [fault("station_dead", "E1", 100, 500)]
+    result = sites.run([], dead, missed_check_ins=missed, duration=700)
+    last_s = max(f.start_us for f in result.frames if f.unit == 7 and f.start_us < 100e6) / 1e6
+    ((on_s, off_s),) = amber(result)
+    assert on_s - last_s == pytest.approx(60 * missed, abs=0.5)
+    # It outlasts the silence by the time that an unseen train needs to reach the road.
+    assert off_s - 500 == pytest.approx(900 / (120 / 3.6), abs=2.5)
+    assert flashing(result) == amber(result)
+    assert not red(result)
+
+
+def test_a_major_fault_shows_malfunction_at_once():
+    result = sites.run([], [fault("sensor_dead", "W2", 100, sensor="both")])
+    assert amber(result)[0] == (pytest.approx(100, abs=0.5), math.inf)
+    assert flashing(result)
+
+
+def test_both_lamps_out_shows_malfunction_in_place_of_red():
+    result = sites.run([train()], [fault("lamps_out")])
+    assert outcomes(result) == ["cautioned"]
+    assert not red(result)
+    assert flashing(result) == amber(result)
+
+
+def test_a_malfunction_never_suppresses_red():
+    result = sites.run([LATE_TRAIN], [fault("station_dead", "E1")])
+    assert amber(result)[0][0] < 200
+    assert outcomes(result) == ["warned"]
+
+
+def test_a_site_may_show_red_for_a_malfunction():
+    result = sites.run([], [fault("station_dead", "E1")], malfunction_colour="red")
+    assert red(result) == amber(result) != []
+
+
+def test_with_a_dead_sensor_speed_comes_from_the_time_between_stations():
+    faults = [fault("sensor_dead", "W2"), fault("sensor_dead", "W3")]
+    result = sites.run([train(speed="45 km/h")], faults, policy="speed")
+    assert result.arrivals[0].warning_s == pytest.approx(25, abs=1.5)
+
+
+def test_a_train_is_followed_past_a_dead_island():
+    result = sites.run([train()], [fault("station_dead", "island")])
+    assert outcomes(result) == ["warned"]
+    assert red(result)[0][1] == pytest.approx(30 + (1200 + 385 + 100) / 20, abs=1)
+
+
+def test_the_only_link_cut_leaves_a_blind_window_and_then_caution():
+    trains = [train("blind", enter="100 s"), train("late", enter="400 s")]
+    result = sites.run(trains, [fault("link_down", "radio", 100)], links=["radio"])
+    assert outcomes(result) == ["unwarned", "cautioned"]
+    assert result.violations == 1
+
+
+def test_a_train_lost_in_an_outage_leaves_caution_until_the_next_one_has_passed():
+    trains = [train("lost"), train("next", enter="900 s")]
+    result = sites.run(
+        trains, [fault("link_down", "radio", 80, 300)], links=["radio"], duration=1200
+    )
+    assert outcomes(result) == ["warned", "warned"]
+    assert red(result)[0][1] < 500
+    assert amber(result)[-1][1] == pytest.approx(result.arrivals[1].clear_s, abs=1)
+
+
+@pytest.mark.parametrize("profile", ["classic", "mac"])
+def test_the_watchdog_and_a_restarted_controller_keep_the_road_safe(profile):
+    result = sites.run([train()], [fault("controller_restart", at=75, until=85)], profile=profile)
+    assert amber(result)[0][0] == pytest.approx(76)
+    assert outcomes(result) == ["warned"]
+    assert max(red(result)[-1][1], amber(result)[-1][1]) < 300
+
+
+def test_the_sign_lights_by_itself_when_orders_stop():
+    result = sites.run([], [fault("link_down", "radio", 100, 400)], sign=True)
+    ((on_s, off_s),) = spans_showing(result.signals, "advance", "on")
+    assert 100 + 120 < on_s < 100 + 182
+    assert 400 < off_s < 461
+
+
+def test_a_mended_sign_clears_its_alarm_without_a_train():
+    result = sites.run([train()], [fault("station_dead", "sign", 0, 200)], sign=True)
+    assert 200 < flashing(result)[0][1] < 270
+
+
+@pytest.mark.parametrize("profile", ["classic", "mac"])
+@pytest.mark.parametrize("channel", ["frame", "waveform"])
+def test_standby_switches_in_time_for_a_train_and_returns(profile, channel):
+    cut = [fault("link_down", "line", 100, 400)]
+    trains = [train(enter="91 s", speed="120 km/h")]
+    result = sites.run(trains, cut, redundancy="standby", profile=profile, channel=channel)
+    on_radio_s = [f.start_us / 1e6 for f in result.frames if f.link == "radio"]
+    assert outcomes(result) == ["warned"]
+    assert sum(time_s < 100 for time_s in on_radio_s) <= 2  # One collision may move a station.
+    assert max(on_radio_s) < 470
+    assert [(100 < on_s < 165, 400 < off_s < 470) for on_s, off_s in flashing(result)] == [
+        (True, True)
+    ]
+    assert not amber(result)
+
+
+@pytest.mark.parametrize(("scheme", "limit_s"), [("polled", 180), ("continuous", 0.3)])
+def test_the_other_schemes_find_a_dead_station(scheme, limit_s):
+    duration = 400 if scheme == "polled" else 110
+    dead = [fault("station_dead", "E1", 100)]
+    result = sites.run([train()], dead, supervision=scheme, duration=duration)
+    assert outcomes(result) == ["warned"]
+    assert limit_s * 2 / 3 <= amber(result)[0][0] - 100 <= limit_s + 0.5
+    polls = [f for f in result.frames if f.unit == Command.POLL]
+    assert bool(polls) == (scheme == "polled")
+
+
+class Sluggish(WarningPolicy):
+    def call_s(self, nose, next_post_is_sound):
+        return super().call_s(nose, next_post_is_sound) + 10
+
+
+def idle_controller(logic=WarningPolicy, **keys):
+    """A controller whose stations' silence does not matter."""
+    setup = sites.setup(**keys)
+    site = replace(setup.site, check_in_s=1e6)
+    return Controller(site, setup.codec, policy=logic(site))
+
+
+def advance(controller, until_s):
+    shown = set()
+    while controller.next_us <= until_s * 1e6:
+        controller.step(controller.next_us)
+        shown.add(controller.aspects.stop_for_train)
+    return shown
+
+
+@pytest.mark.parametrize("policy", ["fixed", "speed", "acceleration", "guaranteed"])
+@pytest.mark.parametrize(
+    "layout", [sites.LAYOUT, {"W": -900}, {"W": -200, "I": 0}, {"I": 0}, {"W": -3000, "E": 50}]
+)
+def test_the_self_test_passes_every_ten_minutes_with_outputs_held(policy, layout):
+    controller = idle_controller(policy=policy, layout=layout)
+    assert advance(controller, 3700) == {"off"}
+    assert controller.self_test.completed == 6
+    assert not controller.alarms
+
+
+def test_a_failed_self_test_shows_malfunction():
+    controller = idle_controller(Sluggish)
+    advance(controller, 610)
+    assert [alarm.fault for alarm in controller.alarms] == [Fault.SELF_TEST_FAILED]
+    assert controller.aspects[:3] == ("off", "on", "flashing")
+
+
+def test_a_real_train_aborts_the_self_test():
+    controller = idle_controller()
+    advance(controller, 601)
+    kind = sites.setup().site.links[0].kind
+    bits = Frame(0x5A3C7, kind, 3, Status.TRAIN_APPEARING, speed_code=1000).to_bits()
+    controller.hear(601_000_000, Heard("line", 600_950_000, bits))
+    controller.step(601_000_000)
+    assert controller.aspects.stop_for_train == "on"
+    advance(controller, 620)
+    assert (controller.self_test.completed, controller.self_test.aborted) == (0, 1)
