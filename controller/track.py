@@ -114,8 +114,6 @@ class Track:
                 nose.warning_since_s, nose.drop_s = before.warning_since_s, before.drop_s
                 if report.latest_s >= before.drop_s:
                     nose.warning_since_s = None
-                elif not report.inferred:
-                    nose.drop_s = self._policy.drop_s(report.latest_s)
         self._follow(nose)
 
     def confirmed(self, at: Occupancy, report: Report) -> None:
