@@ -1,0 +1,175 @@
+"""`linkstack fuzz`."""
+
+import shlex
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from linkstack.errors import InputError
+from linkstack.profiles import Profile
+from sdr_sim.cli.options import (
+    VIOLATION_FOUND,
+    ForceOption,
+    JsonOption,
+    OutOption,
+    SeedOption,
+    json_text,
+    note,
+    quantity,
+)
+from sdr_sim.cli.scenario_options import SetOption, changes_of
+from sdr_sim.fuzz.cases import BitCase, Depth, read_case
+from sdr_sim.inputs.units import TIME
+
+__all__: list[str] = []
+
+MOST_CASES = 10**11
+MOST_VECTORS = 1_000_000
+USUAL_VECTORS = 1000
+USUAL_OUTSIDE_CASES = 10_000
+LONGEST_TIMEOUT_S = 600
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="The site to attack. [default: default]"),
+    ] = None,
+    cases: Annotated[
+        int | None,
+        typer.Option(min=1, max=MOST_CASES, help="In all, shared among profiles and depths."),
+    ] = None,
+    seed: SeedOption = None,
+    profile: Annotated[
+        list[Profile] | None,
+        typer.Option(case_sensitive=False, help="May be repeated. [default: all three]"),
+    ] = None,
+    depth: Annotated[
+        list[Depth] | None,
+        typer.Option(case_sensitive=False, help="May be repeated. [default: all three]"),
+    ] = None,
+    settings: SetOption = None,
+    random_trains: Annotated[
+        bool, typer.Option("--random-trains", help="Add trains that stop, reverse and follow.")
+    ] = False,
+    outages: Annotated[
+        bool, typer.Option("--outages", help="Also lose and delay many messages together.")
+    ] = False,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="COMMAND", help="Try your own decoder, by default on classic frames."),
+    ] = None,
+    timeout: Annotated[str, typer.Option(help="How long your decoder may take to answer.")] = "2s",
+    vectors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Only write conformance vectors, as CSV.")
+    ] = None,
+    replay: Annotated[
+        str | None, typer.Option(metavar="CASE", help="Run one finding again: its file or JSON.")
+    ] = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Attack the codec, the receiver and the controller, and show what gets through.
+
+    Exit status 1 means a defect, or an attack that left a train unwarned.
+    """
+    from sdr_sim.fuzz import campaign, present, report
+    from sdr_sim.fuzz.document import document
+    from sdr_sim.fuzz.outside import OutsideDecoder
+    from sdr_sim.reports.folder import OutFolder
+    from sdr_sim.reports.progress import progress_bar
+
+    site: dict[str, object] = {"SCENARIO": scenario, "--set": settings, "--depth": depth}
+    site |= {"--random-trains": random_trains or None, "--outages": outages or None}
+    choice = {"--cases": cases, "--seed": seed, "--profile": profile}
+    _refuse_beside("--against", against, site)
+    _refuse_beside("--replay", replay, {**site, **choice, "--out": out, "--vectors": vectors})
+    _refuse_beside("--vectors", vectors, {**site, "--against": against, "--out": out})
+    seed = 1 if seed is None else seed
+    usual = [Profile.CLASSIC] if against is not None else list(Profile)
+    profiles = list(dict.fromkeys(profile or usual))
+    if vectors is not None:
+        _write_vectors(vectors, profiles, cases, seed, as_json=as_json, force=force)
+        return
+    timeout_s = quantity("--timeout", timeout, TIME)
+    if not 0 < timeout_s <= LONGEST_TIMEOUT_S:
+        raise InputError(f"--timeout: give a time above 0 s, and {LONGEST_TIMEOUT_S} s at most.")
+    folder = out and OutFolder(out, present.FUZZ_FILES, force=force)
+    outside = [] if against is None else [f"--against={against}", f"--timeout={timeout}"]
+    limits, story = "", None
+
+    with ExitStack() as stack:
+        decoder = None
+        if against is not None:
+            decoder = stack.enter_context(OutsideDecoder(against, timeout_s))
+        if replay is not None:
+            from sdr_sim.fuzz.bits import BitTrial
+            from sdr_sim.fuzz.decoders import our_codec
+            from sdr_sim.fuzz.replay import replay as run_again
+
+            case = read_case(replay)
+            if decoder and not (isinstance(case, BitCase) and not case.bits.strip("01")):
+                raise InputError("--against takes only bits, and this case is not. Leave it out.")
+            result, story = run_again(case, BitTrial(decoder, our_codec) if decoder else None)
+        elif decoder:
+            counts = campaign.shares(cases or USUAL_OUTSIDE_CASES * len(profiles), profiles)
+            advance = stack.enter_context(progress_bar("Frames", sum(counts.values())))
+            result = campaign.fuzz_outside(decoder, counts, seed, advance)
+            if (ran := sum(ledger.cases for ledger in result.ledgers())) < sum(counts.values()):
+                note(f"note: your decoder failed so often that only {ran} cases were run.")
+        else:
+            from sdr_sim.fuzz.sequences import Target
+            from sdr_sim.fuzz.traffic import site_setup
+
+            target = Target(scenario or "default", changes_of(settings), random_trains, outages)
+            setup = site_setup(target.scenario, target.changes, profiles[-1])
+            limits = report.blind_window_note(setup, outages=outages)
+            depths = list(dict.fromkeys(depth or Depth))
+            each = campaign.shares(cases, profiles) if cases else dict.fromkeys(profiles)
+            plans = {name: campaign.plan_of(name, count, depths) for name, count in each.items()}
+            total = sum(sum(plan) for plan in plans.values())
+            advance = stack.enter_context(progress_bar("Cases", total))
+            result = campaign.fuzz(target, plans, seed, advance)
+
+    found = document(result, out, outside)
+    if folder:
+        options = [f"--seed={seed}", *(f"--profile={name}" for name in profiles), *outside]
+        options += [f"--cases={cases}"] * bool(cases) + [f"--depth={name}" for name in depth or []]
+        options += [f"--set={setting}" for setting in settings or []]
+        options += ["--random-trains"] * random_trains + ["--outages"] * outages
+        again = shlex.join(["linkstack", "fuzz", *options, *(["--", scenario] if scenario else [])])
+        present.keep(folder, result, found, limits, again)
+    if as_json:
+        print(json_text(found), end="")
+    elif story:
+        present.show(found, [story, report.finding_table(found)], commands=False)
+    else:
+        present.show(found, report.terminal_tables(found, limits), commands=True)
+    if found["defects"] or found["violations"]:
+        raise typer.Exit(VIOLATION_FOUND)
+
+
+def _refuse_beside(option: str, value: object, others: dict[str, object]) -> None:
+    given = [name for name, other in others.items() if other not in (None, [])]
+    if value is not None and given:
+        raise InputError(f"{given[0]} has no meaning beside {option}. Leave one of them out.")
+
+
+def _write_vectors(
+    path: Path, profiles: list[Profile], cases: int | None, seed: int, *, as_json: bool, force: bool
+) -> None:
+    from linkstack.files import refuse_existing, write_text
+    from sdr_sim.fuzz.campaign import shares
+    from sdr_sim.fuzz.vectors import VECTOR_FORMAT, vector_table
+
+    count = cases or USUAL_VECTORS * len(profiles)
+    if count > MOST_VECTORS:
+        raise InputError(f"--vectors writes {MOST_VECTORS:,} at most. Lower --cases.")
+    refuse_existing(path, overwrite=force)
+    write_text(path, vector_table(shares(count, profiles), seed).to_csv(), overwrite=force)
+    note(f"Wrote {count} vectors to {path}.")
+    if as_json:
+        print(json_text({"format": VECTOR_FORMAT, "seed": seed, "vectors": count}), end="")

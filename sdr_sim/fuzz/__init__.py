@@ -1,0 +1,3 @@
+"""The fuzzer: hostile bits into the codec, audio into the receiver, frames into the controller."""
+
+__all__: list[str] = []
