@@ -20,7 +20,7 @@ __all__: list[str] = []
 COMPARISON_FORMAT = 1
 DESIGN_TRAINS = 24
 USUAL_MOST_TRAINS = 200
-WORK_BURSTS = 40_000
+WORK_BURSTS = 30_000
 """For one policy under one condition. It keeps a comparison to some tens of seconds."""
 SECOND_IN_BURSTS = 0.3
 """The predictor's work for each simulated second."""

@@ -15,7 +15,6 @@ from sdr_sim.trains.motion import Motion, Stretch, Train
 __all__: list[str] = []
 
 RESUMING_MPS2 = 0.5
-UNRESTRAINED_MPS = 120.0
 TINY_M = 1e-7
 
 Knot = tuple[float, float]
@@ -45,7 +44,7 @@ class Driver:
             (0.0, now_mps**2),
             (slow_m - braking_m, now_mps**2),
             (slow_m, speed_mps**2),
-            *_resuming(max(road_m, slow_m), speed_mps**2),
+            *self._resuming(max(road_m, slow_m), speed_mps**2),
         ]
         self._drive()
 
@@ -76,7 +75,7 @@ class Driver:
         if self._ceiling:
             free_m = min(max(self._state_at(now_s)[0], self._slowed_m), self._ceiling[-1][0])
             kept = self._ceiling_until(free_m)
-            self._ceiling = kept + _resuming(*kept[-1])[1:]
+            self._ceiling = kept + self._resuming(*kept[-1])[1:]
             self._drive(go_s=now_s)
             self._ceiling = []
 
@@ -99,15 +98,14 @@ class Driver:
                 return [*self._ceiling[:index], (ahead_m, _between(near, far, ahead_m))]
         return self._ceiling
 
+    def _resuming(self, ahead_m: float, square: float) -> list[Knot]:
+        top = max(square, *(stretch.speed_mps**2 for stretch in self._plan.stretches)) + 1
+        return [(ahead_m, square), (ahead_m + (top - square) / (2 * RESUMING_MPS2), top)]
+
     def _drive(self, go_s: float = math.inf) -> None:
         stretches, late_s = _restrained(self._plan, self._from_s, self._ceiling, go_s)
         self.train = replace(self.train, front=Motion(stretches))
         self.late_s = self._late_before_s + late_s
-
-
-def _resuming(ahead_m: float, square: float) -> list[Knot]:
-    free_m = ahead_m + max(UNRESTRAINED_MPS**2 - square, 1.0) / (2 * RESUMING_MPS2)
-    return [(ahead_m, square), (free_m, square + 2 * RESUMING_MPS2 * (free_m - ahead_m))]
 
 
 def _between(near: Knot, far: Knot, ahead_m: float) -> float:

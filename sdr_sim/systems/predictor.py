@@ -29,6 +29,9 @@ class PredictorSystem:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._table = table = setup.scenario.predictor
+        self._trial: Trial | None = None
+        self._known: dict[tuple[Section, Condition], NDArray[np.bool_]] = {}
+        """Each unit's calls in the latest trial, as most faults leave most units as they were."""
         self._rails = Rails(table.frequency_hz)
         self._edge_m = setup.site.road_width_m / 2
         self._warning_s = table.warning_s or setup.site.warning_s
@@ -44,14 +47,17 @@ class PredictorSystem:
 
     def run(self, trial: Trial, condition: Condition) -> Run:
         times_s = np.arange(0, trial.end_s, SAMPLE_S)
+        if trial is not self._trial:
+            self._trial, self._known = trial, {}
         called = np.zeros(len(times_s), bool)
         # A fault strikes the outermost unit on the train's side.
         struck = [section for section in self._sections if section.side == trial.side][-1]
         for section in self._sections:
             spared = section is not struck and condition is not Condition.WET_BALLAST
-            called |= self._calls(
-                trial, section, times_s, Condition.NORMAL if spared else condition
-            )
+            key = section, Condition.NORMAL if spared else condition
+            if key not in self._known:
+                self._known[key] = self._calls(trial, section, times_s, key[1])
+            called |= self._known[key]
         changes = np.flatnonzero(np.diff(called, prepend=False))
         calls = zip(times_s[changes].tolist(), called[changes].tolist(), strict=True)
         gates = self._setup.site.gates

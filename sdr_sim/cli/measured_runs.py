@@ -1,0 +1,57 @@
+"""Measured runs that are named on the command line, not in the scenario."""
+
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from linkstack.errors import InputError
+from sdr_sim.cli.scenario_options import show_notes
+
+if TYPE_CHECKING:
+    from controller.site import Site
+    from sdr_sim.trains.motion import Train
+
+__all__: list[str] = []
+
+ReadingOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--reading",
+        metavar="KEY=VALUE",
+        help="How to read the measured runs: speed_unit=m/s, repair=true.",
+    ),
+]
+_SCENARIO_CURE = re.compile(r'add `(\w+) = "?([^`"]*)"?` to this train in the scenario')
+
+
+def open_runs(
+    site: "Site", paths: list[Path], reading: list[str] | None, reach_m: float
+) -> list["Train"]:
+    """Their approaches. What was assumed is said on standard error."""
+    from sdr_sim.systems.traffic import measured_trains
+    from sdr_sim.trains.traces import TraceOptions
+
+    keys = [field.name for field in fields(TraceOptions)]
+    options: dict[str, Any] = {}
+    for setting in reading or []:
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if key not in keys or not value:
+            raise InputError(
+                f"--reading {setting[:80]}: write it as KEY=VALUE, with one of {', '.join(keys)}."
+            )
+        if key == "repair" and value.lower() not in ("true", "false"):
+            raise InputError("--reading repair: write repair=true or repair=false.")
+        options[key] = value.lower() == "true" if key == "repair" else value
+    try:
+        trains, notes = measured_trains(site, paths, TraceOptions(**options), reach_m)
+    except InputError as error:
+        raise InputError(_for_the_command_line(str(error))) from None
+    show_notes("note", [_for_the_command_line(text) for text in notes])
+    return trains
+
+
+def _for_the_command_line(message: str) -> str:
+    return _SCENARIO_CURE.sub(r'pass --reading "\1=\2"', message)
