@@ -83,18 +83,25 @@ class Station:
         elif command is Command.POLL and now_us > self._answered_us:
             # The same poll comes on each link, and one answer goes out on all of them.
             self._answered_us = now_us + self._settings.check_in_us // 2
-            self._sender.submit(now_us, self.status)
+            self._check_in(now_us)
 
     def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         if now_us >= self._pair.next_us:
             self._report(now_us, self._pair.time_out())
         if now_us >= self._check_in_us:
             self._check_in_us = now_us + self._settings.check_in_us
-            # A report that is still going out shows as well that the station lives, and a
-            # check-in that overtook its copies would make them look stale.
-            if self._sender.is_idle(now_us):
-                self._sender.submit(now_us, self.status)
+            self._check_in(now_us)
         return self._sender.due(now_us, busy)
+
+    def _check_in(self, now_us: int) -> None:
+        """A report that is still going out shows as well that the station lives, and a check-in
+        that overtook its copies would make them look stale. Only a continuous sender, which must
+        not pause, fills the gaps between copies."""
+        if self._settings.scheme is Scheme.CONTINUOUS:
+            if not self._sender.is_on_air(now_us):
+                self._sender.submit(now_us, self.status)
+        elif self._sender.next_us == NEVER:
+            self._sender.submit(now_us, self.status)
 
     def _report(self, now_us: int, sightings: list[Sighting]) -> None:
         for sighting in sightings:

@@ -92,8 +92,8 @@ class Sender:
         self.next_us = queue[0][0] if queue else NEVER
         return started
 
-    def is_idle(self, now_us: int) -> bool:
-        return self.next_us > now_us and max(self._free_us.values()) <= now_us
+    def is_on_air(self, now_us: int) -> bool:
+        return self.next_us <= now_us or max(self._free_us.values()) > now_us
 
     def acknowledged(self, link: str) -> None:
         """Only a standby sender cares."""

@@ -235,3 +235,16 @@ def test_a_real_train_aborts_the_self_test():
     assert controller.aspects.stop_for_train == "on"
     advance(controller, 620)
     assert (controller.self_test.completed, controller.self_test.aborted) == (0, 1)
+
+
+@pytest.mark.parametrize("profile", ["classic", "crc"])
+@pytest.mark.parametrize("station", ["W2", "island", "E2"])
+@pytest.mark.parametrize("behind_m", [0, 100])
+def test_a_check_in_that_overtakes_a_report_makes_no_second_train(profile, station, behind_m):
+    event_s = 30 + (1200 + sites.LAYOUT[station] + 5 + behind_m) / 20
+    cuts = [fault("link_down", link, event_s - 0.2, event_s + 0.15) for link in ("line", "radio")]
+    result = sites.run(
+        [train()], cuts, supervision="continuous", profile=profile, missed_check_ins=9, duration=160
+    )
+    assert outcomes(result) == ["warned"]
+    assert red(result)[-1][1] < result.arrivals[0].clear_s + 2
