@@ -40,10 +40,20 @@ class Occupancy:
         """Heard once only."""
         self._last_event_s = -COPIES_WITHIN_S
         self._absences = 0
+        self._vanished: tuple[Report, float] | None = None
+        """The train that check-ins last said had gone, and when."""
 
     @property
     def occupied(self) -> bool:
         return self.train is not None or bool(self._unconfirmed)
+
+    def restates(self, appearing: Report) -> bool:
+        """Whether this is the train that is here already, now timed or heard of at first hand."""
+        train = self.train
+        if train is None:
+            return False
+        overtaken = train.inferred and appearing.latest_s - train.latest_s < COPIES_WITHIN_S
+        return overtaken or train.speed_mps == 0
 
     def take(self, report: Report) -> None:
         """A report's first copy."""
@@ -97,6 +107,7 @@ class Occupancy:
         if self.train:
             self._absences += 1
             if self._absences > 1 or certain:
+                self._vanished = self.train, now_s
                 self._leave(inferred_report(Status.TRAIN_LEAVING, now_s))
         if not self.occupied:
             self.clear_since_s = now_s
@@ -118,6 +129,11 @@ class Occupancy:
             self._follower.refuted(self, self._unconfirmed.pop())
 
     def _leave(self, leaving: Report) -> None:
+        if self._vanished and not self.occupied:
+            # A check-in overtook this report, so it is no news of another train.
+            train, vanished_s = self._vanished
+            self.train = train if leaving.latest_s - vanished_s < COPIES_WITHIN_S else None
+            self._vanished = None
         if self.train is None:
             if not self._unconfirmed:
                 self._suspect(

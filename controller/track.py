@@ -105,7 +105,7 @@ class Track:
             report.heading = approach.side * (1 if self._expects_outbound(approach, index) else -1)
         if report.heading == approach.side:
             return
-        before = self._same_crawling_train(at) or self._nearest_outside(approach, index, report)
+        before = self._same_train(at, report) or self._nearest_outside(approach, index, report)
         nose = Nose(approach, index, report, covering={index})
         if before is not None:
             nose.before = before
@@ -118,7 +118,7 @@ class Track:
 
     def confirmed(self, at: Occupancy, report: Report) -> None:
         if at is self._island:
-            if report.heading and not (at.train and at.train.speed_mps == 0):
+            if report.heading and not at.restates(report):
                 self._retire_arriving(-report.heading, report)
             return
         approach, index = self._posts[at.unit]
@@ -249,9 +249,8 @@ class Track:
         between_s = report.latest_s - nose.report.earliest_s + REPORT_DELAY_S
         return nose.report.inferred or distance_m <= OVERSPEED * speed_mps * between_s
 
-    def _same_crawling_train(self, at: Occupancy) -> Nose | None:
-        """A train that was too slow to time is reported again when it has been timed."""
-        if at.train is None or at.train.speed_mps != 0:
+    def _same_train(self, at: Occupancy, report: Report) -> Nose | None:
+        if not at.restates(report):
             return None
         return next((nose for nose in self.noses if nose.report is at.train), None)
 
