@@ -1,0 +1,194 @@
+"""`linkstack campaign`."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from linkstack.errors import InputError
+from sdr_sim.cli.options import (
+    ForceOption,
+    JsonOption,
+    OutOption,
+    ProfileOption,
+    ScenarioArgument,
+    SeedOption,
+    quantity,
+)
+from sdr_sim.cli.scenario_options import SetOption, changes_of, read_value, show_notes
+from sdr_sim.cli.study_options import (
+    MOST_TRIALS,
+    FormatOption,
+    Running,
+    SchedulerOption,
+    StudyChannelOption,
+    TrialsFormat,
+    WorkersOption,
+    command_line,
+    run_study,
+)
+from sdr_sim.inputs.units import LENGTH
+
+if TYPE_CHECKING:
+    from sdr_sim.scenario.setup import Setup
+    from sdr_sim.studies.campaign.study import Point
+    from sdr_sim.studies.traffic import Traffic
+    from sdr_sim.trains.motion import Motion
+
+__all__: list[str] = []
+
+POLICY_KEY = "crossing.policy"
+TRACE_TRAIN_M = 200.0
+
+
+class Trains(StrEnum):
+    RANDOM = "random"
+    MEASURED = "measured"
+    SCENARIO = "scenario"
+
+
+def command(
+    context: typer.Context,
+    scenario: ScenarioArgument = "default",
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=MOST_TRIALS,
+            metavar="N",
+            help="Trains at each point. [default: 4000, or each place along the measured runs]",
+        ),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="crossing.check_in=15s,60s, or FROM:TO:STEP as crossing.warning_time=20s:40s:5s. "
+            "Several make a grid.",
+        ),
+    ] = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="fixed, speed, acceleration, guaranteed or all. May be repeated."
+        ),
+    ] = None,
+    trains: Annotated[
+        Trains | None,
+        typer.Option(
+            case_sensitive=False,
+            help="Random up to the limits, measured runs with the road all along them, or the "
+            "scenario's own. [default: measured if there is a trace, else random]",
+        ),
+    ] = None,
+    trace: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="A measured run, in place of the scenario's. May be repeated."
+        ),
+    ] = None,
+    every: Annotated[
+        str, typer.Option(metavar="LENGTH", help="From one place of the road to the next.")
+    ] = "100m",
+    profile: ProfileOption = None,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    channel: StudyChannelOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    trials_format: FormatOption = TrialsFormat.CSV,
+    force: ForceOption = False,
+) -> None:
+    """Send many random or measured trains past the site, over swept parameters and policies.
+
+    With --out, trials are kept as they finish, and the same command resumes an interrupted study.
+    """
+    from sdr_sim.studies.campaign.report import present
+    from sdr_sim.studies.campaign.study import Campaign
+    from sdr_sim.studies.campaign.sweep import points_of, read_sweeps
+
+    running = Running(workers, scheduler, as_json, out, trials_format, force).checked()
+    every_m = quantity("--every", every, LENGTH)
+    if not 1 <= every_m <= 1e6:
+        raise InputError(f"--every: {every} is out of range. Use 1 m to 1000 km.")
+    if trace and trains not in (None, Trains.MEASURED):
+        raise InputError(f"--trace gives measured trains. Leave out that or --trains {trains}.")
+    changes = changes_of(settings, seed=seed, profile=profile, channel=channel)
+    sweeps = read_sweeps([*_policy_sweep(policy), *(sweep or [])])
+    if both := [key for key in sweeps if key in changes]:
+        raise InputError(f"{both[0]} is both set and swept. Leave out one of the two.")
+    traces = _read_traces(trace or [])
+    points = _points(scenario, changes, points_of(sweeps), trains, traces, every_m)
+    run_study(Campaign(points, trials), present, command_line(context), running)
+
+
+def _policy_sweep(names: list[str] | None) -> list[str]:
+    from controller.site import Policy
+
+    if not names:
+        return []
+    words = [word.strip().lower() for name in names for word in name.split(",")]
+    if unknown := [word for word in words if word not in ("all", *Policy)]:
+        raise InputError(
+            f"--policy: there is no {unknown[0][:80]!r}. Use {', '.join(Policy)} or all."
+        )
+    return [f"{POLICY_KEY}={','.join(Policy if 'all' in words else words)}"]
+
+
+def _read_traces(paths: list[Path]) -> list[tuple[str, "Motion"]]:
+    from sdr_sim.trains.traces import TraceOptions, load_trace
+
+    traces = [load_trace(path, TraceOptions()) for path in paths]
+    show_notes("note", [text for trace in traces for text in trace.notes])
+    return [(path.name, trace.motion) for path, trace in zip(paths, traces, strict=True)]
+
+
+def _points(
+    scenario: str,
+    changes: dict[str, Any],
+    grid: list[dict[str, str]],
+    trains: Trains | None,
+    traces: list[tuple[str, "Motion"]],
+    every_m: float,
+) -> Iterator["Point"]:
+    from sdr_sim.scenario import load_setup
+    from sdr_sim.studies.campaign.study import Point
+
+    for settings in grid:
+        swept = {key: read_value(written) for key, written in settings.items()}
+        setup = load_setup(scenario, changes | swept)
+        if settings is grid[0]:
+            show_notes("note", list(setup.notes))
+        traffic = _traffic(setup, trains, traces, every_m)
+        own = [key for key in settings if key.lower().startswith("train.")]
+        if own and (traffic.name == Trains.RANDOM or traces):
+            raise InputError(
+                f"--sweep {own[0]} changes the scenario's trains, which are not in use. "
+                "Add --trains scenario."
+            )
+        yield Point(settings, setup, traffic)
+
+
+def _traffic(
+    setup: "Setup", trains: Trains | None, traces: list[tuple[str, "Motion"]], every_m: float
+) -> "Traffic":
+    from sdr_sim.studies.campaign.study import scenario_runs
+    from sdr_sim.studies.traffic import MeasuredRun, MeasuredTraffic, RandomTraffic, ScenarioTraffic
+
+    if trains is Trains.SCENARIO:
+        return ScenarioTraffic.of(setup)
+    track = min(station.track for station in setup.site.stations)
+    length_m = max(TRACE_TRAIN_M, *(station.spacing_m + 1 for station in setup.site.stations))
+    runs = [MeasuredRun(name, motion.stretches, length_m, track, 1) for name, motion in traces]
+    runs = runs or scenario_runs(setup)
+    if trains is Trains.MEASURED and not runs:
+        raise InputError(
+            "--trains measured needs a run. Add --trace FILE, or a train with a trace."
+        )
+    if trains is Trains.RANDOM or not runs:
+        return RandomTraffic()
+    return MeasuredTraffic.of(runs, every_m)

@@ -1,0 +1,76 @@
+"""What a run costs in air time, collisions and energy."""
+
+from collections import Counter
+
+from linkstack.frame import FRAME_BITS, Frame, Status
+from linkstack.link.ports import Scheme
+from linkstack.link.timing import NEVER, SECOND_US
+from sdr_sim.channels.propagation import TERMINATION_OHM
+from sdr_sim.channels.settings import CableLink, LinkSettings
+from sdr_sim.engine.messages import FOREIGN_UNIT, Burst, Message
+from sdr_sim.scenario.setup import Setup
+from sdr_sim.studies.runner.study import Row
+
+__all__: list[str] = []
+
+AIR_COLUMNS: dict[str, type] = {"bursts": int, "collided": int, "air_s": float, "energy_j": float}
+
+
+def output_w(link: LinkSettings) -> float:
+    """A cable's driver sees both terminations."""
+    return link.drive_v**2 / TERMINATION_OHM if isinstance(link, CableLink) else link.power_w
+
+
+def is_report(burst: Burst) -> bool:
+    """Whether it tells of a train appearing or leaving."""
+    return Frame.from_bits(burst.emission.bits[:FRAME_BITS]).status >= Status.TRAIN_APPEARING
+
+
+class AirMeter:
+    """An observer that counts the bursts which begin in a span of time. One has collided if any
+    other overlapped it on its channel, whether or not it was read all the same."""
+
+    def __init__(
+        self, setup: Setup, from_us: int = 0, to_us: int = NEVER, *, reports_only: bool = False
+    ) -> None:
+        self._from_us, self._to_us, self._reports_only = from_us, to_us, reports_only
+        self._output_w = {link.name: output_w(link) for link in setup.scenario.links}
+        self._stations = {station.unit for station in setup.site.stations}
+        self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
+        self._last: dict[str, tuple[int, bool]] = {}
+        """On each link: when the last burst ends, and whether it has yet to count as collided."""
+        self._air_us: Counter[str] = Counter()
+        self._bursts = self._collided = 0
+        self._energy_j = 0.0
+
+    def __call__(self, now_us: int, message: Message) -> None:
+        if type(message) is not Burst or message.sender == FOREIGN_UNIT:
+            return
+        link, sender, end_us = message.link, message.sender, message.emission.end_us
+        counts = self._from_us <= now_us < self._to_us
+        counts = counts and (not self._reports_only or is_report(message))
+        if not (self._own_channels and sender in self._stations):
+            last_end_us, last_is_clean = self._last.get(link, (0, False))
+            overlaps = last_end_us > now_us
+            self._collided += overlaps * (counts + last_is_clean)
+            self._last[link] = (end_us, counts and not overlaps)
+        if counts:
+            self._bursts += 1
+            self._air_us[link] += end_us - now_us
+            if sender in self._stations:
+                self._energy_j += self._output_w[link] * (end_us - now_us) / SECOND_US
+
+    def row(self) -> Row:
+        """Air time is that of the busiest link, and energy what all stations sent out."""
+        return {
+            "bursts": self._bursts,
+            "collided": self._collided,
+            "air_s": max(self._air_us.values(), default=0) / SECOND_US,
+            "energy_j": self._energy_j,
+        }
+
+
+def receivers_w(setup: Setup) -> float:
+    """What the receivers of all stations draw: one for each link of a station that needs them."""
+    receivers = sum(len(station.links) for station in setup.stations if station.has_receiver)
+    return receivers * setup.scenario.plan.receiver_w

@@ -1,0 +1,166 @@
+"""A campaign's result, for the terminal and as a page."""
+
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from sdr_sim.reports.page import Block, Code, Headline, Section, render_page
+from sdr_sim.reports.plots import GREY, INK, PALETTE, RED, Chart, chart, legend
+from sdr_sim.reports.tables import Column, Table
+from sdr_sim.studies.campaign.study import Campaign
+from sdr_sim.studies.presenting import (
+    COST_HEADINGS,
+    COST_NOTE,
+    PER_TRAIN_HEADINGS,
+    TRAIN_HEADINGS,
+    Document,
+    Presentation,
+    cost_cells,
+    flat_table,
+    per_train_cells,
+    train_cells,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__: list[str] = []
+
+CHARTED_POINTS = 60
+
+
+def present(campaign: Campaign, result: Document, command: str | None) -> Presentation:
+    points = result["points"]
+    trains, costs = _train_table(points), _cost_table(points)
+    terminal: list[Block] = [f"{result['name']}: {_conditions(result)}", trains, costs]
+    page = ""
+    if command:
+        charts = [_distribution_chart(campaign, points)] if len(points) <= len(PALETTE) else []
+        if len(points) > 1:
+            charts.append(_points_chart(points[:CHARTED_POINTS]))
+        shortest_s = min(point["warning_s"]["min"] for point in points)
+        violations = result["violations"]
+        page = render_page(
+            f"Campaign: {result['name']}",
+            f"{_verdict(result)} {_conditions(result)}",
+            [
+                Section("Warning times", [*charts, trains]),
+                Section("Running costs", [costs]),
+                Section("Repeat it", [Code(command)]),
+            ],
+            [
+                Headline("Violations", f"{violations:,}", "bad" if violations else "good"),
+                Headline("Trains", f"{result['trials']:,}"),
+                Headline("Shortest warning", f"{shortest_s:.1f} s"),
+            ],
+        )
+    worst = max(points, key=lambda point: point["violations"])
+    return Presentation(
+        [*terminal, _verdict(result)], flat_table(points), page, worst["worst_trial"]
+    )
+
+
+def _conditions(result: Document) -> str:
+    points = result["points"]
+    runs = ", ".join(f"{run['name']} at {run['places']} places" for run in result["runs"][:5])
+    faults = max(point["faults"] for point in points)
+    return (
+        f"{result['trials']:,} {result['traffic']} trains"
+        + (f" ({runs}{', and more' * (len(result['runs']) > 5)})" if runs else "")
+        + (f" over {len(points)} points" if len(points) > 1 else "")
+        + (f", with the scenario's fault{'s' * (faults > 1)}" if faults else "")
+        + f", {result['channel']} channel, seed {result['seed']}."
+    )
+
+
+def _verdict(result: Document) -> str:
+    points = result["points"]
+    text = f"Unwarned: {sum(point['trains']['unwarned'] for point in points):,}."
+    if beyond := sum(point["beyond_limits"]["trains"] for point in points):
+        unwarned = sum(point["beyond_limits"]["unwarned"] for point in points)
+        text += (
+            f" {beyond:,} trains passed the declared line_speed or max_acceleration, "
+            f"and {unwarned:,} of those were unwarned."
+        )
+    if late := sum(point["gates_late"] for point in points):
+        text += f" Gates late: {late:,}."
+    return f"{text} Violations: {result['violations']:,}."
+
+
+def _settings(point: Document) -> dict[str, str]:
+    return dict(point["settings"]) or {"Policy": point["policy"]}
+
+
+def _name(point: Document) -> str:
+    return ", ".join(_settings(point).values())[:60]
+
+
+def _train_table(points: list[Document]) -> Table:
+    times = ("Least (s)", "Median (s)", "Mean (s)", "99 % (s)", "Mean red (s)")
+    return Table(
+        [*_settings(points[0]), *TRAIN_HEADINGS, *(Column(name, ".1f") for name in times)],
+        [
+            (
+                *_settings(point).values(),
+                *train_cells(point),
+                *(point["warning_s"][key] for key in ("min", "p50", "mean", "p99")),
+                point["red_s"]["mean"],
+            )
+            for point in points
+        ],
+        note="Times are of warning before the arrival; red is for how long the road is closed.",
+    )
+
+
+def _cost_table(points: list[Document]) -> Table:
+    return Table(
+        [*points[0]["settings"], "Profile", "Scheme", *COST_HEADINGS, *PER_TRAIN_HEADINGS],
+        [
+            (
+                *point["settings"].values(),
+                point["service"]["profile"],
+                point["service"]["scheme"],
+                *cost_cells(point["service"]),
+                *per_train_cells(point["service"]),
+            )
+            for point in points
+        ],
+        note=COST_NOTE,
+    )
+
+
+def _distribution_chart(campaign: Campaign, points: list[Document]) -> Chart:
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        for point, (_, series, tallies) in zip(points, campaign.points, strict=True):
+            warning = tallies.trains.warning
+            times_s, counts = zip(*sorted(warning.bins.items()), strict=True)
+            shares = [100 * count / warning.count for count in accumulate(counts)]
+            axes.step([times_s[0], *times_s], [0, *shares], where="post", label=_name(point))
+            minimum_s = series.variant.site.minimum_warning_s
+            axes.axvline(minimum_s, color=GREY, linestyle=":", label="minimum warning time")
+        longest_s = max(minimum_s, *(point["warning_s"]["p99"] for point in points))
+        axes.set(xlabel="Warning (s)", ylabel="Trains with no more (%)", xlim=(0, 1.1 * longest_s))
+        legend(axes, loc="lower right")
+
+    return chart("For how long red had shown when each train arrived.", draw)
+
+
+def _points_chart(points: list[Document]) -> Chart:
+    def draw(figure: "Figure") -> None:
+        warnings, unwarned = figure.subplots(1, 2, sharey=True)
+        for place, point in enumerate(points):
+            warning, share = point["warning_s"], point["bounds"]["unwarned"]
+            warnings.plot([warning["min"], warning["p99"]], [place] * 2, color=GREY)
+            warnings.plot(warning["mean"], place, "o", color=INK)
+            colour = RED if share["rate"] else GREY
+            unwarned.plot([100 * share["low"], 100 * share["high"]], [place] * 2, color=colour)
+            unwarned.plot(100 * share["rate"], place, "o", color=colour, clip_on=False)
+        warnings.set_yticks(range(len(points)), [_name(point) for point in points])
+        warnings.set(xlabel="Warning (s)", xlim=(0, None), ylim=(len(points) - 0.5, -0.5))
+        unwarned.set(xlabel="Unwarned (%)", xlim=(0, None))
+
+    caption = (
+        f"By {', '.join(points[0]['settings'])}. Left: the least warning, the mean and the 99th "
+        "percentile. Right: the share of trains unwarned, with its 95 % interval."
+    )
+    return chart(caption, draw, 1.2 + 0.27 * len(points))

@@ -1,0 +1,3 @@
+"""`linkstack failover`: each fault in turn, at random moments before random trains."""
+
+__all__: list[str] = []

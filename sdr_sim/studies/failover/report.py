@@ -1,0 +1,116 @@
+"""A failover study's result, for the terminal and as a page."""
+
+from sdr_sim.reports.page import Block, Bullets, Code, Headline, Section, render_page
+from sdr_sim.studies.failover import charts, tables
+from sdr_sim.studies.failover.study import Failover
+from sdr_sim.studies.intervals import rate_text
+from sdr_sim.studies.presenting import Document, Presentation, daily_text, flat_table, number
+from sdr_sim.studies.runner.store import replay_name
+
+__all__: list[str] = []
+
+TERMINAL_ROWS = 24
+PAGE_ROWS = 500
+
+
+def present(failover: Failover, result: Document, command: str | None) -> Presentation:
+    singles = [(case["case"], case) for case in result["cases"][: failover.single_count]]
+    kinds = [(kind, tally.document()) for kind, tally in failover.kinds.items()]
+    by_case = len(singles) <= TERMINAL_ROWS
+    terminal: list[Block] = [
+        f"{result['name']}: {_conditions(result)}",
+        tables.outcome_table(singles if by_case else kinds, "" if by_case else "By kind of fault"),
+    ]
+    for heading, failures in _failure_lists(result, len(singles)):
+        lines = [f"- {_sentence(failure)}" for failure in failures[:TERMINAL_ROWS]]
+        if len(failures) > TERMINAL_ROWS:
+            lines.append(f"- and {len(failures) - TERMINAL_ROWS} more, which --out lists.")
+        terminal.append("\n".join([f"{heading}:" if lines else f"{heading}: none seen.", *lines]))
+    if result["service"]:
+        terminal.append(tables.scheme_table(result["schemes"]))
+        if result["trust_silence"]:
+            terminal.append(tables.trust_table(result["trust_silence"]))
+    terminal.append(_verdict(result))
+    results = [one for one in (*result["cases"], result["no_fault"]) if one and one["violations"]]
+    worst = min(results, key=lambda one: one["bounds"]["warned"]["rate"], default=None)
+    page = _page(result, singles, kinds, command) if command else ""
+    return Presentation(terminal, flat_table(result["cases"]), page, worst and worst["worst_trial"])
+
+
+def _conditions(result: Document) -> str:
+    return (
+        f"{result['trials']:,} trials of {len(result['cases']):,} cases, {result['traffic']} "
+        f"trains, policy {result['policy']}, profile {result['profile']}, {result['scheme']} "
+        f"supervision, {result['channel']} channel, seed {result['seed']}. Each fault begins up to "
+        f"{result['window_s']:g} s before its train arrives."
+    )
+
+
+def _failure_lists(result: Document, singles: int) -> list[tuple[str, list[Document]]]:
+    lists = [("Single points of failure", result["single_points_of_failure"])]
+    if len(result["cases"]) > singles:
+        lists.append(("Pairs that fail where neither fault alone does", result["failing_pairs"]))
+    return lists
+
+
+def _sentence(failure: Document) -> str:
+    return f"{failure['what']}: {failure['effect']} {failure['cause']}".strip()
+
+
+def _verdict(result: Document) -> str:
+    cases, no_fault = result["cases"], result["no_fault"]
+    unwarned = sum(case["trains"]["unwarned"] for case in cases)
+    share = rate_text(unwarned, result["trials"])
+    text = f"Unwarned: {unwarned:,} of {result['trials']:,} trains, {share}."
+    if anyway := sum(case["unwarned_without_fault"] for case in cases):
+        text += f" {anyway:,} of them are unwarned without the fault too."
+    if late := sum(case["gates_late"] for case in cases):
+        text += f" The gates were late for {late:,} more."
+    if no_fault:
+        text += f" With no fault: {no_fault['trains']['unwarned']} of {no_fault['trials']}."
+    return f"{text} Violations: {result['violations']:,}."
+
+
+def _page(result: Document, singles: tables.Named, kinds: tables.Named, command: str) -> str:
+    failures, service = result["single_points_of_failure"], result["service"]
+    unnoticed = [case for _, case in singles if not case["found_by"]["supervision"]]
+    headlines = [
+        Headline("Single points of failure", str(len(failures)), "bad" if failures else "good"),
+        Headline(
+            "Violations", f"{result['violations']:,}", "bad" if result["violations"] else "good"
+        ),
+        Headline("Faults that supervision misses", f"{len(unnoticed)} of {len(singles)}"),
+        Headline("Supervision time-out", f"{number(result['time_out_s'])} s"),
+    ]
+    sections = []
+    for heading, found in _failure_lists(result, len(singles)):
+        items = [f"{_sentence(one)} See {replay_name(one['trial'])}." for one in found[:PAGE_ROWS]]
+        blocks: list[Block] = [Bullets(items) if items else "None was seen in these trials."]
+        if len(found) > PAGE_ROWS:
+            blocks.append(f"These are the first {PAGE_ROWS}; result.json has all {len(found)}.")
+        if found is failures and found:
+            blind = [case for _, case in singles if case["unwarned_by_fault"]]
+            blocks.append(tables.blind_table(blind[:PAGE_ROWS]))
+        sections.append(Section(heading, blocks))
+    kinds = kinds[: 2 * TERMINAL_ROWS]
+    sections.append(Section("Kinds of fault", [charts.outcomes_chart(kinds)]))
+    if service:
+        false = daily_text(service["false_malfunctions_per_day"])
+        headlines.append(Headline("False malfunctions a day", false.partition(" (")[0]))
+        settings = result["check_in_settings"]
+        trade_off: list[Block] = [
+            charts.trade_off_chart(settings, service),
+            tables.setting_table(settings),
+        ]
+        costs = [tables.scheme_table(result["schemes"]), tables.profile_table(result["profiles"])]
+        if result["trust_silence"]:
+            costs.append(tables.trust_table(result["trust_silence"]))
+        sections += [Section("Check-in settings", trade_off), Section("Other choices", costs)]
+    again = "Repeat this study, or replay a saved trial, with:"
+    sections += [
+        Section("Each fault", [tables.outcome_table(singles)]),
+        Section("Messages", [tables.message_table(singles)]),
+        Section("Repeat it", [again, Code(f"{command}\nlinkstack run unwarned/trial-N.toml")]),
+    ]
+    summary = f"{_verdict(result)} {_conditions(result)}"
+    return render_page(f"Failover: {result['name']}", summary, sections, headlines)

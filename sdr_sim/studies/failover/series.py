@@ -1,0 +1,175 @@
+"""The trials of one case: a fault at a random moment before a train, and then its repair."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+from random import Random
+from typing import NamedTuple
+
+from controller.crossing import RESTART_CAUTION_S
+from controller.supervision import RETRIES_S, blind_hold_s
+from controller.track import LOST_AFTER_S
+from sdr_sim.scenario.faults import FaultTable
+from sdr_sim.seeds import child_seed
+from sdr_sim.studies.failover.cases import Case
+from sdr_sim.studies.failover.findings import Findings
+from sdr_sim.studies.failover.ledger import LEDGER_COLUMNS, Ledger
+from sdr_sim.studies.passages import AFTER_TRAIN_S
+from sdr_sim.studies.runner.study import Row
+from sdr_sim.studies.traffic import Drawn, Traffic
+from sdr_sim.studies.trials import (
+    Timing,
+    Trial,
+    TrialRun,
+    Variant,
+    arrival_row,
+    is_violation,
+    timing_of,
+)
+
+__all__: list[str] = []
+
+STRATA_BITS = 6
+RECOVERY_LOOKS = 60
+
+FAULT_COLUMNS: dict[str, type] = {
+    "lead_s": float,
+    "faults_needed": int,
+    "found_by": str,
+    "alarm": str,
+    "detect_s": float,
+    "malfunction_s": float,
+    "switch_s": float,
+    "recover_s": float,
+    **LEDGER_COLUMNS,
+}
+
+
+def window_s(variant: Variant) -> float:
+    """How long before a train's arrival a fault may begin: half as long again as the time-out,
+    and then the warning time and the approach of the fastest train, rounded up to 10 s."""
+    site = variant.site
+    return 10 * math.ceil((1.5 * variant.limit_s + site.warning_s + blind_hold_s(site)) / 10)
+
+
+def stratified(seed: int, number: int, rng: Random) -> float:
+    """Uniform from 0 to 1, and any 2, 4 ... 64 numbers in a row from 0 fall one in each half,
+    quarter and so on, so a few trials already cover the range. This is van der Corput's sequence
+    with Owen's scrambling."""
+    block, number = divmod(number, 1 << STRATA_BITS)
+    stratum = 0
+    for bit in range(STRATA_BITS):
+        flip = child_seed(seed, block, bit, number % (1 << bit))
+        stratum = 2 * stratum + (((number >> bit) ^ flip) & 1)
+    return (stratum + rng.random()) / (1 << STRATA_BITS)
+
+
+class Planned(NamedTuple):
+    trial: Trial
+    drawn: Drawn
+    timing: Timing
+
+
+@dataclass(frozen=True)
+class FaultSeries:
+    """A case's trials depend on the seed and its label, not on which other cases are tried."""
+
+    variant: Variant
+    traffic: Traffic
+    case: Case
+    count: int
+    history_s: float
+    setting: str = ""
+    """How the site differs from the scenario's, where it is run only for comparison."""
+
+    @property
+    def label(self) -> str:
+        return " + ".join(injection.label for injection in self.case)
+
+    @property
+    def labels(self) -> Row:
+        return {
+            "experiment": "fault",
+            "setting": self.setting or None,
+            "fault": "+".join(injection.kind for injection in self.case),
+            "target": "+".join(injection.target for injection in self.case),
+            "case": self.label,
+        }
+
+    def plan(self, number: int) -> Planned:
+        variant, setup, site = self.variant, self.variant.setup, self.variant.site
+        seed = child_seed(setup.seed, "failover", self.label, number)
+        rng = Random(seed)
+        turn, sort = divmod(number, self.traffic.cycle(site))
+        leads_s = [
+            window_s(variant) * stratified(child_seed(setup.seed, self.label, i, sort), turn, rng)
+            for i in range(len(self.case))
+        ]
+        drawn = self.traffic.draw(site, number, rng)
+        timing = timing_of(drawn.table, site)
+        # Every station has checked in before the first fault, which comes at any point of a poll.
+        settled_s = max(self.history_s, variant.period_s) + variant.period_s * rng.random() + 1
+        enter_s = max(settled_s + max(leads_s) - timing.arrival_s, 1.0)
+        arrival_s, gone_s = enter_s + timing.arrival_s, enter_s + timing.gone_s + AFTER_TRAIN_S
+        faults = [
+            FaultTable.model_validate(one.drawn_settings(setup, rng) | {"at": f"{at_s!r} s"})
+            for one, at_s in zip(self.case, (arrival_s - s for s in leads_s), strict=True)
+        ]
+        # A lasting fault stays until the train has gone, and supervision has had its chance.
+        found_s = max(f.at_s + f.ramp_s for f in faults) + variant.limit_s + variant.period_s
+        repair_s = max(gone_s, found_s + RETRIES_S)
+        faults = [
+            fault.model_copy(
+                update={"until_s": fault.at_s + one.lasts_s if one.lasts_s else repair_s}
+            )
+            for one, fault in zip(self.case, faults, strict=True)
+        ]
+        duration_s = max(repair_s, *(fault.end_s for fault in faults)) + self._patience_s()
+        train = drawn.table.model_copy(update={"enter_s": enter_s})
+        return Planned(Trial(variant, seed, duration_s, (train,), tuple(faults)), drawn, timing)
+
+    def run(self, number: int) -> Row:
+        trial, drawn, timing = self.plan(number)
+        enter_s, ledger = trial.trains[0].enter_s, Ledger(self.variant)
+        gone_s = enter_s + timing.gone_s + AFTER_TRAIN_S
+        run = TrialRun(trial, [ledger])
+        findings = Findings(self.variant.site, self.case, trial.faults, run.log, ledger)
+        run.advance(trial.duration_s - self._patience_s() + 2 * RETRIES_S)
+        while (recover_s := findings.recovery_s(gone_s)) is None and not run.is_over:
+            run.advance(run.now_s + self._patience_s() / RECOVERY_LOOKS)
+        arrival = run.worst_arrival()
+        return (
+            arrival_row(drawn.table, timing, arrival)
+            | findings.detection()
+            | ledger.row(findings.onset_s, findings.repair_s)
+            | {
+                "train": drawn.kind,
+                "beyond_limits": drawn.beyond_limits,
+                "lead_s": enter_s + timing.arrival_s - findings.onset_s,
+                "faults_needed": _faults_needed(trial, gone_s) if arrival.is_violation else None,
+                "switch_s": findings.switch_s(),
+                "recover_s": recover_s,
+            }
+        )
+
+    def replay(self, number: int, row: Row) -> str | None:
+        if self.setting or not is_violation(row):
+            return None
+        return self.plan(number).trial.text(f"{self.variant.setup.scenario.name}: {self.label}")
+
+    def _patience_s(self) -> float:
+        """How long recovery is waited for: past every timer that the controller has."""
+        variant = self.variant
+        timers_s = max(LOST_AFTER_S, RESTART_CAUTION_S) + blind_hold_s(variant.site)
+        return variant.limit_s + variant.period_s + timers_s
+
+
+def _faults_needed(trial: Trial, gone_s: float) -> int:
+    """The fewest of a trial's faults with which its train is still a violation."""
+    for count in range(len(trial.faults)):
+        for faults in combinations(trial.faults, count):
+            run = TrialRun(replace(trial, faults=faults))
+            run.advance(gone_s)
+            if run.worst_arrival().is_violation:
+                return count
+    return len(trial.faults)

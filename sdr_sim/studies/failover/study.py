@@ -1,0 +1,211 @@
+"""Lays out a failover study, and gathers its trials into the result."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from controller.site import Policy
+from linkstack.link.ports import Scheme
+from linkstack.profiles import Profile
+from sdr_sim.scenario.faults import FaultKind
+from sdr_sim.scenario.setup import Setup
+from sdr_sim.studies import theory
+from sdr_sim.studies.failover import causes
+from sdr_sim.studies.failover.cases import Case
+from sdr_sim.studies.failover.series import FAULT_COLUMNS, FaultSeries, window_s
+from sdr_sim.studies.failover.tally import CaseTally, blind_window
+from sdr_sim.studies.passages import PASSAGE_COLUMNS, PassageSeries, PassageTally, history_s
+from sdr_sim.studies.runner.study import STUDY_FORMAT, Row, Series, Study
+from sdr_sim.studies.service import QUIET_COLUMNS, QuietSeries, QuietTally
+from sdr_sim.studies.traffic import Traffic
+from sdr_sim.studies.trials import Variant
+
+__all__: list[str] = []
+
+CHECK_IN_FACTORS = (0.25, 0.5, 1, 2)
+MISSED_CHECK_INS = (1, 2, 3)
+
+
+class Tally(Protocol):
+    def add(self, trial: int, row: Row) -> None: ...
+
+
+@dataclass(frozen=True)
+class Sizes:
+    trials: int
+    pair_trials: int
+    comparison_trials: int
+    """Of each setting that is compared. With none, only the cases are run."""
+
+
+class Failover:
+    def __init__(self, setup: Setup, cases: list[Case], traffic: Traffic, sizes: Sizes) -> None:
+        self.variant = variant = Variant.of(setup.scenario)
+        self.traffic, self.sizes = traffic, sizes
+        self._series: list[Series] = []
+        self._tallies: list[list[Tally]] = []
+        self._quiet: dict[tuple[Any, ...], QuietTally] = {}
+        self.cases: list[tuple[FaultSeries, CaseTally]] = []
+        self.single_count = sum(len(case) == 1 for case in cases)
+        """The pairs come after these."""
+        self.kinds: dict[str, CaseTally] = {}
+        """The single cases together, by the kind of fault."""
+        self._history_s = history_s(variant, has_faults=False)
+        for case in cases:
+            self._add_case(case)
+        self.no_fault: PassageTally | None = None
+        self._settings: list[QuietTally] = []
+        self._schemes: list[QuietTally] = []
+        self._profiles: list[tuple[QuietTally, PassageTally]] = []
+        self._trust: list[tuple[bool, PassageTally, CaseTally]] = []
+        if sizes.comparison_trials:
+            self._add_comparisons()
+        self.study = Study(
+            "failover", PASSAGE_COLUMNS | FAULT_COLUMNS | QUIET_COLUMNS, self._series
+        )
+
+    def take(self, index: int, trial: int, row: Row) -> None:
+        for tally in self._tallies[index]:
+            tally.add(trial, row)
+
+    def _add(self, series: Series, *tallies: Tally) -> None:
+        self._series.append(series)
+        self._tallies.append(list(tallies))
+
+    def _add_case(self, case: Case) -> None:
+        count = self.sizes.trials if len(case) == 1 else self.sizes.pair_trials
+        series = FaultSeries(self.variant, self.traffic, case, count, self._history_s)
+        tallies = [CaseTally(len(case))]
+        if len(case) == 1:
+            kind = case[0].kind + (f" ({case[0].detail})" if case[0].detail else "")
+            tallies.append(self.kinds.setdefault(kind, CaseTally()))
+        self.cases.append((series, tallies[0]))
+        self._add(series, *tallies)
+
+    def _add_comparisons(self) -> None:
+        variant, site = self.variant, self.variant.site
+        self.no_fault = self._passages(variant, "")
+        for scheme in Scheme:
+            changes = {"crossing.supervision": scheme.value}
+            if scheme is Scheme.CONTINUOUS:
+                changes["station.redundancy"] = "parallel"
+            self._schemes.append(self._quiet_tally(variant.changed(changes)))
+        for profile in Profile:
+            other = variant.changed({"crossing.profile": profile.value})
+            same = profile is variant.setup.codec.profile
+            passages = self.no_fault if same else self._passages(other, f"profile {profile}")
+            self._profiles.append((self._quiet_tally(other), passages))
+        intervals_s = {min(max(f * site.check_in_s, 1), 86_400) for f in CHECK_IN_FACTORS}
+        scheme = Scheme.PERIODIC if site.scheme is Scheme.CONTINUOUS else site.scheme
+        for missed in sorted({*MISSED_CHECK_INS, site.missed_check_ins}):
+            for interval_s in sorted(intervals_s):
+                setting = {
+                    "crossing.supervision": scheme.value,
+                    "crossing.check_in": f"{interval_s!r} s",
+                    "crossing.missed_check_ins": missed,
+                }
+                self._settings.append(self._quiet_tally(variant.changed(setting)))
+        if site.policy is Policy.GUARANTEED:
+            self._add_trust(self.no_fault)
+
+    def _add_trust(self, no_fault: PassageTally) -> None:
+        """The dead stations again, before the very same trains, with the other setting."""
+        trusts = self.variant.site.trust_silence
+        setting = f"trust_silence {str(not trusts).lower()}"
+        other = self.variant.changed({"crossing.trust_silence": not trusts})
+        stations = {station.name for station in self.variant.site.stations}
+        ours, theirs = CaseTally(), CaseTally()
+        for index, (series, _) in enumerate(self.cases):
+            one = series.case[0]
+            if series.labels["fault"] == FaultKind.STATION_DEAD and one.target in stations:
+                self._tallies[index].append(ours)
+                self._add(replace(series, variant=other, setting=setting), theirs)
+        self._trust = [
+            (trusts, no_fault, ours),
+            (not trusts, self._passages(other, setting), theirs),
+        ]
+
+    def _passages(self, variant: Variant, setting: str) -> PassageTally:
+        tally, count = PassageTally(), self.sizes.comparison_trials
+        labels = {"experiment": "no_fault", "setting": setting or None}
+        history = history_s(variant, has_faults=False)
+        series = PassageSeries(
+            variant, self.traffic, count, labels, history, metered=True, saved=not setting
+        )
+        self._add(series, tally)
+        return tally
+
+    def _quiet_tally(self, variant: Variant) -> QuietTally:
+        """A setting that several comparisons share is run once."""
+        site = variant.site
+        key = (site.scheme, variant.setup.codec.profile, variant.period_s, site.missed_check_ins)
+        if key not in self._quiet:
+            self._quiet[key] = QuietTally(variant)
+            name = "{}, {}, {:g} s, {} missed".format(*key)
+            self._add(QuietSeries(variant, self.sizes.comparison_trials, name), self._quiet[key])
+        return self._quiet[key]
+
+    def document(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        setup, site = self.variant.setup, self.variant.site
+        tallies = [tally for _, tally in self.cases]
+        violations = sum(tally.violations for tally in tallies)
+        failures = [(s, t) for s, t in self.cases if t.blame.count]
+        schemes = [tally.document() for tally in self._schemes]
+        return {
+            "format": STUDY_FORMAT,
+            "name": setup.scenario.name,
+            "seed": setup.seed,
+            "channel": setup.level,
+            "policy": str(site.policy),
+            "profile": str(setup.codec.profile),
+            "scheme": str(site.scheme),
+            "traffic": self.traffic.name,
+            "time_out_s": self.variant.limit_s,
+            "window_s": window_s(self.variant),
+            "trials": sum(tally.trials for tally in tallies),
+            "violations": violations + (self.no_fault.violations if self.no_fault else 0),
+            "cases": [self._case_document(*case) for case in self.cases],
+            "single_points_of_failure": [self._failure(*f) for f in failures if len(f[0].case) < 2],
+            "failing_pairs": [self._failure(*f) for f in failures if len(f[0].case) > 1],
+            "no_fault": self.no_fault and self.no_fault.document(),
+            "service": next((one for one in schemes if one["scheme"] == site.scheme), None),
+            "check_in_settings": [tally.document() for tally in self._settings],
+            "schemes": schemes,
+            "profiles": [
+                quiet.document() | {"per_train": passages.per_train()}
+                for quiet, passages in self._profiles
+            ],
+            "trust_silence": [
+                {
+                    "trust_silence": trusts,
+                    "no_fault": passages.document(),
+                    "station_dead": dead.document() if dead.trials else None,
+                }
+                for trusts, passages, dead in self._trust
+            ],
+        }
+
+    def _case_document(self, series: FaultSeries, tally: CaseTally) -> dict[str, Any]:
+        variant, site, labels = self.variant, self.variant.site, series.labels
+        fastest = blind_window(tally.fastest_unwarned, tally.fastest, window_s(variant))
+        one = series.case[0]
+        cuts_all = all([link.name for link in s.links] == [one.target] for s in site.stations)
+        if fastest and cuts_all and labels["fault"] == FaultKind.LINK_DOWN and not one.lasts_s:
+            fastest["closed_form"] = theory.blind_window_s(variant, site.limits.line_speed_mps)
+        blind = blind_window(tally.outcomes["unwarned"], tally.trials, window_s(variant))
+        return {
+            **{key: labels[key] for key in ("fault", "target", "case")},
+            **tally.document(),
+            "blind_window_s": blind,
+            "fastest_blind_window_s": fastest,
+        }
+
+    def _failure(self, series: FaultSeries, tally: CaseTally) -> dict[str, Any]:
+        site = self.variant.site
+        return {
+            **{key: series.labels[key] for key in ("fault", "target", "case")},
+            "what": causes.happening(series.case),
+            "effect": causes.victims(tally.blame, tally.trials, site),
+            "cause": causes.cause(series.case, site),
+            "trial": tally.blame.worst[1],
+        }
