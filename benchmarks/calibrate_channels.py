@@ -1,7 +1,7 @@
 """Measure the real receiver behind each waveform channel, for the frame-level channels.
 
 Run it after any change to the receiver or to a channel; it replaces
-sdr_sim/channels/calibration.json. `--effort 4` takes four times the trials, for half the scatter.
+sdr_sim/channels/calibration.json. Four times the `--effort` gives half the scatter.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkstack.files import write_text
 from linkstack.profiles import Profile
@@ -59,12 +60,14 @@ EFFECTS: dict[str, dict[str, list[int]]] = {
     },
     "vhf": {"tuning_error_hz": [0, 2000, 3000, 4000, 5000], "impulse_db": IMPULSES_DB},
 }
-OVERLAPS_BITS = [-20, -8, -5, -2.5, -0.5, 0.7, 2, 4, 8, 20]
-RATIOS_DB = [-40, -12, -8, -6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 12, 40]
+OVERLAPS_BITS = [-20, -8, -5, -2.5, -0.5, 0.7, 2, 4, 8, 20, 45]
+RATIOS_DB = [0, 3, 6, 12, 40]
+OUTCOMES = ("frame", "collision", "wrong")
 # Clear of the two tones, with which another carrier would not stay in step.
 TONES_HZ = [100, 400, 700, 950, 1170, 1450, 1700, 1950, 2230, 2450, 2800, 3300, 3900]
 OTHER_CARRIER_HZ = 1450
-SIGNIFICANT_LOG_LIKELIHOOD = 2.5
+KNEE_TRIALS = {"dead_tone": 900, "noise_swing_db": 700, "impulse_db": 120}
+SIGNIFICANT_LOG_LIKELIHOOD = 2.0
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,8 @@ def impaired(clean: Setup, effect: str, value: float) -> Setup:
         case "hum_db":
             changes = {"hum_v": amplitude_ratio(level_dbm - tone_dbm(math.sqrt(2)))}
         case "impulse_db":
-            changes = {"impulse_dbm": level_dbm, "impulses_per_s": 1000 / clean.profile.frame_bits}
+            per_s = calibration.IMPULSES_A_FRAME * 1e6 / (clean.profile.frame_bits * BIT_US)
+            changes = {"impulse_dbm": level_dbm, "impulses_per_s": per_s}
     return replace(clean, link=link.model_copy(update=changes))
 
 
@@ -154,16 +158,17 @@ class Calibrator:
 
     def run(self) -> Iterator[None]:
         """Fill in `result`, yielding after each of `step_count` steps."""
-        for name, profile, share in (("short", Profile.CLASSIC, 1.0), ("long", Profile.MAC, 0.4)):
+        for name, profile, share in (("short", Profile.CLASSIC, 1.0), ("long", Profile.MAC, 0.35)):
             setup = Setup(self._link, profile)
-            clean = self._knee(setup, 2500 * share, Curve(3.0, 3.0), is_clean=True)
+            clean = self._knee(setup, 2500 * share, Curve(3.0, 3.0))
             effects = {}
             for effect, values in (COMMON_EFFECTS | EFFECTS[self._link.kind]).items():
-                effects[effect] = self._effect(setup, clean, effect, values, 300 * share)
+                trials = KNEE_TRIALS.get(effect, 200)
+                effects[effect] = self._effect(setup, clean, effect, values, trials * share)
                 yield
-            overlaps = self._overlaps(setup)._asdict()
-            self.result[name] = {"clean": clean, "effects": effects, "overlaps": overlaps}
-            yield
+            self.result[name] = {"clean": clean, "effects": effects}
+        self.result["overlaps"] = self._overlaps()._asdict()
+        yield
         for cause, wrong in self._wrong.items():
             self.result[f"wrong_in_{cause}"] = round(wrong / self._exposure[cause], 4)
         tones_hz = TONES_HZ if isinstance(self._link, CarrierLink) else []
@@ -175,7 +180,7 @@ class Calibrator:
 
     @property
     def step_count(self) -> int:
-        return 2 * (len(COMMON_EFFECTS) + len(EFFECTS[self._link.kind]) + 1)
+        return 2 * (len(COMMON_EFFECTS) + len(EFFECTS[self._link.kind])) + 1
 
     def _effect(
         self, clean_setup: Setup, clean: Curve, effect: str, values: list[int], trials: float
@@ -184,7 +189,8 @@ class Calibrator:
         curves: dict[float, Curve] = {values[0]: clean}
         for before, value in pairwise(values):
             setup = impaired(clean_setup, effect, value)
-            curves[value] = self._knee(setup, trials, self._floor(setup, curves[before]))
+            prior = self._floor(setup, curves[before])
+            curves[value] = self._knee(setup, trials, prior, may_be_harmless=prior[:2] == clean[:2])
         for _ in range(0 if effect == "dead_tone" else 3):
             for low, high in pairwise(sorted(curves)):
                 rise = curves[high].floor - curves[low].floor
@@ -196,15 +202,20 @@ class Calibrator:
 
     def _floor(self, setup: Setup, curve: Curve) -> Curve:
         rig = Rig(setup)
-        outcomes = [rig.send(NOISELESS_SNR_DB)[0] for _ in range(round(40 * self._effort))]
-        if 0 < outcomes.count("frame") < len(outcomes) or getattr(setup.link, "impulses_per_s", 0):
-            more = 360 if setup.profile is Profile.CLASSIC else 120
+        outcomes = [rig.send(NOISELESS_SNR_DB)[0] for _ in range(max(40, round(40 * self._effort)))]
+        has_impulses = getattr(setup.link, "impulses_per_s", 0) > 0
+        if has_impulses or 0 < outcomes.count("frame") < len(outcomes):
+            more = (1000 if has_impulses else 200) * (
+                1 if setup.profile is Profile.CLASSIC else 0.4
+            )
             outcomes += [rig.send(NOISELESS_SNR_DB)[0] for _ in range(round(more * self._effort))]
         failures = len(outcomes) - outcomes.count("frame")
         collided = outcomes.count("collision") / max(failures, 1)
         return curve._replace(floor=failures / len(outcomes), collided=collided)
 
-    def _knee(self, setup: Setup, trials: float, prior: Curve, is_clean: bool = False) -> Curve:
+    def _knee(
+        self, setup: Setup, trials: float, prior: Curve, may_be_harmless: bool = False
+    ) -> Curve:
         """A staircase to the knee, and then trials around it and down its tail."""
         rig, floor = Rig(setup), prior.floor
         if floor > 0.7:
@@ -216,32 +227,41 @@ class Calibrator:
             if trial < 40:
                 miss = (outcome != "frame") - (1 + floor) / 2
                 knee_db += miss / (1 - floor) * 4 / (1 + trial / 6)
-        curve = _fit(tried, prior, knee_db, keep_prior=not is_clean)
+        curve = _fit(tried, prior, knee_db, keep_prior=may_be_harmless)
         if setup.profile is Profile.CLASSIC:
             self._wrong["noise"] += sum(outcome == "wrong" for _, outcome in tried)
             self._exposure["noise"] += sum(curve.loss(at) * (1 - curve.loss(at)) for at, _ in tried)
         return curve
 
-    def _overlaps(self, setup: Setup) -> Overlaps:
-        rig = Rig(setup)
-        overlaps_bits = [*OVERLAPS_BITS, setup.profile.frame_bits - 5]
-        grids = np.zeros((2, 2, len(overlaps_bits), len(RATIOS_DB)), int)
-        for row, column in np.ndindex(*grids.shape[2:]):
-            ratio_db = RATIOS_DB[column]
-            snr_db, rival = 30 + max(ratio_db, 0), (overlaps_bits[row], -ratio_db)
-            pairs = [rig.send(snr_db, rival) for _ in range(round(8 * self._effort))]
-            if any(pair != pairs[0] for pair in pairs):
-                pairs += [rig.send(snr_db, rival) for _ in range(round(24 * self._effort))]
-            for which, at in enumerate((column, -1 - column)):
-                outcomes = [pair[which] for pair in pairs]
-                for kind, outcome in enumerate(("frame", "collision")):
-                    grids[which, kind, row, at] = round(100 * outcomes.count(outcome) / len(pairs))
-                if setup.profile is Profile.CLASSIC:
-                    self._wrong["overlap"] += outcomes.count("wrong") / len(pairs)
-                    self._exposure["overlap"] += 1 - outcomes.count("frame") / len(pairs)
-        return Overlaps(
-            overlaps_bits, list(RATIOS_DB), *grids.reshape(4, *grids.shape[2:]).tolist()
-        )
+    def _overlaps(self) -> Overlaps:
+        """Capture sets in sharply, so levels are added where the share that is read leaps."""
+        rig = Rig(Setup(self._link, Profile.CLASSIC))
+        columns: dict[float, NDArray[np.int64]] = {}
+        wanted: set[float] = set(RATIOS_DB)
+        for _ in range(4):
+            for ratio_db in sorted(wanted | {-ratio_db for ratio_db in wanted}):
+                columns[ratio_db] = np.array(
+                    [self._cell(rig, at, ratio_db) for at in OVERLAPS_BITS]
+                )
+            read = {ratio_db: columns[ratio_db][-5:, 0].mean() for ratio_db in sorted(columns)}
+            wanted = {(a + b) / 2 for a, b in pairwise(read) if abs(read[b] - read[a]) > 25}
+        ratios_db = sorted(columns)
+        grids = np.array([columns[ratio_db] for ratio_db in ratios_db]).T
+        return Overlaps(OVERLAPS_BITS, ratios_db, *grids[:2].tolist(), *grids[2:, :, ::-1].tolist())
+
+    def _cell(self, rig: Rig, overlap_bits: float, ratio_db: float) -> list[int]:
+        """Percentages read and collided: of the earlier burst, and then of the later."""
+        snr_db, rival = 30 + max(ratio_db, 0), (overlap_bits, -ratio_db)
+        pairs = [rig.send(snr_db, rival) for _ in range(max(6, round(7 * self._effort)))]
+        if any(pair != pairs[0] for pair in pairs):
+            pairs += [rig.send(snr_db, rival) for _ in range(round(23 * self._effort))]
+        percentages = []
+        for outcomes in zip(*pairs, strict=True):
+            share = {outcome: outcomes.count(outcome) / len(pairs) for outcome in OUTCOMES}
+            percentages += [round(100 * share["frame"]), round(100 * share["collision"])]
+            self._wrong["overlap"] += share["wrong"]
+            self._exposure["overlap"] += 1 - share["frame"]
+        return percentages
 
     def _harmful_tone_db(self, hz: float) -> float:
         """The level, after the filter, at which a tone takes half of the frames."""
@@ -275,7 +295,7 @@ def _fit(tried: list[tuple[float, str]], prior: Curve, knee_db: float, keep_prio
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--effort", type=float, default=1.0)
+    parser.add_argument("--effort", type=float, default=0.6)
     effort = parser.parse_args().effort
     calibrators = {link.kind: Calibrator(link, effort) for link in CLEAN_LINKS}
     with progress_bar(

@@ -1,7 +1,7 @@
 """The measured behaviour of the real receiver behind each waveform channel.
 
-benchmarks/calibrate_channels.py writes calibration.json. For each kind of link and two lengths of
-frame it holds a curve of loss against S/N, how each impairment moves that curve, and what becomes
+benchmarks/calibrate_channels.py writes calibration.json. For each kind of link it holds a curve of
+loss against S/N at two lengths of frame, how each impairment moves those curves, and what becomes
 of two bursts that overlap.
 """
 
@@ -20,6 +20,8 @@ __all__: list[str] = []
 CALIBRATION_FORMAT = 1
 CALIBRATION_FILE = "calibration.json"
 CALIBRATED_BITS = (50, 176)
+IMPULSES_A_FRAME = 2
+"""The mean number with which their effect is measured."""
 
 
 class Curve(NamedTuple):
@@ -51,7 +53,7 @@ class Effect(NamedTuple):
 
 
 class Overlaps(NamedTuple):
-    """Percentages for one of two bursts, by overlap and then by its level over the other's."""
+    """Percentages for one of two 50-bit bursts, by overlap and then by its relative level."""
 
     overlaps_bits: list[float]
     ratios_db: list[float]
@@ -82,12 +84,12 @@ class Length(NamedTuple):
 
     clean: Curve
     effects: dict[str, Effect]
-    overlaps: Overlaps
 
 
 class Calibration(NamedTuple):
     short: Length
     long: Length
+    overlaps: Overlaps
     wrong_in_noise: float
     """Wrong 50-bit frames over loss x (1 - loss): most come where half of the frames are lost."""
     wrong_in_overlap: float
@@ -120,5 +122,6 @@ def calibration_of(kind: str) -> Calibration:
             effect: Effect([row[0] for row in rows], [Curve(*row[1:]) for row in rows])
             for effect, rows in length["effects"].items()
         }
-        stored[name] = Length(Curve(*length["clean"]), effects, Overlaps(**length["overlaps"]))
+        stored[name] = Length(Curve(*length["clean"]), effects)
+    stored["overlaps"] = Overlaps(**stored["overlaps"])
     return Calibration(**stored)

@@ -25,6 +25,7 @@ __all__: list[str] = []
 Fate = tuple[str, str]
 LOST: Fate = ("lost", "")
 COLLISION: Fate = ("collision", "")
+EDGE_BITS = 20
 MOST_PATHS_KEPT = 10_000
 TRIES_AT_A_WRONG_FRAME = 20
 
@@ -104,13 +105,15 @@ class FrameChannel:
     def _clash(self, one: Emission, other: Emission, ratio_db: float) -> Fate | None:
         """What `other` does to `one`, if anything."""
         calibration = calibration_of(self._link.kind)
-        is_short = len(one.bits) == FRAME_BITS
-        overlaps = (calibration.short if is_short else calibration.long).overlaps
         overlap_bits = (min(one.end_us, other.end_us) - max(one.start_us, other.start_us)) / BIT_US
-        if overlap_bits < overlaps.overlaps_bits[0]:
+        if overlap_bits < calibration.overlaps.overlaps_bits[0]:
             return None
-        read, collided = overlaps.at(overlap_bits, ratio_db, earlier=one.start_us <= other.start_us)
-        wrong = (1 - read) * calibration.wrong_in_overlap if is_short else 0.0
+        if overlap_bits > EDGE_BITS:  # past its edge, a longer frame goes by the share that is hit
+            overlap_bits = max(EDGE_BITS, overlap_bits * FRAME_BITS / len(one.bits))
+        read, collided = calibration.overlaps.at(
+            overlap_bits, ratio_db, earlier=one.start_us <= other.start_us
+        )
+        wrong = (1 - read) * calibration.wrong_in_overlap if len(one.bits) == FRAME_BITS else 0.0
         draw = self._draw()
         if draw >= 1 - read:
             return None

@@ -9,7 +9,14 @@ import numpy as np
 from linkstack.frame import FRAME_BITS
 from sdr_sim.channels.base import BIT_US, RATE_HZ
 from sdr_sim.channels.budget import link_budget
-from sdr_sim.channels.calibration import CALIBRATED_BITS, Curve, Length, blend, calibration_of
+from sdr_sim.channels.calibration import (
+    CALIBRATED_BITS,
+    IMPULSES_A_FRAME,
+    Curve,
+    Length,
+    blend,
+    calibration_of,
+)
 from sdr_sim.channels.propagation import decibels, power_ratio, tone_dbm, voice_band
 from sdr_sim.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
 
@@ -85,7 +92,7 @@ def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, flo
     if not isinstance(link, CableLink):
         found.append(("tuning_error_hz", abs(link.tuning_error_hz), 1))
         impulses = link.impulses_per_s * burst.bit_count * BIT_US / 1e6
-        found.append(("impulse_db", link.impulse_dbm - signal_dbm, impulses))
+        found.append(("impulse_db", link.impulse_dbm - signal_dbm, impulses / IMPULSES_A_FRAME))
     return found
 
 

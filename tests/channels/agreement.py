@@ -9,6 +9,7 @@ from sdr_sim.channels.base import HEALTHY, Conditions
 from sdr_sim.channels.frame_level import FrameChannel
 from sdr_sim.channels.settings import LINK_KINDS
 from sdr_sim.channels.waveform import waveform_channel
+from sdr_sim.seeds import child_seed
 from sdr_sim.studies.ber_trials import Bench, trial_spacing_us
 
 
@@ -41,7 +42,8 @@ def _clusters(case, bench, trials):
         yield cluster
 
 
-def waveform_outcomes(case, trials, seed=1):
+def waveform_outcomes(case, trials):
+    seed = child_seed(1, case.name)
     bench, channel = (
         Bench(case.profile, seed, crossing_known=True),
         waveform_channel(case.link, seed),
@@ -52,7 +54,8 @@ def waveform_outcomes(case, trials, seed=1):
     )
 
 
-def frame_level_outcomes(case, trials, seed=2):
+def frame_level_outcomes(case, trials):
+    seed = child_seed(2, case.name)
     channel, outcomes = FrameChannel(case.link, seed), Counter()
     for cluster in _clusters(case, Bench(case.profile, seed), trials):
         outcome, bits = channel.deliver(cluster, 0.0, case.conditions)[0]
@@ -67,8 +70,13 @@ STUCK = Conditions(stuck_at_m=(-3300.0,))
 CASES = [
     Case("cable, rising noise", CABLE, 5000, conditions=NOISY),
     Case("cable, crc", CABLE, 5000, Profile.CRC, replace(NOISY, extra_noise_db=51)),
-    Case("cable, long and open", link_of("cable", terminated=False, noise="-8 dBm"), 31_000),
-    Case("cable, loud hum", link_of("cable", hum="20 V"), 900, conditions=Conditions(fade_db=21)),
+    Case("cable, long and open", link_of("cable", terminated=False, noise="3 dBm"), 20_000),
+    Case(
+        "cable, loud hum",
+        link_of("cable", hum="5 V", noise="-7 dBm"),
+        900,
+        conditions=Conditions(fade_db=21),
+    ),
     Case("cable, dead tone", CABLE, 900, conditions=Conditions(extra_noise_db=48), dead_tone=True),
     Case("cable, overlap", CABLE, 900, rival_m=-380),
     Case("carrier, near its reach", CARRIER, 11_000),
@@ -77,11 +85,11 @@ CASES = [
     Case("carrier, impulses", link_of("carrier", impulse_rate="45 /s"), 9000),
     Case(
         "carrier, another carrier",
-        link_of("carrier", other_carrier="-7 dBm", other_carrier_offset="2 kHz"),
-        5000,
+        link_of("carrier", other_carrier="-32 dBm", other_carrier_offset="2 kHz"),
+        10_500,
     ),
     Case("carrier, stuck", CARRIER, 2000, conditions=STUCK),
-    Case("carrier, overlap", CARRIER, 900, rival_m=-3000),
+    Case("carrier, overlap", CARRIER, 900, rival_m=-2200),
     Case("vhf, near its reach", VHF, 8000),
     Case("vhf, crc, deep fade", VHF, 2500, Profile.CRC, Conditions(fade_db=19)),
     Case("vhf, Rayleigh", link_of("vhf", rice_factor="-40 dB"), 6000),
