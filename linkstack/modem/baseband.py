@@ -37,7 +37,7 @@ def lead_bits(frame_bits: int) -> int:
     return (window_bits(frame_bits) - frame_bits) // 2
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _responses(bit_count: int) -> NDArray[np.complex128]:
     """The band filter alone, then followed by each tone's one-bit correlator.
 
@@ -124,7 +124,7 @@ def limited(samples: NDArray[np.float32], frame_bits: int) -> NDArray[np.float32
     The band filter would spread the edge of loud noise over the burst's first and last bits.
     """
     side = len(samples) * (lead_bits(frame_bits) + 3) // window_bits(frame_bits)
-    centred = samples - samples[side:-side].mean()
+    centred: NDArray[np.float32] = samples - samples[side:-side].mean()
     inside = np.abs(centred[side:-side])
     limit = 1.3 * float(np.sort(inside)[-len(inside) // 16])
     if not np.abs(centred).max() > 3 * limit > 0:
@@ -135,14 +135,13 @@ def limited(samples: NDArray[np.float32], frame_bits: int) -> NDArray[np.float32
 
 
 def to_baseband(
-    samples: NDArray[np.float32], frame_bits: int, recorded: tuple[float, float]
+    samples: NDArray[np.float32], bit_count: int, frame_bits: int, recorded: tuple[float, float]
 ) -> Baseband:
-    """`samples` lasts `window_bits`. Keeping one side of its spectrum resamples it too."""
-    bit_count = window_bits(frame_bits)
+    """`samples` lasts `bit_count` bits. Keeping one side of its spectrum resamples it too."""
     responses = _responses(bit_count)
     spectrum = np.fft.rfft(samples.astype(np.float64))[: responses.shape[1]]
     filtered = np.fft.ifft(responses * spectrum, bit_count * STEPS)
     amplitudes = np.abs(filtered[1:])
     contrast = np.abs(amplitudes[0] - amplitudes[1])
-    expected = lead_bits(frame_bits) * STEPS
+    expected = (bit_count - frame_bits) // 2 * STEPS
     return Baseband(filtered[0], filtered[1:], amplitudes, contrast, expected, recorded)

@@ -1,6 +1,5 @@
 """The close look at one burst: its bits, and whether they may be taken as a frame."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,12 @@ from linkstack.modem.baseband import (
     NOISE_DIMENSIONS,
     STEPS,
     Baseband,
-    Positions,
     limited,
     to_baseband,
+    window_bits,
 )
 from linkstack.modem.dead_tone import find_keying
-from linkstack.modem.reception import AMBIGUOUS, COLLISION, FRAME, OTHER_CROSSING, WEAK
+from linkstack.modem.reception import AMBIGUOUS, COLLISION, FRAME, WEAK
 from linkstack.modem.slicer import Slots, bits_of, find_slots
 from linkstack.modem.waveform import TONE_NAMES, Tone
 from linkstack.profiles import Codec, Message, Profile
@@ -48,15 +47,12 @@ def read_burst(
 ) -> Reading | None:
     """Read the window around a likely start. None if there turns out to be no burst."""
     count = codec.frame_bits
-    band = to_baseband(samples, count, recorded)
-    reading = (
-        _read_plain(band, codec)
+    band = to_baseband(samples, window_bits(count), count, recorded)
+    return (
+        read_plain(band, codec, reach_bits=2)
         or _read_in_loud_noise(samples, recorded, codec, crossing)
         or _read_fully(band, codec, crossing)
     )
-    if reading and reading.message and crossing not in (None, reading.message.frame.crossing):
-        return reading._replace(outcome=OTHER_CROSSING)
-    return reading
 
 
 def _read_in_loud_noise(
@@ -65,7 +61,7 @@ def _read_in_loud_noise(
     tamed = limited(samples, codec.frame_bits)
     if tamed is None:
         return None
-    band = to_baseband(tamed, codec.frame_bits, recorded)
+    band = to_baseband(tamed, window_bits(codec.frame_bits), codec.frame_bits, recorded)
     reading = _read_fully(band, codec, crossing)
     # Clipping can hide a collision, so take no other rejection, and no frame that was clipped.
     if reading is None or abs(reading.position - band.expected) > (framing.TAIL_BITS + 1) * STEPS:
@@ -89,21 +85,18 @@ def _decode(codec: Codec, bits: str) -> tuple[str, Message | None]:
         return error.reason.value, None
 
 
-@lru_cache(maxsize=4)
-def _plain_timings(expected: int, frame_bits: int) -> Positions:
-    """Frames near the expected start, with two more slots before them and one after."""
-    starts = expected + np.arange(-STEPS, 2 * STEPS)
-    return starts[:, None] + STEPS * np.arange(-2, frame_bits + 1)
-
-
-def _read_plain(band: Baseband, codec: Codec) -> Reading | None:
+def read_plain(band: Baseband, codec: Codec, reach_bits: int) -> Reading | None:
     """The short way, for a valid frame in which every bit is clear and both edges are sharp."""
-    timings = _plain_timings(band.expected, codec.frame_bits)
-    slots = timings[band.contrast[timings[:, 2:-1]].sum(axis=1).argmax()]
-    mark, space = band.amplitudes[:, slots]
+    span = codec.frame_bits * STEPS
+    earliest = band.expected - reach_bits * STEPS
+    contrast = band.contrast[earliest - STEPS : band.expected + reach_bits * STEPS + span]
+    totals = contrast.reshape(-1, STEPS).cumsum(axis=0).ravel()
+    start = earliest + int((totals[span:] - totals[:-span]).argmax())
+    # The frame, with two more slots before it and one after.
+    mark, space = band.amplitudes[:, start - 2 * STEPS : start + span + 1 : STEPS]
     stronger, weaker = np.maximum(mark, space), np.minimum(mark, space)
     unwanted = max(weaker.max(), stronger[0], stronger[1], stronger[-1])
-    positions = slots[2:-1]
+    positions = np.arange(start, start + span, STEPS)
     if stronger[2:-1].min() <= 2 * unwanted or not band.holds(positions):
         return None
     tones = (space > mark)[2:-1].astype(np.intp)
@@ -111,7 +104,7 @@ def _read_plain(band: Baseband, codec: Codec) -> Reading | None:
     outcome, message = _decode(codec, bits)
     if message is None:
         return None
-    return Reading(int(positions[0]), outcome, bits, message, band.ebn0_db(positions, tones))
+    return Reading(start, outcome, bits, message, band.ebn0_db(positions, tones))
 
 
 def _read_two_tones(band: Baseband, codec: Codec) -> Reading:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from linkstack.errors import InputError
 from linkstack.frame import LAST_CROSSING
 from linkstack.modem import search
-from linkstack.modem.baseband import STEPS, lead_bits, window_bits
-from linkstack.modem.burst import read_burst
-from linkstack.modem.reception import FRAME, Reception
+from linkstack.modem.baseband import STEPS, lead_bits, to_baseband, window_bits
+from linkstack.modem.burst import Reading, read_burst, read_plain
+from linkstack.modem.reception import FRAME, OTHER_CROSSING, Reception
 from linkstack.modem.reports import Reports
 from linkstack.modem.waveform import BIT_RATE_HZ, require_rate
 from linkstack.profiles import Codec
@@ -22,6 +22,9 @@ BLOCK_SAMPLES = 1 << 18
 """Searched at a time: many enough to hide Python's overhead, few enough to stay in the cache."""
 LEAST_STEP_BITS = 20
 LEAST_SPACING_BITS = 8
+LONE_REACH_BITS = 12
+LONE_MARGIN_BITS = 6
+"""The ends of a recording wrap around in its spectrum, and ring for up to this long."""
 PAD_BITS = search.CONTEXT_BITS + 22
 """Silence put around the stream, so that a burst cut short by either end is still reported."""
 
@@ -167,12 +170,25 @@ class Receiver:
         reading = read_burst(window, recorded, self._codec, self._crossing)
         if reading is None:
             return found
-        time_s = max(0.0, (first + reading.position * step_samples) / self._rate_hz)
-        message = reading.message if reading.outcome == FRAME else None
-        reception = Reception(
-            time_s, reading.outcome, reading.bits, message, reading.ebn0_db, reading.dead_tone
-        )
-        return found + self._reports.add(reception)
+        return found + self._reports.add(self._reception(reading, first, step_samples))
+
+    def _read_lone_burst(self, whole: Samples) -> list[Reception]:
+        """A recording with room for just one burst needs no search, if that burst is plain."""
+        frame_bits, bit_count = self._codec.frame_bits, int(len(whole) / self._samples_per_bit)
+        reach_bits = (bit_count - frame_bits) // 2 - LONE_MARGIN_BITS
+        if not 0 <= reach_bits <= LONE_REACH_BITS or not abs(whole).max() < search.LARGEST_SAMPLE:
+            return []
+        window = whole[: round(bit_count * self._samples_per_bit)]
+        band = to_baseband(window, bit_count, frame_bits, (0, bit_count * STEPS))
+        reading = read_plain(band, self._codec, reach_bits)
+        return [self._reception(reading, 0, len(window) / (bit_count * STEPS))] if reading else []
+
+    def _reception(self, reading: Reading, first_sample: int, step_samples: float) -> Reception:
+        time_s = max(0.0, (first_sample + reading.position * step_samples) / self._rate_hz)
+        outcome, message = reading.outcome, reading.message
+        if message and self._crossing not in (None, message.frame.crossing):
+            outcome, message = OTHER_CROSSING, None
+        return Reception(time_s, outcome, reading.bits, message, reading.ebn0_db, reading.dead_tone)
 
 
 def _as_samples(samples: ArrayLike) -> Samples:
@@ -200,5 +216,6 @@ def demodulate(
     receiver = Receiver(rate_hz, codec=codec, crossing=crossing)
     whole = _as_samples(samples)
     if len(whole) <= BLOCK_SAMPLES:
-        return receiver._finish([whole])  # One pass, where feeding and flushing would make two.
+        # One pass, where feeding and flushing would make two.
+        return receiver._read_lone_burst(whole) or receiver._finish([whole])
     return receiver.feed(whole) + receiver.flush()

@@ -133,3 +133,16 @@ def test_nothing_accumulates_over_a_long_stream(rng):
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[-1] - held[9] < 5 * samples.nbytes
+
+
+@pytest.mark.parametrize("rate_hz", [8000, 44100])
+def test_a_recording_of_one_burst_reads_the_same_whole_as_fed(rng, rate_hz):
+    for _ in range(60):
+        margins = rng.integers(rate_hz // 50, size=2)
+        samples = np.pad(burst(rng, random_bits(rng), rate_hz), margins) + 3
+        samples += noise(rng, len(samples), rate_hz, 20)
+        receiver = Receiver(rate_hz)
+        [fed], [whole] = receiver.feed(samples) + receiver.flush(), demodulate(samples, rate_hz)
+        assert whole.message == fed.message is not None
+        assert whole.time_s == pytest.approx(margins[0] / rate_hz, abs=0.0002)
+        assert outcomes(demodulate(samples, rate_hz, crossing=CROSSING)) == ["other_crossing"]
