@@ -21,7 +21,7 @@ def site_document(setup: Setup) -> dict[str, Any]:
 
 def setup_of(document: dict[str, Any], source: str) -> Setup:
     """Under `mac` it has the simulated keys."""
-    changes = {"seed": document["seed"], "channel": document["channel"]}
+    changes = {"seed": int(document["seed"]), "channel": str(document["channel"])}
     return setup_from_text(document["scenario"], source, changes=changes)
 
 
@@ -52,6 +52,8 @@ def world_of(document: dict[str, Any]) -> World:
         )
         for train in document["trains"]
     ]
+    if not all(train.front.stretches for train in trains):
+        raise ValueError("a train has no motion")
     # Values in SI units are taken as they are: through text with units they might be rounded.
     faults = [
         FaultTable.model_construct(**fault | {"kind": FaultKind(fault["kind"])})

@@ -1,5 +1,6 @@
 """All that is known of a launch so far. It is filled the same way live and from a record."""
 
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -93,4 +94,4 @@ class Ledger:
             setup = replace(setup, duration_s=max(end_us, 1) / SECOND_US)
         signals = self.signal_log
         result = result_of(setup, signals.signals, signals.alarms, self.frame_log.frames)
-        return Launched(result, self.specimens, ending, self.events, self.tally)
+        return Launched(result, self.specimens, ending, self.events, deepcopy(self.tally))

@@ -27,7 +27,8 @@ ENVELOPE = Struct(
     "answers" / Int32ul,
     "time_us" / Int64sl,
     "body" / GreedyBytes,
-)
+).compile()
+"""Compiled, it checks no length, so `unseal` does."""
 
 
 class Kind(IntEnum):

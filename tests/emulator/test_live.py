@@ -1,0 +1,144 @@
+"""The live page, in a real browser, and the status table, on a real terminal."""
+
+import http.client
+import json
+import os
+import pty
+import re
+import shutil
+import subprocess
+from contextlib import closing, suppress
+from urllib.parse import urlsplit
+
+import pytest
+
+from linkstack.errors import InputError
+from sdr_sim.emulator.meddling import with_train
+from sdr_sim.engine.messages import World
+from tests.emulator.rig import ENDLESS, LONG_S, SITE, small, until
+
+NAME = "<script>window.ran=1</script>"
+RED, AMBER = "rgb(255, 59, 47)", "rgb(255, 181, 46)"
+QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
+
+
+@pytest.fixture
+def page():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=QUIET)
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.set_default_timeout(LONG_S * 1000)
+        yield page
+        browser.close()
+
+
+def test_cut_a_link_send_a_train_and_see_the_lamps_answer(page, linkstack, site):
+    site.write_text(SITE.replace('"Small"', f'"{NAME}"').replace('"E"', f'"{NAME}"'))
+    launched = linkstack("launch", site, *ENDLESS, "--web", "--json", "--set", "train=[]")
+    address = launched.expect(r"Live page: (\S+)")[1]
+    errors, asked = [], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: asked.append(urlsplit(request.url).netloc))
+    page.goto(address)
+
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+
+    def see(selector, words):
+        page.locator(selector, has_text=words).first.wait_for()
+
+    def lamp(selector):
+        return page.locator(selector).first.evaluate("lamp => getComputedStyle(lamp).fill")
+
+    see("#frames td", "train_absent")
+    assert lamp(".lamp.red") != RED
+    press("Cut cable")
+    see("#alarms li", "link_silent W on cable")
+    see("#engineer", "flashing")
+    press("5\N{MULTIPLICATION SIGN}")
+    press("Send a train")
+    see("#track .train", "sent 1")
+    see("#arrival", re.compile(r"in \d+"))
+    see("#aspect", "Stop for train")
+    press("Pause")
+    until(lambda: lamp(".lamp.red") == RED)
+    until(lambda: lamp(".lamp.red.second") == RED)
+    press("20\N{MULTIPLICATION SIGN}")
+    see("#aspect", "Dark")
+
+    press("Restore cable")
+    see("#engineer", "dark")
+    press(f"Kill {NAME}")
+    see("#aspect", "Malfunction")
+    until(lambda: lamp(".lamp.amber") == AMBER)
+    press(f"Restart {NAME}")
+    see("#events li", f"{NAME} rejoined")
+    press("Add noise radio")
+    see("#links td", "noise +20 dB")
+
+    pixels = "c => [...c.getContext('2d').getImageData(60, 0, 100, 120).data]"
+    assert max(page.locator("#spectrogram").evaluate(pixels)[::4]) > 200
+    assert page.locator("h1").inner_text() == NAME
+    assert page.locator("script").count() == 1
+    assert page.evaluate("window.ran") is None
+    assert (errors, set(asked)) == ([], {urlsplit(address).netloc})
+    (train,) = launched.interrupt()["trains"]
+    assert (train["name"], train["outcome"]) == ("sent 1", "warned")
+    see("#banner", "has ended")
+
+
+def test_actions_need_the_token_and_sense(linkstack, site):
+    launched = linkstack("launch", site, *ENDLESS, "--web", "--json")
+    address = urlsplit(launched.expect(r"Live page: (\S+)")[1])
+    launched.expect("Ready")
+
+    def ask(path, action=None, **headers):
+        with closing(http.client.HTTPConnection(address.netloc, timeout=LONG_S)) as connection:
+            body = action if isinstance(action, str | None) else json.dumps(action)
+            connection.request("POST" if action else "GET", path, body, headers)
+            return connection.getresponse().status
+
+    kill, allowed = {"action": "kill", "name": "W"}, f"/action?{address.query}"
+    assert ask("/state") == 200
+    assert ask("/state", Host="rebound.invalid") == 421
+    assert ask("/web.py") == ask("/spectrogram?link=none") == 404
+    assert ask("/action", kill) == ask("/action?token=%C3%A9", kill) == 403
+    assert ask(allowed, "[" * 4000) == ask(allowed, {"action": "train", "speed_kmh": 0}) == 400
+    assert ask(allowed, " " * 5000) == 413
+    assert ask(allowed, {"action": "cut", "name": "W"}) == 409
+    assert ask(allowed, {"action": "train", "track": 9}) == 409
+    assert ask(allowed, {"action": "kill", "name": "E"}) == 200
+    events = launched.interrupt()["launch"]["events"]
+    assert [event["name"] for event in events if event["event"] != "started"] == ["E"]
+
+
+def test_a_train_is_not_sent_into_another():
+    setup = small()
+    world = World(setup.trains, ())
+    for now_s, direction, speed_mps in [(0, "down", 30), (20, "up", 100)]:
+        with pytest.raises(InputError, match="run into local"):
+            with_train(setup, world, now_s, 1, direction, speed_mps)
+    for now_s, direction in [(20, "up"), (80, "down")]:
+        assert len(with_train(setup, world, now_s, 1, direction, 30).trains) == 2
+
+
+def test_the_terminal_shows_a_live_table(program, site):
+    site.write_text(SITE.replace('"E"', '"[red]E\\u001b[9m"'))
+    ours, theirs = pty.openpty()
+    command = [*program, "launch", site, "--speed", "20", "--set", "duration=1 d"]
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120", "LINES": "40"}
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": theirs}
+    with subprocess.Popen(command, env=environment, **streams) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while b"train_absent; last heard: radio" not in shown:
+                shown += os.read(ours, 65_536)
+        process.kill()
+    os.close(ours)
+    assert re.search(rb"controller +\d+ +\S*running", shown)
+    assert rb"[red]E\x1b[9m" in shown
+    assert b"\x1b[9m" not in shown
