@@ -86,11 +86,13 @@ class Controller:
         if reports_lost:
             alarm = Alarm(Fault.REPORTS_LOST, station.name)
             self._timed_alarms[alarm] = now_s + REPORTS_LOST_CAUTION_S
+            self.tracks[station.track].miss(station.unit, reports_lost, watch.last_s, now_s)
+            self._decide_us = now_us
         sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
-        if (
-            sound and self.supervisor.heard(watch, heard.link, frame.status, now_s)
-        ) or reports_lost:
-            self.tracks[station.track].doubt(now_s)
+        silent = self.supervisor.heard(watch, heard.link, frame.status, now_s) if sound else []
+        # A protected frame says whether reports were lost. After a classic one, silence must.
+        if silent and received.event_us is None:
+            self.tracks[station.track].doubt(silent, now_s)
             self._decide_us = now_us
         if sound and station.standby:
             links = [link for link in station.links if link.name == heard.link]

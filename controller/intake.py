@@ -31,7 +31,7 @@ class Received(NamedTuple):
     frame: Frame | None = None
     event_us: int | None = None
     """From a protected frame's stamp."""
-    reports_lost: bool = False
+    reports_lost: int = 0
 
 
 _VERDICTS = {

@@ -5,8 +5,10 @@ A warning starts on one frame. Nothing that could end or delay one is done on fe
 
 from typing import Protocol
 
+from controller.envelope import SPEED_TOLERANCE
 from controller.reports import COPIES_WITHIN_S, Report, inferred_report
 from linkstack.frame import Status
+from linkstack.link.timing import COPIES
 
 __all__: list[str] = []
 
@@ -28,16 +30,17 @@ class Follower(Protocol):
 
 
 class Occupancy:
-    def __init__(self, unit: int, follower: Follower) -> None:
+    def __init__(self, unit: int, follower: Follower, acceleration_mps2: float) -> None:
         self.unit = unit
         self.train: Report | None = None
         """The confirmed appearing of the train that is here."""
         self.clear_since_s: float | None = None
         """The last time that the station said that it had no train, if it has none now."""
         self._follower = follower
+        self._acceleration_mps2 = acceleration_mps2
         self._unconfirmed: list[Report] = []
-        self._leaving: Report | None = None
-        """Heard once only."""
+        self._leavings: list[Report] = []
+        """Each heard once only."""
         self._last_event_s = -COPIES_WITHIN_S
         self._absences = 0
         self._vanished: tuple[Report, float] | None = None
@@ -61,7 +64,7 @@ class Occupancy:
         if report.status is Status.TRAIN_APPEARING:
             self._suspect(report)
         else:
-            self._leaving = report
+            self._leavings = [*self._leavings[-COPIES:], report]
         if report.confirmed:
             self.confirm(report)
 
@@ -70,10 +73,9 @@ class Occupancy:
         if report.status is Status.TRAIN_LEAVING:
             self._leave(report)
         elif report in self._unconfirmed:
-            if self.train and self._leaving and self._leaving.latest_s < report.latest_s:
-                earlier_leaving, others = self._leaving, self._unconfirmed
-                self._unconfirmed = []
-                self._leave(earlier_leaving)
+            if self.train and self._leavings and self._leavings[-1].latest_s < report.latest_s:
+                others, self._unconfirmed = self._unconfirmed, []
+                self._leave(self._leaving_borne_out())
                 self._unconfirmed = others
             self._accept(report)
 
@@ -84,29 +86,29 @@ class Occupancy:
 
     def vacate(self) -> None:
         """Other stations show that the train has gone, although this one has not said so."""
-        self.train = self._leaving = None
+        self.train, self._leavings = None, []
 
     def check_in(self, now_s: float, *, present: bool, certain: bool) -> None:
         """`certain` is for a frame with a check value, which needs no second one."""
-        if now_s - self._last_event_s < COPIES_WITHIN_S:
+        if not certain and now_s - self._last_event_s < COPIES_WITHIN_S:
             return  # It may have been overtaken on its way.
         if present:
-            self._absences, self._leaving = 0, None
+            self._absences, self._leavings = 0, []
             if self._unconfirmed:
                 if now_s - self._unconfirmed[0].latest_s > COPIES_WITHIN_S:
-                    self._accept(self._unconfirmed[0])
+                    self._accept(self._appearing_borne_out(now_s))
             elif self.train is None:
                 self._suspect(inferred_report(Status.TRAIN_APPEARING, now_s))
                 if certain:
                     self._accept(self._unconfirmed[0])
             return
-        if self._leaving and self.occupied:
-            self._leave(self._leaving)
-        self._leaving = None
-        self._refute_all()
-        if self.train:
-            self._absences += 1
-            if self._absences > 1 or certain:
+        if self._leavings and self.occupied:
+            self._leave(self._leaving_borne_out())
+        self._leavings = []
+        self._absences += self.occupied
+        if self._absences > 1 or certain:
+            self._refute_all()
+            if self.train:
                 self._vanished = self.train, now_s
                 self._leave(inferred_report(Status.TRAIN_LEAVING, now_s))
         if not self.occupied:
@@ -114,8 +116,35 @@ class Occupancy:
 
     def _suspect(self, report: Report) -> None:
         self._unconfirmed.append(report)
-        self.clear_since_s = None
+        self.clear_since_s, self._absences = None, 0
         self._follower.appeared(self, report)
+
+    def _appearing_borne_out(self, now_s: float, leaving: Report | None = None) -> Report:
+        """A later message shows that a train came, but not that one copy has it right."""
+        heading = leaving.heading if leaving else 0
+        heard = [r for r in self._unconfirmed if r.heading == heading] or self._unconfirmed
+        if len({report.heading for report in heard}) != 1:
+            self._suspect(inferred_report(Status.TRAIN_APPEARING, now_s, heading))
+            return self._unconfirmed[-1]
+        report = max(heard, key=lambda each: each.speed_mps or 0)
+        if report.speed_mps and not (leaving and self._could_reach(report, leaving)):
+            # A speed that is too low would put the warning off.
+            report.speed_mps = None
+        return report
+
+    def _could_reach(self, appearing: Report, leaving: Report) -> bool:
+        if appearing.speed_mps is None or leaving.speed_mps is None:
+            return False
+        gain_mps = self._acceleration_mps2 * (leaving.latest_s - appearing.earliest_s)
+        return leaving.speed_mps <= appearing.speed_mps * (1 + SPEED_TOLERANCE) + gain_mps
+
+    def _leaving_borne_out(self) -> Report:
+        """A later message shows that the train went. That it turned back, one copy cannot show."""
+        leaving = self._leavings[-1]
+        came = [self.train] if self.train else self._unconfirmed
+        if len({report.heading for report in (*came, *self._leavings)} - {0}) > 1:
+            return inferred_report(Status.TRAIN_LEAVING, leaving.latest_s)
+        return leaving
 
     def _accept(self, report: Report) -> None:
         report.confirmed = True
@@ -135,13 +164,8 @@ class Occupancy:
             self.train = train if leaving.latest_s - vanished_s < COPIES_WITHIN_S else None
             self._vanished = None
         if self.train is None:
-            if not self._unconfirmed:
-                self._suspect(
-                    inferred_report(Status.TRAIN_APPEARING, leaving.latest_s, leaving.heading)
-                )
-            agreeing = [r for r in self._unconfirmed if r.heading == leaving.heading]
-            self._accept((agreeing or self._unconfirmed)[-1])
-        appearing, self.train, self._leaving = self.train, None, None
+            self._accept(self._appearing_borne_out(leaving.latest_s, leaving))
+        appearing, self.train, self._leavings = self.train, None, []
         self.clear_since_s = leaving.latest_s
         if appearing:
             self._follower.left(self, appearing, leaving)

@@ -62,8 +62,9 @@ class Supervisor:
         self._gaps_ended_s: dict[int, float] = {}
         self.next_s = now_s + self._limit_s
 
-    def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> bool:
-        """Note a sound frame. True if it ends a silence in which train reports may be lost."""
+    def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> list[int]:
+        """Note a sound frame. If it ends a silence in which train reports may be lost, gives the
+        units that were silent."""
         station = watch.station
         silent_s = now_s - watch.last_s
         if now_s - watch.heard_s[link] >= self._limit_s and not station.standby:
@@ -76,14 +77,14 @@ class Supervisor:
         if station.standby:
             self._note_standby(watch, link, now_s)
         if silent_s < 1.5 * self._period_s + GRACE_S:
-            return False
+            return []
         if silent_s >= self._limit_s:
             watch.held_until_s, self.next_s = now_s + self._hold_s, now_s
-            return True
-        # One check-in lost by two stations is a collision. More is an outage.
         self._gaps_ended_s[station.unit] = now_s
-        together = sum(now_s - ended_s <= self._period_s for ended_s in self._gaps_ended_s.values())
-        return together > 2 or silent_s > 2.5 * self._period_s + GRACE_S
+        together = [u for u, end_s in self._gaps_ended_s.items() if now_s - end_s <= self._period_s]
+        # One check-in lost by two stations is a collision. More is an outage.
+        is_long = silent_s >= self._limit_s or silent_s > 2.5 * self._period_s + GRACE_S
+        return together if is_long or len(together) > 2 else []
 
     def _note_standby(self, watch: Watch, link: str, now_s: float) -> None:
         on_standby = link != watch.station.links[0].name

@@ -1,9 +1,10 @@
 """Follows every train on one track from station to station."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
+from controller.gaps import Gaps
 from controller.layout import Approach, Nose
 from controller.occupancy import Occupancy
 from controller.policies import REPORT_DELAY_S, WarningPolicy, stops_just_past
@@ -36,7 +37,10 @@ class Call(NamedTuple):
 class Track:
     def __init__(self, site: Site, stations: list[StationSite], policy: WarningPolicy) -> None:
         self.noses: list[Nose] = []
-        self.stations = {station.unit: Occupancy(station.unit, self) for station in stations}
+        self.stations = {
+            station.unit: Occupancy(station.unit, self, site.limits.acceleration_mps2)
+            for station in stations
+        }
         self._site = site
         self._policy = policy
         self._approaches = {side: Approach(site, stations, side) for side in (-1, 1)}
@@ -51,6 +55,7 @@ class Track:
         self._overhang_m = max(site.road_width_m - self._island_spacing_m, 0) / 2
         self._road_clear_s = 0.0
         self._train_lost = False
+        self._gaps = Gaps(self._approaches.values())
 
     @property
     def idle(self) -> bool:
@@ -58,7 +63,7 @@ class Track:
 
     def call(self, now_s: float, unsound_units: Container[int]) -> Call:
         warning = bool(self._island and self._island.occupied) or now_s < self._road_clear_s
-        caution = False
+        caution = self._gaps.train_unseen
         warning_at_s = math.inf
         next_s = self._road_clear_s if now_s < self._road_clear_s else math.inf
         for nose in list(self.noses):
@@ -75,7 +80,8 @@ class Track:
                 continue
             if nose.warning_since_s is None:
                 inner = nose.approach.posts[nose.section - 1]
-                nose.call_s = self._policy.call_s(nose, inner.unit not in unsound_units)
+                is_sound = inner.unit not in unsound_units and nose.doubted_s is None
+                nose.call_s = self._policy.call_s(nose, is_sound)
                 if now_s < nose.call_s:
                     warning_at_s = min(warning_at_s, nose.call_s)
                     continue
@@ -84,10 +90,20 @@ class Track:
                 warning, next_s = True, min(next_s, nose.drop_s)
         return Call(warning, warning_at_s, caution or self._train_lost, min(next_s, warning_at_s))
 
-    def doubt(self, now_s: float) -> None:
-        """Reports from this track may have been lost."""
+    def doubt(self, units: Iterable[int], now_s: float) -> None:
+        """Reports from these stations may have been lost."""
+        self._gaps.note(units, now_s)
         for nose in self.noses:
-            nose.doubted_s = now_s
+            if nose.inbound or self._gaps.hide_way_out(
+                nose.approach, nose.section, nose.report.latest_s
+            ):
+                nose.doubted_s = now_s
+
+    def miss(self, unit: int, reports: int, since_s: float, now_s: float) -> None:
+        """A station's count shows that so many reports were lost since it was last heard."""
+        if not self.noses and not any(station.occupied for station in self.stations.values()):
+            self._gaps.count_unexplained(unit, reports, since_s)
+        self.doubt([unit], now_s)
 
     def _give_up_s(self, nose: Nose, doubted_s: float) -> float:
         """A train whose reports may be lost is given up once every station has since been clear."""
@@ -144,9 +160,12 @@ class Track:
 
     def left(self, at: Occupancy, appearing: Report, leaving: Report) -> None:
         if leaving.inferred:
+            if at is self._island:
+                self._left_island_unheard(appearing)
             if not appearing.inferred or at is self._island:
-                self.doubt(leaving.latest_s)
+                self.doubt([at.unit], leaving.latest_s)
             return
+        self._gaps.last_train_s = leaving.latest_s
         leaving.heading = leaving.heading or appearing.heading
         if at is self._island:
             self._left_island(appearing, leaving)
@@ -157,8 +176,19 @@ class Track:
         else:
             self._left_inward(approach, index, leaving)
 
-    def _left_island(self, appearing: Report, leaving: Report) -> None:
+    def _account_for_all(self) -> None:
         self._train_lost = False
+        self._gaps.forget_unseen()
+
+    def _left_island_unheard(self, appearing: Report) -> None:
+        """It may be standing just past the road, until a station further out says otherwise."""
+        if appearing.heading:
+            self._depart(self._approaches[appearing.heading], 0, appearing, stopping=True)
+        else:
+            self._train_lost = True
+
+    def _left_island(self, appearing: Report, leaving: Report) -> None:
+        self._account_for_all()
         # With one sensor dead, the other may be the one before the road.
         left_m = self._overhang_m + (self._island_spacing_m if leaving.speed_mps is None else 0)
         slowest_mps = max((leaving.speed_mps or appearing.speed_mps or CRAWL_MPS) / 4, 0.5)
@@ -177,7 +207,7 @@ class Track:
         for nose in covering:
             nose.covering.discard(index)
         # A tail's speed may put a warning off, so it is used only where it is surely this train's.
-        if len(covering) == 1 and leaving.speed_mps is not None:
+        if len(covering) == 1 and leaving.confirmed and leaving.speed_mps is not None:
             nose = covering[0]
             if nose.doubted_s is None and leaving.earliest_s > nose.report.latest_s:
                 nose.tail = leaving, approach.posts[index]
@@ -202,7 +232,7 @@ class Track:
         elif inside and appearing.heading == approach.side:
             self._retire(max(inside, key=lambda nose: nose.section))
         if index + 1 == len(approach.posts):
-            self._train_lost = False
+            self._account_for_all()
         self._depart(approach, index + 1, leaving)
 
     def _depart(

@@ -57,7 +57,9 @@ class Judgement(NamedTuple):
     freshness: Freshness
     event_us: int = 0
     """When the sender stamped it, by the receiver's clock."""
-    reports_lost: bool = False
+    reports_lost: int = 0
+    """How many train reports have been missed since the sender's last message, this one included
+    if it is mistimed. A restart counts as one, since nobody knows what passed meanwhile."""
 
 
 @dataclass(slots=True)
@@ -96,12 +98,12 @@ class ReplayGuard:
         recent = self._recent.setdefault(sender, [])
         if not _is_newer(stamp, peer.last):
             return Judgement(Freshness.COPY if on_time and stamp in recent else Freshness.REPLAYED)
-        reports_lost = _skips_reports(stamp, peer.last, status)
+        reports_lost = _reports_skipped(stamp, peer.last, status)
         if not on_time:
             # A stamp from the future is not remembered: it would lock the true ones out.
             if age_ms > 0:
                 peer.last = stamp
-            return Judgement(Freshness.MISTIMED, 0, reports_lost or _is_train_report(status))
+            return Judgement(Freshness.MISTIMED, 0, reports_lost + _is_train_report(status))
         peer.last = stamp
         recent[:] = [*recent[-7:], stamp]
         if age_ms < 0 or not _is_train_report(status):
@@ -121,9 +123,11 @@ def _is_newer(stamp: Stamp, last: Stamp | None) -> bool:
     return (stamp.epoch - last.epoch) % EPOCHS < EPOCHS // 2
 
 
-def _skips_reports(stamp: Stamp, last: Stamp | None, status: Status) -> bool:
+def _reports_skipped(stamp: Stamp, last: Stamp | None, status: Status) -> int:
+    reports = (stamp.sequence >> 8) - _is_train_report(status)
     if last is None:
-        return stamp.sequence >> 8 != _is_train_report(status)
-    restarted = stamp.epoch != last.epoch and stamp.clock_ms >= last.clock_ms
-    reports = ((stamp.sequence >> 8) - (last.sequence >> 8)) % 256
-    return restarted or reports != _is_train_report(status)
+        return reports % 256
+    clock_turned = stamp.clock_ms < last.clock_ms
+    if stamp.epoch != (last.epoch + clock_turned) % EPOCHS:
+        return 1 + reports % 256
+    return (reports - (last.sequence >> 8)) % 256
