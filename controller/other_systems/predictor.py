@@ -9,7 +9,7 @@ SELF_CHECK_S = 4.5
 SELF_CHECK_DEPTH = 0.1
 """The drive is cut by this much, which reads as a train that has come a tenth nearer."""
 SELF_CHECK_HOLD_S = 5.0
-SLOPE_SAMPLES = 6
+SLOPE_SAMPLES = 4
 RELEASE_S = 3.0
 ADJACENT_HOLD_S = 7.0
 """Bridges the time in which a train passes from one predictor's track to the next one's."""

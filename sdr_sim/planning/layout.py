@@ -14,7 +14,7 @@ from sdr_sim.scenario.setup import Setup, build_setup, build_site, site_reach_m
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import child_seed
 from sdr_sim.systems.scoring import Passage, passages_of, summary_of
-from sdr_sim.systems.telemetry import bursts_in, run_alone, station_lost
+from sdr_sim.systems.telemetry import work_of, run_alone, station_lost
 from sdr_sim.systems.traffic import best_track, lawful_train
 from sdr_sim.systems.trials import Trial, evenly, trial_of
 from sdr_sim.trains.motion import Train
@@ -144,7 +144,7 @@ class Planner:
             trials = self._trials(trains)
             always.append((trials[0], farthest))
             others += [(trial, station) for trial in trials for station in stations]
-        work = sum(bursts_in(bench, trial.end_s) for trial, _ in others)
+        work = sum(work_of(bench, trial.end_s) for trial, _ in others)
         cases = always + evenly(others, int(len(others) * WORK_BURSTS / work))
         return [
             passage
@@ -178,7 +178,7 @@ class Planner:
         return [trial for train in on_track if (trial := trial_of(train, self.reach_m))]
 
     def _affordable(self, bench: Setup, trials: list[Trial]) -> list[Trial]:
-        work = sum(bursts_in(bench, trial.end_s) for trial in trials)
+        work = sum(work_of(bench, trial.end_s) for trial in trials)
         return evenly(trials, int(len(trials) * WORK_BURSTS / work))
 
 

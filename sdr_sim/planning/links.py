@@ -12,7 +12,7 @@ from sdr_sim.channels.frame_loss import Burst, mean_loss
 from sdr_sim.engine.medium import SENSE_DELAY_US
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario.setup import Setup, site_reach_m
-from sdr_sim.systems.telemetry import bursts_in
+from sdr_sim.systems.telemetry import work_of
 from sdr_sim.systems.traffic import design_trains
 from sdr_sim.trains.motion import Train
 from sdr_sim.trains.script import placed
@@ -90,7 +90,7 @@ def loads(setup: Setup) -> list[Load]:
     """Theory for the check-ins alone, and a simulation with trains, signs and commands as well."""
     site, duty = setup.site, duty_cycle(setup)
     headway_s = setup.scenario.plan.headway_s
-    watch_s = min(WATCHED_BURSTS * headway_s / bursts_in(setup, headway_s), LONGEST_WATCH_S)
+    watch_s = min(WATCHED_BURSTS * headway_s / work_of(setup, headway_s), LONGEST_WATCH_S)
     trains = tuple(_service(setup, watch_s))
     watched = replace(setup, trains=trains, faults=(), duration_s=watch_s, level="frame")
     frames = simulate(watched).frames

@@ -23,6 +23,8 @@ ROUND_M = 10
 PLACES_TO_THE_BOUND = 80
 FARTHEST_M = 100_000
 RANDOM_STARTS = 8
+MOST_MOVED = 64
+"""Stations over all starts. With many stations, one layout is much like another."""
 
 Layout = tuple[float, ...]
 """Distances from the road's centre, nearest first."""
@@ -68,7 +70,8 @@ def best_layouts(ground: Ground, trains: Sequence[Train], seed: int) -> list[Lay
     """The layouts that no move of one station improves, best first."""
     search = _Search(ground, trains)
     rng = np.random.default_rng(seed)
-    found = dict(search.descend(search.random_start(rng)) for _ in range(RANDOM_STARTS))
+    starts = min(RANDOM_STARTS, MOST_MOVED // ground.count)
+    found = dict(search.descend(search.random_start(rng)) for _ in range(starts))
     return sorted(found, key=found.__getitem__)
 
 

@@ -9,7 +9,7 @@ from sdr_sim.scenario.setup import Setup
 from sdr_sim.systems.obstacle import ObstacleSystem
 from sdr_sim.systems.predictor import PredictorSystem
 from sdr_sim.systems.scoring import Passage, Summary, passages_of, summary_of
-from sdr_sim.systems.telemetry import TelemetrySystem, bursts_in
+from sdr_sim.systems.telemetry import TelemetrySystem, work_of
 from sdr_sim.systems.traffic import design_trains
 from sdr_sim.systems.trials import LONGEST_TRIAL_S, Condition, Run, Trial, evenly, trial_of
 from sdr_sim.systems.variable import VariableSystem, outside_the_rules
@@ -114,13 +114,13 @@ def choose_trials(
         notes.append(
             f"Trains that never come near the road are left out: {len(trains) - len(near)}."
         )
-    bursts_per_s = bursts_in(setup, 1) - bursts_in(setup, 0)
+    bursts_per_s = work_of(setup, 1) - work_of(setup, 0)
     longest_s = LONGEST_TRIAL_S if most_trains else max(WORK_BURSTS / bursts_per_s, 150)
     chosen = evenly(near, most_trains or USUAL_MOST_TRAINS)
     longest_s = min(longest_s, LONGEST_TRIAL_S)
     trials = [trial for train in chosen if (trial := trial_of(train, reach_m, longest_s))]
     if not most_trains:
-        work = sum(bursts_in(setup, t.end_s) + SECOND_IN_BURSTS * t.end_s for t in trials)
+        work = sum(work_of(setup, t.end_s) + SECOND_IN_BURSTS * t.end_s for t in trials)
         trials = evenly(trials, int(len(trials) * WORK_BURSTS / work))
     if len(trials) < len(near):
         notes.append(f"{len(trials)} of {len(near)} trains are taken, evenly. --trains takes more.")

@@ -57,7 +57,7 @@ class Driver:
     def slow_down(self, now_s: float, share: float) -> None:
         """On the way to a stop, brake at once to a share of the present speed."""
         here_m, now_mps = self._state_at(now_s)
-        if not self._ceiling or now_mps * share < 1:
+        if not self._under_orders(now_s) or now_mps * share < 1:
             return
         signal_m, slow_mps = self._ceiling[-1][0], now_mps * share
         self._slowed_m = min(here_m + self._braking_m(now_mps, slow_mps), signal_m)
@@ -72,17 +72,21 @@ class Driver:
 
     def proceed(self, now_s: float) -> None:
         """Lift a stop. Braking to a lower speed is finished first."""
-        if self._ceiling:
+        if self._under_orders(now_s):
             free_m = min(max(self._state_at(now_s)[0], self._slowed_m), self._ceiling[-1][0])
             kept = self._ceiling_until(free_m)
             self._ceiling = kept + self._resuming(*kept[-1])[1:]
             self._drive(go_s=now_s)
-            self._ceiling = []
+        self._ceiling = []
 
     def _begin(self, now_s: float) -> float:
         self._plan, self._from_s, self._slowed_m = self.train.front, now_s, 0.0
         self._late_before_s = self.late_s
         return abs(self._plan.speed_at(now_s))
+
+    def _under_orders(self, now_s: float) -> bool:
+        turned = any(self._from_s < turn_s <= now_s for turn_s, _ in turns(self.train.front))
+        return bool(self._ceiling) and not turned
 
     def _state_at(self, now_s: float) -> tuple[float, float]:
         front = self.train.front
@@ -108,6 +112,16 @@ class Driver:
         self.late_s = self._late_before_s + late_s
 
 
+def turns(motion: Motion) -> Iterator[tuple[float, float]]:
+    """When the train sets off the other way, and its heading from then on."""
+    heading = 0.0
+    for start_s, _, speed_mps, mps2 in motion.stretches:
+        way = speed_mps or mps2
+        if way * heading < 0:
+            yield start_s, math.copysign(1, way)
+        heading = way or heading
+
+
 def _between(near: Knot, far: Knot, ahead_m: float) -> float:
     return max(near[1] + (far[1] - near[1]) * (ahead_m - near[0]) / (far[0] - near[0]), 0.0)
 
@@ -120,7 +134,7 @@ def _restrained(
     made = [stretch for stretch in plan.stretches if stretch.start_s < from_s]
     ahead = [state_at(plan, from_s), *(s for s in plan.stretches if s.start_s > from_s)]
     origin_m = ahead[0].position_m
-    heading = math.copysign(1, ahead[0].speed_mps)
+    heading = math.copysign(1, ahead[0].speed_mps or ahead[0].acceleration_mps2)
     stop_m = next((ahead_m for ahead_m, square in ceiling if square == 0), math.inf)
     late_s, reversed_ = 0.0, False
     for stretch, following in zip_longest(ahead, ahead[1:]):

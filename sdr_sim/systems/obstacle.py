@@ -12,7 +12,7 @@ from controller.signals import on_off
 from sdr_sim.engine.checker import Change
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import unit_draw
-from sdr_sim.systems.driver import Driver
+from sdr_sim.systems.driver import Driver, turns
 from sdr_sim.systems.treadles import ROAD, Passing, passings
 from sdr_sim.systems.trials import Condition, Run, Trial
 
@@ -85,6 +85,10 @@ class _Passage:
         logic = self._logic
         if sensor == ROAD:
             logic.sense_road(now_s, occupied=inward)
+        elif sensor == "turn":
+            if logic.phase.order != "proceed":
+                self._driver.stop_at(now_s, self._distance_m(now_s) - STOP_SHORT_M)
+                self._look_ahead(now_s)
         elif sensor == "signal":
             if inward:
                 logic.strike_in(now_s, None)
@@ -139,3 +143,17 @@ class _Passage:
     def _look_ahead(self, now_s: float) -> None:
         road_width_m = self._setup.site.road_width_m
         self._ahead = passings(self._driver.train, self._sensors_m, road_width_m, now_s + 1e-6)
+        # A train that turns toward the road inside the strike-in point still faces the signal.
+        self._ahead += [
+            Passing(turn_s, "turn", True)
+            for turn_s, heading in turns(self._driver.train.front)
+            if turn_s > now_s + 1e-6
+            and heading * self._driver.train.front.position_at(turn_s) < 0
+            and self._sensors_m["signal"] < self._distance_m(turn_s) < self._sensors_m["strike"]
+        ]
+        self._ahead.sort()
+
+    def _distance_m(self, time_s: float) -> float:
+        train = self._driver.train
+        middle_m = train.front.position_at(time_s) - train.facing * train.length_m / 2
+        return abs(middle_m) - (train.length_m + self._setup.site.road_width_m) / 2

@@ -66,7 +66,8 @@ def _faults(comparison: Comparison) -> Table:
         ["Condition", "System", *times, "Cautioned", "Unwarned", *_COSTS],
         rows,
         title="Warning time (s) with a fault",
-        note="Wet ballast touches no other system. A road that stays closed waits for a repair.",
+        note="Wet ballast touches no other system. A road that stays closed waits for a repair. "
+        "Under variable, a train that finds the crossing dark passes it at 20 km/h.",
     )
 
 
@@ -121,8 +122,6 @@ def comparison_page(comparison: Comparison) -> str:
     ]
     if comparison.notes:
         sections.insert(0, Section("Notes", [Bullets(comparison.notes)]))
-    summaries = {name: o[Condition.NORMAL].summary for name, o in comparison.outcomes.items()}
-    closed_s = {name: s.mean_closed_s or 0.0 for name, s in summaries.items() if not s.violations}
     violations = comparison.violations
     headlines = [
         Headline("Trains", str(len(comparison.trials))),
@@ -131,9 +130,7 @@ def comparison_page(comparison: Comparison) -> str:
             str(violations),
             "bad" if violations else "good",
         ),
-        Headline(
-            "Least closed with no violation", min(closed_s, key=closed_s.__getitem__, default="-")
-        ),
+        Headline("Systems", str(len(comparison.systems))),
     ]
     title = f"Comparison: {comparison.setup.scenario.name}"
     return render_page(title, conditions_line(comparison) + ".", sections, headlines)

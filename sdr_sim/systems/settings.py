@@ -45,7 +45,7 @@ class PredictorTable(Table):
     ballast_ohm_km: OhmKilometres = Field(50 * FOOT_M, alias="ballast", ge=0.1, le=10_000)
     wet_ballast_ohm_km: OhmKilometres = Field(2.5 * FOOT_M, alias="wet_ballast", ge=0.1, le=10_000)
     shunt_ohm: Ohms = Field(0.01, alias="shunt", ge=0, le=1)
-    noise_ohm: Ohms = Field(5e-5, alias="noise", ge=0, le=0.1)
+    noise_ohm: Ohms = Field(3e-5, alias="noise", ge=0, le=0.1)
     bad_bonds: tuple[BondTable, ...] = Field((), max_length=20)
     adjacent_crossings_m: tuple[Position, ...] = Field((), alias="adjacent_crossings", max_length=4)
 

@@ -13,6 +13,8 @@ from sdr_sim.systems.trials import FAULT_S, Condition, Run, Trial
 
 __all__: list[str] = []
 
+STATIONS_OF_LITTLE_WORK = 14
+
 
 class TelemetrySystem:
     """A fault strikes the farthest station on the train's side, or that station's first link."""
@@ -60,8 +62,13 @@ def run_alone(setup: Setup, trial: Trial, *faults: FaultTable) -> Run:
     return Run(trial.train, signals, trial.end_s, setup.site.gates is not None)
 
 
-def bursts_in(setup: Setup, duration_s: float) -> float:
-    """About how many a run with one train sends, which is what its work grows with."""
+def work_of(setup: Setup, duration_s: float) -> float:
+    """Of a run with one train, in bursts. Each counts for more where more stations must be looked
+    at, and twice where it is asked for or answered. Being no clock, this is the same everywhere."""
     site = setup.site
-    senders = sum(len(station.links) for station in site.stations)
-    return senders * (2 * COPIES + duration_s / check_in_period_s(site, setup.codec.frame_bits))
+    senders = sum(
+        len(station.links) * (2 if settings.has_receiver else 1)
+        for station, settings in zip(site.stations, setup.stations, strict=True)
+    )
+    bursts = senders * (2 * COPIES + duration_s / check_in_period_s(site, setup.codec.frame_bits))
+    return bursts * max(len(site.stations) / STATIONS_OF_LITTLE_WORK, 1)

@@ -23,6 +23,10 @@ POLISH_SAMPLE = {
     "B, 46 s": (160, True, {20: "375.2 271.0 104.2", 150: "49.2 46.0 3.2"}),
     "C, 30 s": (140, False, {60: "84.8 73.0 11.8", 140: "35.8 35.8 0.0"}),
 }
+ROUNDED = (
+    "With the sensor rounded up to 1430 m, the formula leaves a delay of 0.06 s at line speed. The "
+    "paper allows none there."
+)
 
 
 def polish_site(line_kmh: float, exit_gates: bool) -> Setup:
@@ -57,7 +61,7 @@ def polish_figures() -> Iterator[Figure]:
             times_s = polish_times_s(setup, speed_kmh)
             columns = zip(("fixed", "variable", "delay"), cells.split(), times_s, strict=True)
             for column, printed, pair in columns:
-                yield Figure(f"{name}, {speed_kmh} km/h: {column}", "s", printed, *pair)
+                yield Figure(f"{name}, {speed_kmh} km/h: {column}", "s", printed, *pair, ROUNDED)
 
 
 def british_figures() -> Iterator[Figure]:

@@ -61,8 +61,8 @@ class Validation:
     def summary(self) -> str:
         counts = self.verdicts
         return (
-            f"{len(self.rows)} figures: {counts['agrees']} agree, {counts['explained']} differ from "
-            f"print for a known cause, and {counts['differs']} differ otherwise."
+            f"{len(self.rows)} figures: {counts['agrees']} agree, {counts['explained']} differ "
+            f"from print for a known cause, and {counts['differs']} differ otherwise."
         )
 
     def notes(self) -> list[str]:

@@ -78,8 +78,8 @@ def ballast_figures() -> Iterator[Figure]:
             "%",
             printed,
             100 * abs((wet_ohm - dry_ohm) / dry_ohm),
-            why="The paper prints no rail constants, and its formula is lost in our copy. This is "
-            "the size of the complex change. The size of the impedance alone changes by 0.6 %.",
+            why="The paper prints no rail constants, so these are for the DOT report's. They are "
+            "the size of the complex change; the impedance's size alone changes by 0.6 %.",
         )
     for hz in (25, 780):
         rails, meter = Rails(hz), TrackMeter(Rails(hz), 2 * CIRCUIT_M)

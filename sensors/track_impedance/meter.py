@@ -53,6 +53,8 @@ class TrackMeter:
         self._surveyed_ohm: complex | None = None
         self._survey: list[complex] = []
         self._broken = False
+        self._entry_ohm = 0.0
+        """The most that a train at the far end changes the impedance in one sample."""
 
     def apparent_m(self, impedance_ohm: complex) -> float:
         return impedance_ohm.imag / self._ohm_per_m
@@ -61,7 +63,7 @@ class TrackMeter:
         last_ohm = impedance_ohm if self._last_ohm is None else self._last_ohm
         self._last_ohm = impedance_ohm
         jumped = abs(self.apparent_m(impedance_ohm - last_ohm)) > JUMP_M
-        self._watch_rail(impedance_ohm, last_ohm, jumped)
+        self._watch_rail(impedance_ohm, last_ohm)
         self._survey.append(impedance_ohm)
         if len(self._survey) == SURVEY_SAMPLES:
             self._follow_ballast(sum(self._survey) / SURVEY_SAMPLES)
@@ -69,18 +71,19 @@ class TrackMeter:
         corrected_m = self._corrected_m(impedance_ohm)
         return Reading(self.apparent_m(impedance_ohm), corrected_m, jumped, self._broken)
 
-    def _watch_rail(self, impedance_ohm: complex, last_ohm: complex, jumped: bool) -> None:
+    def _watch_rail(self, impedance_ohm: complex, last_ohm: complex) -> None:
         """Trains come in smoothly at the far end, or all at once over the feed. Any other sudden
         change of an empty track is a break, until the track reads as it did before."""
         if self._empty_ohm is None:
             return
-        near_ohm = JUMP_M * self._ohm_per_m
-        if impedance_ohm.real - self._empty_ohm.real + self.bond_ohm > WORST_BOND_OHM:
+        change_ohm = impedance_ohm - self._empty_ohm
+        if change_ohm.real + self.bond_ohm > WORST_BOND_OHM:
             self._broken = True
-        elif abs(impedance_ohm - self._empty_ohm) < near_ohm:
+        elif abs(change_ohm) < self._entry_ohm:
             self._broken = False
-        elif jumped and abs(last_ohm - self._empty_ohm) < near_ohm:
-            self._broken |= abs(impedance_ohm.imag) > near_ohm or impedance_ohm.real > last_ohm.real
+        elif abs(last_ohm - self._empty_ohm) < self._entry_ohm:
+            over_feed = abs(self.apparent_m(impedance_ohm)) < JUMP_M and change_ohm.real < 0
+            self._broken |= abs((impedance_ohm - last_ohm).imag) > self._entry_ohm and not over_feed
 
     def _follow_ballast(self, mean_ohm: complex) -> None:
         """Ballast changes far more slowly than a train's distance, and a standing train does not
@@ -104,6 +107,8 @@ class TrackMeter:
         self.ballast_ohm_km, self._empty_ohm = ballast_ohm_km, mean_ohm
         self._per_m = complex(self._rails.propagation_per_m(ballast_ohm_km))
         self._surge_ohm = self._rails.series_ohm_per_m / self._per_m
+        slope = self._rails.series_ohm_per_m * (1 - cmath.tanh(self._per_m * self._length_m) ** 2)
+        self._entry_ohm = max(JUMP_M * abs(slope), STEADY_M * self._ohm_per_m)
 
     def _corrected_m(self, impedance_ohm: complex) -> float | None:
         """The x at which Z0 tanh(g x) is the impedance less the bond."""
