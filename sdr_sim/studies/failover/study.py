@@ -23,6 +23,7 @@ __all__: list[str] = []
 
 CHECK_IN_FACTORS = (0.25, 0.5, 1, 2)
 MISSED_CHECK_INS = (1, 2, 3)
+COLUMNS = PASSAGE_COLUMNS | FAULT_COLUMNS | QUIET_COLUMNS
 
 
 class Tally(Protocol):
@@ -59,9 +60,7 @@ class Failover:
         self._trust: list[tuple[bool, PassageTally, CaseTally]] = []
         if sizes.comparison_trials:
             self._add_comparisons()
-        self.study = Study(
-            "failover", PASSAGE_COLUMNS | FAULT_COLUMNS | QUIET_COLUMNS, self._series
-        )
+        self.study = Study("failover", COLUMNS, self._series)
 
     def take(self, index: int, trial: int, row: Row) -> None:
         for tally in self._tallies[index]:
