@@ -24,7 +24,7 @@ from linkstack.profiles import Codec, Message, Profile
 __all__: list[str] = []
 
 LARGEST_ODDS = 0.1
-"""Of hidden errors. At 9.4 dB it refuses 0.4 % of right frames, and half of the wrong."""
+"""Of hidden errors. It halves the wrong frames at 8 dB, for 0.4 % of the right ones at 9.4 dB."""
 SURE_KEYING_DB = 18
 FRAME_LIKE_PULSES = 6
 LEAST_EBN0 = 10 ** (4.5 / 10)

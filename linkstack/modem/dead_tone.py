@@ -28,7 +28,7 @@ class Keying(NamedTuple):
     starts: list[int]
     """Every slot from which a frame would hold all of the keyed tone, and nothing foreign."""
     cut: bool
-    """There would be more starts if the stream began earlier or ended later."""
+    """Some starts are hidden by an end of the stream, or by other sound."""
     pulses: int
     ebn0_db: float
 
@@ -57,22 +57,23 @@ def find_keying(band: Baseband, frame_bits: int) -> Keying | None:
     if pulses < 2:
         return None
 
-    fitting = [
+    possible = range(keyed[-1] - frame_bits - TAIL_BITS + 1, keyed[0] + 1)
+    starts = [
         start
-        for start in range(max(0, keyed[-1] - frame_bits - TAIL_BITS + 1), keyed[0] + 1)
+        for start in possible
         if _fits(on, on | off, slice(start, start + frame_bits))
+        and band.holds(positions[start : start + frame_bits])
     ]
-    starts = [start for start in fitting if band.holds(positions[start : start + frame_bits])]
     if not starts:
         return None
     ebn0_db = band.ebn0_db(positions[keyed], np.full(len(keyed), live))
     tones = np.where(on, live, dead)
-    return Keying(dead, positions, tones, starts, starts != fitting, pulses, ebn0_db)
+    return Keying(dead, positions, tones, starts, len(starts) < len(possible), pulses, ebn0_db)
 
 
 def _fits(on: NDArray[np.bool_], clear: NDArray[np.bool_], frame: slice) -> bool:
     """Every slot of the frame is clearly on or off, and the keying does not go on outside it."""
-    if frame.stop > len(on) or not clear[frame].all():
+    if frame.start < 0 or frame.stop > len(on) or not clear[frame].all():
         return False
     end = frame.stop + TAIL_BITS
     sides = slice(max(0, frame.start - GUARD_BITS), frame.start), slice(end, end + GUARD_BITS)
