@@ -51,7 +51,9 @@ def _knee_text(curve: Curve) -> str | None:
     value = curve.value_at_loss(HEADLINE_LOSS)
     if value is None:
         return None
-    return f"{value / 1000:.3g} km" if curve.sweep.against_distance else f"{value:.1f} dB"
+    if curve.sweep.against_distance:
+        return f"about {float(f'{value / 1000:.2g}'):g} km"
+    return f"about {value:.1f} dB"
 
 
 def curve_table(curve: Curve) -> Table:
@@ -68,7 +70,7 @@ def curve_table(curve: Curve) -> Table:
     rows = [_row(sweep, point) for point in curve.points]
     first = 0 if sweep.against_distance else 1
     title = f"{title_of(sweep)}: {curve.points[0].tally.frames} frames a point"
-    note = f"90 % of frames are read at about {knee}." if knee else ""
+    note = f"90 % of frames are read at {knee}." if knee else ""
     return Table(columns[first:], [row[first:] for row in rows], title, note)
 
 
