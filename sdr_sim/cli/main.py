@@ -1,5 +1,6 @@
 """The entry point: finds the commands, and turns bad input into one message and status 2."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -57,6 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     # The arrays are small: BLAS threads only cost start-up time and fight worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash an ASCII locale.
     try:
         build_app(arguments)(arguments, prog_name="linkstack")
     except InputError as error:

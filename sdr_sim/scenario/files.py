@@ -108,7 +108,8 @@ def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
 def _parse(text: str, source: str) -> dict[str, Any]:
     _require_shallow(text, source)
     try:
-        document = tomllib.loads(text)
+        # Text copied from a page brings no-break spaces, which TOML does not take as space.
+        document = tomllib.loads(text.replace("\u00a0", " "))
     except ValueError as error:
         raise InputError(_syntax_message(str(error), text, source)) from None
     except RecursionError:
@@ -140,7 +141,7 @@ def _syntax_message(error: str, text: str, source: str) -> str:
     if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
         cure = 'Use straight quotes ("), not typographic ones.'
     elif "\\" in line:
-        cure = "Write a path with forward slashes, or in single quotes."
+        cure = "Write a path with forward slashes, or in single quotes; and save as UTF-8."
     elif "overwrite" in error or "twice" in error:
         cure = "Give each key once; a table that repeats takes [[double brackets]]."
     elif "=" not in line and not line.startswith("["):

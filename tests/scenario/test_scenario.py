@@ -1,4 +1,5 @@
 import json
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -44,8 +45,9 @@ def test_a_written_scenario_reads_back_the_same(name):
         DEFAULT.replace('"guaranteed"', '"Guaranteed"').replace('"vhf"', '"VHF"').encode(),
         DEFAULT.replace('["line", "radio"]', '["Line", "RADIO"]').encode(),
         DEFAULT.replace("0x5A3C7", '"0x5a3c7"').encode(),
+        DEFAULT.replace(" = ", "\u00a0=\u00a0").encode(),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_scenario_as_people_save_it(tmp_path, saved):
     (tmp_path / "site.toml").write_bytes(saved)
@@ -123,6 +125,13 @@ def test_what_is_not_a_scenario(cli, tmp_path):
         done = cli("run", tmp_path / name)
         assert done.returncode == 2
         assert str(tmp_path / name) in done.stderr
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(program, tmp_path):
+    (tmp_path / "site.toml").write_text('name = "\u0141"\n' + sites.text(), encoding="utf-8")
+    command = [*program, "run", tmp_path / "site.toml"]
+    done = subprocess.run(command, capture_output=True, env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stdout[:7]) == (0, rb"\u0141:")
 
 
 def test_a_bad_option_is_not_blamed_on_the_file(cli):
