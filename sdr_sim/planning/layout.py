@@ -14,7 +14,7 @@ from sdr_sim.scenario.setup import Setup, build_setup, build_site, site_reach_m
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import child_seed
 from sdr_sim.systems.scoring import Passage, passages_of, summary_of
-from sdr_sim.systems.telemetry import work_of, run_alone, station_lost
+from sdr_sim.systems.telemetry import run_alone, station_lost, work_of
 from sdr_sim.systems.traffic import best_track, lawful_train
 from sdr_sim.systems.trials import Trial, evenly, trial_of
 from sdr_sim.trains.motion import Train

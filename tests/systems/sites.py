@@ -30,3 +30,14 @@ def drive(kind, setup, moves, condition=Condition.NORMAL, name="train"):
 
 def red_spans(run):
     return spans_showing(run.signals, "stop_for_train", "on")
+
+
+def shape(document):
+    """A JSON document's keys, at every depth."""
+    if isinstance(document, dict):
+        return {key: shape(value) for key, value in document.items()}
+    return (
+        [shape(item) for item in document[:1] if isinstance(item, dict)]
+        if isinstance(document, list)
+        else None
+    )
