@@ -57,6 +57,7 @@ function station(device, state, x, y) {
   let tone = toneOfSilence(silentS, state);
   if (tone === "good" && /present|appearing/.test(device.status)) tone = "occupied";
   if (tone === "good" && /fault/.test(device.status)) tone = "warn";
+  if (tone === "good" && !device.status) tone = "quiet";
   const stopped = device.state === "running" ? [] : [svg("tspan", {}, ` (${device.state})`)];
   return svg(
     "g",
@@ -139,13 +140,13 @@ export function drawSpectrogram({ bands, windows }) {
   pen.font = "11px system-ui, sans-serif";
   pen.fillStyle = colour("--grey");
   pen.textBaseline = "middle";
-  for (const hz of [200, 1200, 2200, 3800]) pen.fillText(`${hz} Hz`, 0, bottom * (1 - hz / 4000));
+  for (const hz of [1200, 2200]) pen.fillText(`${hz} Hz`, 0, bottom * (1 - hz / 4000));
   const pitch = (width - left) / places;
   pen.fillStyle = `rgb(${HEAT[0]})`;
-  for (let place = 0; place < places; place++) pen.fillRect(left + place * pitch, 0, pitch - 3, bottom);
+  for (let place = 0; place < places; place++) pen.fillRect(left + place * pitch, 0, pitch - 8, bottom);
   windows.filter((one) => one.shades).slice(-places).forEach((one, place) => {
     const x = left + place * pitch;
-    pen.drawImage(pictureOf(atob(one.shades), bands), x, 0, pitch - 3, bottom);
+    pen.drawImage(pictureOf(atob(one.shades), bands), x, 0, pitch - 8, bottom);
     pen.fillStyle = colour(one.good ? "--grey" : "--bad");
     pen.fillText(`${clock(one.time_s)}  ${shortened(words(one.label))}`, x, bottom + 11, pitch - 8);
   });

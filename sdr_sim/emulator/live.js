@@ -47,7 +47,7 @@ const processCell = (of) =>
   cell(
     (state) => [of(state).state, of(state).pid],
     ([state, pid]) => [
-      html("span", { class: `state ${STATE_TONES[state]}` }, state),
+      html("span", { class: `state ${STATE_TONES[state]}`, title: `pid ${pid}` }, state),
       html("span", { class: "pid" }, state === "dead" ? "" : pid ?? "outside"),
     ],
   );

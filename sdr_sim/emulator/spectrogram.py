@@ -12,7 +12,7 @@ SPAN_SAMPLES = 28
 """Three and a half bits: long enough to part the tones, and short enough to show the keying."""
 BANDS = 64
 MOST_COLUMNS = 400
-RANGE_DB = 42.0
+RANGE_DB = 30.0
 FULL_SCALE = 0.6
 
 

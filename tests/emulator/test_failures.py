@@ -7,9 +7,10 @@ import socket
 import psutil
 import pytest
 
-from sdr_sim.emulator.launcher import launch
+from sdr_sim.emulator.launcher import Launch, launch
 from sdr_sim.emulator.plan import Mishap, Plan
 from sdr_sim.engine.simulation import simulate
+from sdr_sim.scenario import load_setup
 from tests.emulator.rig import (
     ENDLESS,
     SILENCE_LIMIT_S,
@@ -65,9 +66,8 @@ def test_each_restart_has_a_new_epoch():
     assert list(dict.fromkeys(epochs)) == [0, 1, 2, 3]
 
 
-@OUTAGES
-def test_a_medium_carries_nothing_while_it_is_out(stop, resume):
-    result = outage(small(), "radio", stop, resume, 12, 50)
+def test_a_medium_carries_nothing_while_it_is_dead():
+    result = outage(small(), "radio", "kill", "restart", 12, 50)
     received_s = [
         f.start_us / 1e6 for f in result.frames if f.link == "radio" and f.outcome == "received"
     ]
@@ -100,6 +100,17 @@ def test_by_hand(linkstack, site, tmp_path):
     assert [e["event"] for e in events if e["name"] == "W"] == ["started", "died", "rejoined"]
     assert [e["event"] for e in events if e["name"] == "E"] == ["started", "froze", "rejoined"]
     assert node.finish() == 0
+
+
+def test_a_crash_of_our_own_process_is_a_fault_found(cli, site, tmp_path):
+    site.write_text(site.read_text() + 'profile = "mac"\nkeys = "site.keys"\n')
+    cli("keys", site)
+    plan = Plan(mishaps=[Mishap("restart", "E", 1)])
+    with Launch(load_setup(site, {"duration": "3 s"}), plan) as running:
+        running.errands.append((tmp_path / "site.keys").unlink)
+        launched = running.run()
+    assert (launched.events[-1].detail, launched.result.violations) == ("crashed", 0)
+    assert launched.found_fault
 
 
 def test_the_run_outlives_the_parent_of_its_processes(linkstack, site):

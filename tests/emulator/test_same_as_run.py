@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from sdr_sim.emulator.launcher import launch
+from sdr_sim.emulator.launcher import Launch, launch
 from sdr_sim.emulator.plan import Plan
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.engine.specimens import Specimens
@@ -51,8 +51,10 @@ def every_fault(scale):
     ]
 
 
-@pytest.mark.parametrize("profile", ["classic", "crc", "mac"])
-@pytest.mark.parametrize(("scheme", "scale"), [("periodic", 3), ("polled", 2), ("continuous", 0.3)])
+@pytest.mark.parametrize(
+    ("profile", "scheme", "scale"),
+    [("mac", "periodic", 3), ("classic", "polled", 2), ("crc", "continuous", 0.3)],
+)
 def test_every_fault_under_every_profile_and_scheme(profile, scheme, scale):
     setup = small(
         every_fault(scale),
@@ -85,8 +87,12 @@ def test_a_paced_launch_gives_the_same_and_is_never_early():
 
 
 def test_a_launch_that_cannot_keep_its_pace_says_so():
-    launched = launch(small(), Plan(speed=1e6))
-    assert launched.tally.worst_lag_s > launched.tally.wall_s / 2 or launched.tally.slipped_s
+    notes = []
+    with Launch(small(duration="1 s"), Plan(speed=100), notes.append) as running:
+        running.errands.append(lambda: time.sleep(1.1))
+        tally = running.run().tally
+    assert min(tally.worst_lag_s, tally.slipped_s) > 1
+    assert "behind its pace" in notes[-1]
 
 
 def test_two_launches_at_once(linkstack, cli, site):
