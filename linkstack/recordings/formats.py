@@ -48,7 +48,9 @@ class SampleFormat:
         if self.kind == "u":
             return np.subtract(stored, self._full_scale - 0.5, dtype=np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            return stored.astype(np.float32, copy=False)
+            values = stored.astype(np.float32, copy=False)
+            # Arithmetic quiets a signalling NaN, at which every later step would warn.
+            return values + np.float32(0) if self.kind == "f" else values
 
     def pack(self, samples: Audio | Iq) -> bytes:
         """Samples of full scale 1."""
