@@ -43,6 +43,8 @@ class Occupancy:
         """Each heard once only."""
         self._last_event_s = -COPIES_WITHIN_S
         self._absences = 0
+        self._behind_another = False
+        """The train that is here came before the last one was heard to leave."""
         self._vanished: tuple[Report, float] | None = None
         """The train that check-ins last said had gone, and when."""
 
@@ -85,8 +87,11 @@ class Occupancy:
             self.train, self.clear_since_s, self._absences = report, None, 1
 
     def vacate(self) -> None:
-        """Other stations show that the train has gone, although this one has not said so."""
-        self.train, self._leavings = None, []
+        """Other stations show that a train has gone, although this one has not said so."""
+        if self._behind_another:
+            self._behind_another = False
+        else:
+            self.train, self._leavings = None, []
 
     def check_in(self, now_s: float, *, present: bool, certain: bool) -> None:
         """`certain` is for a frame with a check value, which needs no second one."""
@@ -150,6 +155,7 @@ class Occupancy:
         report.confirmed = True
         self._unconfirmed.remove(report)
         self._follower.confirmed(self, report)
+        self._behind_another = self.train is not None and not self.restates(report)
         self.train, self._absences = report, 0
         self._refute_all()
 

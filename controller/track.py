@@ -228,7 +228,9 @@ class Track:
         elif outbound:
             self._retire(max(outbound, key=lambda nose: nose.section))
         elif island and island.train and island.train.latest_s <= appearing.latest_s:
-            island.vacate()
+            # When an unheard train came is not known, so the one on the road may be the next.
+            if not appearing.inferred:
+                island.vacate()
         elif inside and appearing.heading == approach.side:
             self._retire(max(inside, key=lambda nose: nose.section))
         if index + 1 == len(approach.posts):
