@@ -65,6 +65,7 @@ class MediumNode:
             for sign in setup.scenario.signs
             if self.name in sign.links
         }
+        self._neighbours: list[FaultTable] = []
         self._foreign_us = NEVER
         self._rng: random.Random | None = None
         self._set_faults(setup.faults)
@@ -115,8 +116,9 @@ class MediumNode:
             if fault.target == self.name
             or (fault.kind is FaultKind.STUCK_TRANSMITTER and fault.link == self.name)
         ]
-        self._neighbours = [f for f in self._faults if f.kind is FaultKind.FAR_CROSSING]
-        self._foreign_us = 0 if self._neighbours else NEVER
+        neighbours = [fault for fault in self._faults if fault.kind is FaultKind.FAR_CROSSING]
+        if neighbours != self._neighbours:
+            self._neighbours, self._foreign_us = neighbours, 0
 
     def _add(self, now_us: int, burst: Burst, outbox: list[Message]) -> None:
         end_us = burst.emission.end_us
