@@ -5,7 +5,8 @@ ordered by epoch and clock. The sequence number's high byte counts train reports
 counts all messages, so that a lost report can be told from a lost check-in.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ OLDEST_MS = 2500
 """The last copy of a message starts within this time of its event, even on a busy link."""
 LARGEST_DRIFT = 1e-3
 """Twenty times that of a cheap crystal. It is also the rate at which delay can creep in unseen."""
+RECENT_STAMPS = 8
 
 
 def _is_train_report(status: Status) -> bool:
@@ -67,6 +69,8 @@ class _Peer:
     last: Stamp | None = None
     offset_ms: float = 0.0
     synchronised_ms: int = 0
+    recent_ms: dict[Stamp, int] = field(default_factory=dict)
+    """When each of the last few messages was taken."""
 
 
 class ReplayGuard:
@@ -78,7 +82,6 @@ class ReplayGuard:
             int(sender): _Peer(Stamp(*map(int, stamp)), offset_ms, int(synchronised_ms))
             for sender, offset_ms, synchronised_ms, *stamp in memory or []
         }
-        self._recent: dict[int, list[Stamp]] = {}
 
     def remember(self) -> list[list[float]]:
         return [
@@ -88,16 +91,17 @@ class ReplayGuard:
         ]
 
     def judge(self, sender: int, stamp: Stamp, status: Status, heard_us: int) -> Judgement:
-        peer = self._peers.setdefault(sender, _Peer())
+        peer = self._peers.get(sender) or self._peers.setdefault(sender, _Peer())
         heard_ms = heard_us // 1000
         half_turn_ms = CLOCK_TURN_MS // 2
         age_ms = heard_ms - peer.offset_ms - stamp.clock_ms
         age_ms = (age_ms + half_turn_ms) % CLOCK_TURN_MS - half_turn_ms
         drift_ms = LARGEST_DRIFT * abs(heard_ms - peer.synchronised_ms)
         on_time = abs(age_ms) <= OLDEST_MS + drift_ms
-        recent = self._recent.setdefault(sender, [])
         if not _is_newer(stamp, peer.last):
-            return Judgement(Freshness.COPY if on_time and stamp in recent else Freshness.REPLAYED)
+            # By its clock alone, a stamp is on time again at every turn.
+            is_copy = on_time and heard_ms - peer.recent_ms.get(stamp, -math.inf) < half_turn_ms
+            return Judgement(Freshness.COPY if is_copy else Freshness.REPLAYED)
         reports_lost = _reports_skipped(stamp, peer.last, status)
         if not on_time:
             # A stamp from the future is not remembered: it would lock the true ones out.
@@ -105,7 +109,9 @@ class ReplayGuard:
                 peer.last = stamp
             return Judgement(Freshness.MISTIMED, 0, reports_lost + _is_train_report(status))
         peer.last = stamp
-        recent[:] = [*recent[-7:], stamp]
+        peer.recent_ms[stamp] = heard_ms
+        if len(peer.recent_ms) > RECENT_STAMPS:
+            del peer.recent_ms[next(iter(peer.recent_ms))]
         if age_ms < 0 or not _is_train_report(status):
             # A check-in goes out as it is stamped, so its age is the clocks' difference.
             correction_ms = min(age_ms, drift_ms)

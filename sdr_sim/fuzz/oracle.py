@@ -80,7 +80,7 @@ def judge_sequence(player: Player, case: SequenceCase) -> Outcome:
     promised = case.threat in WITHSTANDS[case.profile]
     causes = []
 
-    acted_on = any(map(_is_acted_on, played.hearings))
+    acted_on = any(_is_acted_on(hearing) for hearing in played.hearings if hearing.frame.hostile)
     if acted_on:
         damaged = case.threat is Threat.CORRUPTION
         kind = Kind.DEFECT if promised else Kind.WEAKNESS
@@ -115,8 +115,8 @@ def judge_sequence(player: Player, case: SequenceCase) -> Outcome:
 
 def _is_acted_on(hearing: Hearing) -> bool:
     """Whether a frame was believed that is false, taken before, overtaken, or too late."""
-    (_, heard, message, hostile), verdict, newest = hearing
-    if not hostile or verdict not in (Verdict.TAKEN, Verdict.COPY):
+    (_, heard, message, _), verdict, newest = hearing
+    if verdict not in (Verdict.TAKEN, Verdict.COPY):
         return False
     if message is None:
         return True

@@ -21,13 +21,14 @@ from sdr_sim.engine.checker import Change
 from sdr_sim.engine.medium import CLOSE_AFTER_US
 from sdr_sim.fuzz.cases import Edit, Run
 from sdr_sim.fuzz.traffic import Delivered, Message, Traffic, run_setup
-from sdr_sim.scenario.setup import Setup
+from sdr_sim.scenario.setup import Setup, site_reach_m
 
 __all__: list[str] = []
 
 CHECKPOINTS = 60
-AFTERMATH_S = 120.0
-"""A case is followed for this long past its last edit, and for the site's silence limit."""
+AFTERMATH_S = 30.0
+"""A case is followed for a check-in interval and this long past its last edit, and then until no
+train is on the site."""
 
 
 class _RememberingCodec(Codec):
@@ -126,7 +127,10 @@ class Player:
         self.end_us = microseconds(setup.duration_s)
         self.silence_us = microseconds(silence_limit_s(setup.site, setup.codec.frame_bits))
         self._codec = _RememberingCodec(setup.codec)
-        site = setup.site
+        site, reach_m = setup.site, site_reach_m(setup.site)
+        self._trains_on_site = sorted(
+            span for train in setup.trains for span in train.spans_over(-reach_m, reach_m)
+        )
         self._shared = [site, self._codec, site.limits, *site.stations, *site.links]
         self._checkpoints: list[_Checkpoint] = []
         guard = ReplayGuard()
@@ -141,7 +145,10 @@ class Player:
 
     def horizon_us(self, edits: Iterable[Edit]) -> int:
         last_us = max((h.start_us for edit in edits for h in edit if h), default=self.end_us)
-        return min(last_us + self.silence_us + microseconds(AFTERMATH_S), self.end_us)
+        end_s = last_us / SECOND_US + self.setup.site.check_in_s + AFTERMATH_S
+        for enter_s, leave_s in self._trains_on_site:
+            end_s = leave_s if enter_s < end_s < leave_s else end_s
+        return min(microseconds(end_s), self.end_us)
 
     def play(self, edits: tuple[Edit, ...], restart_us: int | None, end_us: int) -> Playing:
         removed = {edit.removed for edit in edits}
