@@ -106,11 +106,10 @@ def detection(options):
         if scheme != "continuous":
             series = checks.fault_series("single-link", "link_down", "radio", count, changes)
             times_s = checks.quiet_detections_s(checks.rows_of(series))
-            found.append(("cut link", times_s, theory.detection_of_cut(series.variant, 7)))
+            found.append(("cut link", times_s, theory.detection_of_cut(series.variant)))
         for fault, times_s, closed in found:
             mean_s, error_s = checks.mean_and_error(times_s)
-            # A check-in lost just before the fault brings the alarm forward, by 1 % in the mean.
-            agrees = abs(mean_s - closed.mean_s) <= WIDER * error_s + 0.01 * closed.mean_s
+            agrees = abs(mean_s - closed.mean_s) <= WIDER * error_s
             figures = (mean_s, error_s, closed.mean_s, max(times_s), closed.longest_s)
             rows.append((scheme, fault, len(times_s), *figures, agrees))
     names = ("Mean (s)", "+/-", "Closed form", "Longest", "Closed form")
@@ -124,6 +123,7 @@ def false(options):
     for name, scenario, changes, missed in (
         ("two links: collisions", "default", {}, 1),
         ("one link: collisions", "single-link", {}, 1),
+        ("two links: collisions, 10 s", "default", {"crossing.check_in": "10 s"}, 2),
         ("one faint link", "single-link", checks.FAINT_RADIO, 2),
         ("one faint link", "single-link", checks.FAINT_RADIO, 3),
         ("one faint link, polled", "single-link", checks.FAINT_RADIO | polled, 3),
@@ -134,7 +134,7 @@ def false(options):
         closed = rate["closed_form"]
         rows.append((name, missed, rate["count"], daily_text(rate), closed, interval.holds(closed)))
     columns = ["Site", "Missed", "Seen", "A day (95 %)", Column("Closed form", number), AGREES]
-    return Table(columns, rows, "False malfunctions in ten days")
+    return Table(columns, rows, "False malfunctions in 14,400 intervals")
 
 
 def waveform(options):

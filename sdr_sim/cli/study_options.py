@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Protocol, TypeVar
@@ -11,8 +12,10 @@ import typer
 
 from linkstack.errors import InputError
 from sdr_sim.cli.options import VIOLATION_FOUND, json_text, note
+from sdr_sim.cli.scenario_options import show_notes
 
 if TYPE_CHECKING:
+    from sdr_sim.scenario.setup import Setup
     from sdr_sim.studies.presenting import Presentation
     from sdr_sim.studies.runner.store import Store
     from sdr_sim.studies.runner.study import Row, Study
@@ -72,6 +75,14 @@ class Gathering(Protocol):
 
 
 AnyGathering = TypeVar("AnyGathering", bound=Gathering)
+
+
+def show_layout_warnings(setup: "Setup") -> None:
+    """They explain trains that are unwarned with no fault. Those about the scenario's own trains
+    would not apply."""
+    from sdr_sim.scenario.advice import warnings
+
+    show_notes("warning", warnings(replace(setup, trains=())))
 
 
 def command_line(context: typer.Context) -> str:

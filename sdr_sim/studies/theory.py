@@ -1,14 +1,13 @@
 """Closed forms for supervision. docs/failover.md derives them and says where they hold."""
 
 import math
-from itertools import combinations
 from typing import NamedTuple
 
-from controller.site import Device, StationSite
+from controller.site import StationSite
 from controller.supervision import blind_hold_s
-from linkstack.frame import LinkKind
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
+from sdr_sim.channels.budget import link_budget
 from sdr_sim.channels.frame_loss import Burst, mean_loss
 from sdr_sim.engine.medium import CLOSE_AFTER_US
 from sdr_sim.studies.traffic import routes
@@ -17,40 +16,53 @@ from sdr_sim.studies.trials import Variant
 __all__: list[str] = []
 
 DAY_S = 86_400.0
+CAPTURE_DB = 5.0
+"""A burst that is this much stronger than its rival is taken to be read."""
 
 
 class Detection(NamedTuple):
     mean_s: float
-    median_s: float
     longest_s: float
 
 
+class _Loss(NamedTuple):
+    """What becomes of one station's check-ins with no fault."""
+
+    interval_s: float
+    chance: float
+    alone: float
+    """The same, with half of each collision that silences a second station too."""
+    again: float
+    """The same, just after a loss: no pair collides twice running."""
+
+
 def detection_of_death(variant: Variant) -> Detection:
-    """From a station's death to the alarm. A burst that it had begun is still sent and read."""
+    """From a station's death to the alarm, which comes a time-out after it was last heard. A burst
+    that it had begun is still sent and read."""
     reading_us = variant.setup.codec.frame_bits * BIT_US + CLOSE_AFTER_US
-    return Detection(*(time_s + reading_us / SECOND_US for time_s in detection_of_cut(variant, 1)))
+    longest_s = variant.limit_s + reading_us / SECOND_US
+    ages_s = [loss.interval_s * (0.5 + loss.chance) for loss in _losses(variant)]
+    return Detection(longest_s - sum(ages_s) / len(ages_s), longest_s)
 
 
-def detection_of_cut(variant: Variant, stations: int) -> Detection:
-    """From the cut of a link with so many stations to the first alarm. The time-out runs from the
-    oldest of their last check-ins."""
-    limit_s = variant.limit_s
-    intervals_s = [station.check_in_us / SECOND_US for station in variant.setup.stations]
-    period_s = sum(intervals_s) / len(intervals_s)
-    if variant.site.scheme is Scheme.POLLED:
-        # Polls are evenly spaced, so the oldest is known to within one space.
-        space_s = period_s / stations
-        middle_s = limit_s - period_s + space_s / 2
-        return Detection(middle_s, middle_s, middle_s + space_s / 2)
-    mean_age_s = period_s * stations / (stations + 1)
-    return Detection(limit_s - mean_age_s, limit_s - period_s * 0.5 ** (1 / stations), limit_s)
+def detection_of_cut(variant: Variant) -> Detection:
+    """From the cut of a site's only link to the first alarm. The time-out runs from the oldest of
+    the stations' last check-ins, which is 1.5 intervals old in the mean if one was lost."""
+    limit_s, losses = variant.limit_s, _losses(variant)
+    count = len(losses)
+    interval_s = sum(loss.interval_s for loss in losses) / count
+    # Polls are evenly spaced, so the oldest is known to within one space.
+    polled = variant.site.scheme is Scheme.POLLED
+    age = 1 - 0.5 / count if polled else count / (count + 1)
+    age += (1 - math.prod(1 - loss.alone for loss in losses)) * (1.5 - age)
+    return Detection(limit_s - age * interval_s, limit_s - polled * interval_s * (1 - 1 / count))
 
 
 def blind_window_s(variant: Variant, speed_mps: float) -> float:
     """For how long, in the mean, a cut of the site's only link leaves a steady train unwarned: it
     must come before the first station's report, and too late for `malfunction` to show in time."""
     site = variant.site
-    cautioned_s = detection_of_cut(variant, len(site.stations)).mean_s + site.minimum_warning_s
+    cautioned_s = detection_of_cut(variant).mean_s + site.minimum_warning_s
     windows_s = []
     for track, facing in routes(site):
         # A pair reports when the train reaches its second sensor.
@@ -62,37 +74,41 @@ def blind_window_s(variant: Variant, speed_mps: float) -> float:
 
 
 def false_malfunctions_per_day(variant: Variant) -> float:
-    """With no fault and no train: how often `malfunction` comes on. Losses are taken to be
-    independent from one check-in to the next."""
-    rate_per_s, shown = _silences(variant)
-    return DAY_S * rate_per_s * math.exp(-shown)
+    """With no fault and no train: how often `malfunction` comes on, which it cannot while another
+    station's alarm stands. Losses are taken to be independent from one check-in to the next."""
+    silences = _silences(variant)
+    standing = sum(share for _, share in silences)
+    return DAY_S * sum(per_s * math.exp(share - standing) for per_s, share in silences)
 
 
 def false_malfunction_share(variant: Variant) -> float:
     """The share of the time for which it shows."""
-    return -math.expm1(-_silences(variant)[1])
+    return -math.expm1(-sum(share for _, share in _silences(variant)))
 
 
-def _silences(variant: Variant) -> tuple[float, float]:
-    """How often a false silence begins, and how many stand at a time in the mean."""
-    site, limit_s = variant.site, variant.limit_s
-    harms = _collision_harms(variant)
-    rate_per_s = standing = 0.0
-    for station, settings in zip(site.stations, variant.setup.stations, strict=True):
-        interval_s = settings.check_in_us / SECOND_US
+def _silences(variant: Variant) -> list[tuple[float, float]]:
+    """Of each station: how often a false alarm begins, and the share of the time that it stands."""
+    limit_s, found = variant.limit_s, []
+    for interval_s, lost, alone, again in _losses(variant):
         misses = math.floor(limit_s / interval_s + 1e-9)
-        faded = _chance_unheard(variant, station)
-        rivals = [chance for pair, chance in harms.items() if pair[0] == station.unit]
-        lost = 1 - (1 - faded) * math.prod(1 - chance for chance in rivals)
-        in_a_row = lost**misses
-        if misses == 1:
-            # A collision that silences both stations is still one malfunction.
-            mutual = [p for (a, b), p in harms.items() if a == station.unit and (b, a) in harms]
-            in_a_row -= (1 - faded) * sum(mutual) / 2
-        alarm_s = (misses + 1) * interval_s - limit_s + blind_hold_s(site)
-        rate_per_s += (1 - lost) * max(in_a_row, 0) / interval_s
-        standing += max(in_a_row, 0) * ((1 - lost) * alarm_s / interval_s + lost)
-    return rate_per_s, standing
+        in_a_row = alone if misses == 1 else lost * again ** (misses - 1)
+        alarm_s = (misses + 1) * interval_s - limit_s + blind_hold_s(variant.site)
+        per_s = (1 - lost) * in_a_row / interval_s
+        found.append((per_s, per_s * alarm_s + in_a_row * lost))
+    return found
+
+
+def _losses(variant: Variant) -> list[_Loss]:
+    harms, losses = _collision_harms(variant), []
+    for station, settings in zip(variant.site.stations, variant.setup.stations, strict=True):
+        heard = 1 - _chance_unheard(variant, station)
+        rivals = {rival: chance for (unit, rival), chance in harms.items() if unit == station.unit}
+        shared = [p / 2 if (rival, station.unit) in harms else p for rival, p in rivals.items()]
+        lost, alone = (1 - heard * math.prod(1 - p for p in ps) for ps in (rivals.values(), shared))
+        same_rival = heard * sum(p**2 for p in rivals.values()) / lost if lost else 0.0
+        interval_s = settings.check_in_us / SECOND_US
+        losses.append(_Loss(interval_s, lost, alone, max(lost - same_rival, 0.0)))
+    return losses
 
 
 def _chance_unheard(variant: Variant, station: StationSite) -> float:
@@ -107,19 +123,31 @@ def _chance_unheard(variant: Variant, station: StationSite) -> float:
 
 
 def _collision_harms(variant: Variant) -> dict[tuple[int, int], float]:
-    """By the units of a station and a rival: the chance that the rival overlaps one check-in on
-    all its links. A cable's users wait for each other, and a standby station tries again."""
-    site = variant.site
+    """By the units of a station and a rival: the chance that the rival drowns one check-in on all
+    its links. A cable's users wait for each other, and a standby station tries again."""
+    setup, site = variant.setup, variant.site
     if site.scheme is not Scheme.PERIODIC:
         return {}
-    overlap = min(2 * variant.setup.codec.frame_bits * BIT_US / SECOND_US / variant.period_s, 1.0)
-    sign_links = tuple(link for sign in site.signs for link in sign.links)
-    senders: list[Device] = [*site.stations, Device("orders to signs", 0, sign_links)]
+    overlap = min(2 * setup.codec.frame_bits * BIT_US / SECOND_US / variant.period_s, 1.0)
+    shared = {link.name: link for link in setup.scenario.links if link.kind != "cable"}
+
+    def levels_dbm(names: list[str], distance_m: float) -> dict[str, float]:
+        return {n: link_budget(shared[n], distance_m).received_dbm for n in names if n in shared}
+
+    heard_at = {
+        station.unit: levels_dbm([link.name for link in station.links], abs(station.position_m))
+        for station in site.stations
+    }
+    # The controller's orders to signs are one more rival.
+    heard_at[0] = levels_dbm([link.name for sign in site.signs for link in sign.links], 0.0)
     return {
-        (one.unit, rival.unit): overlap
-        for pair in combinations(senders, 2)
-        for one, rival in (pair, pair[::-1])
-        if isinstance(one, StationSite)
-        and not one.standby
-        and all(link in rival.links and link.kind is not LinkKind.CABLE for link in one.links)
+        (station.unit, rival): overlap
+        for station in site.stations
+        for rival, theirs in heard_at.items()
+        if rival != station.unit
+        and not station.standby
+        and all(
+            name in theirs and heard_at[station.unit][name] < theirs[name] + CAPTURE_DB
+            for name, _ in station.links
+        )
     }

@@ -28,6 +28,7 @@ from sdr_sim.cli.study_options import (
     WorkersOption,
     command_line,
     run_study,
+    show_layout_warnings,
 )
 from sdr_sim.inputs.units import LENGTH
 
@@ -163,6 +164,7 @@ def _points(
         setup = load_setup(scenario, changes | swept)
         if settings is grid[0]:
             show_notes("note", list(setup.notes))
+            show_layout_warnings(setup)
         traffic = _traffic(setup, trains, traces, every_m)
         own = [key for key in settings if key.lower().startswith("train.")]
         if own and (traffic.name == Trains.RANDOM or traces):

@@ -25,11 +25,14 @@ from sdr_sim.cli.study_options import (
     WorkersOption,
     command_line,
     run_study,
+    show_layout_warnings,
 )
 
 __all__: list[str] = []
 
-TRIALS_A_ROUTE = 16
+TRIALS_A_ROUTE = 12
+DEAD_STATION_TRIALS_A_ROUTE = 64
+"""More, as a dead station fails only one kind of train, from one side."""
 PAIR_TRIALS_A_ROUTE = 4
 COMPARISON_TRIALS = 42
 
@@ -45,7 +48,10 @@ def command(
     trials: Annotated[
         int | None,
         typer.Option(
-            min=1, max=MOST_TRIALS, metavar="N", help="Of each case. [default: 32 a track]"
+            min=1,
+            max=MOST_TRIALS,
+            metavar="N",
+            help="Of each case. [default: 24 a track; 128 for a dead station, 8 for a pair]",
         ),
     ] = None,
     fault: Annotated[
@@ -98,11 +104,12 @@ def command(
     changes = changes_of(settings, seed=seed, policy=policy, profile=profile, channel=channel)
     setup = open_setup(scenario, changes)
     cases = choose_cases(setup, fault or [], target or [], pairs=pairs)
+    show_layout_warnings(setup)
     traffic = RandomTraffic() if trains is Trains.RANDOM else ScenarioTraffic.of(setup)
     if comparison_trials is None:
         comparison_trials = min(trials or COMPARISON_TRIALS, COMPARISON_TRIALS)
     ways = len(routes(setup.site))
-    sizes = Sizes(
-        trials or TRIALS_A_ROUTE * ways, trials or PAIR_TRIALS_A_ROUTE * ways, comparison_trials
-    )
+    usual = (TRIALS_A_ROUTE, DEAD_STATION_TRIALS_A_ROUTE, PAIR_TRIALS_A_ROUTE)
+    single, dead_station, pair = (trials or count * ways for count in usual)
+    sizes = Sizes(single, dead_station, pair, comparison_trials)
     run_study(Failover(setup, cases, traffic, sizes), present, command_line(context), running)

@@ -41,7 +41,7 @@ def present(campaign: Campaign, result: Document, command: str | None) -> Presen
         violations = result["violations"]
         page = render_page(
             f"Campaign: {result['name']}",
-            f"{_verdict(result)} {_conditions(result)}",
+            f"{_conditions(result)} {_verdict(result)}",
             [
                 Section("Warning times", [*charts, trains]),
                 Section("Running costs", [costs]),

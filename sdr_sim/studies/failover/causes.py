@@ -77,7 +77,7 @@ def cause(case: Case, site: Site) -> str:
         return ""
     (one,) = case
     if one.kind is FaultKind.LAMPS_OUT:
-        return "Lamps are proved only when lit, so `malfunction` comes no sooner than red would."
+        return "Malfunction takes the place of the red, but too late to show for the minimum time."
     if one.kind is FaultKind.CONTROLLER_RESTART:
         return "A stopped controller cannot light the red, and forgets the trains that it knew."
     station = next((s for s in site.stations if s.name == one.target), None)

@@ -106,7 +106,8 @@ class Findings:
         return [alarm for alarm in self._log.alarms if alarm.subject in self._subjects]
 
     def _raised(self) -> list[AlarmChange]:
-        """From the onset on, with those that stood then and until the repair."""
+        """From the onset on, with those that stood then and until the repair. Of two at the same
+        moment, the graver is first."""
         standing, raised = {}, []
         for alarm in self._alarms():
             key = alarm.fault, alarm.subject
@@ -125,7 +126,10 @@ class Findings:
             for on_s, off_s in flashes
             if on_s <= fault.end_s and off_s > fault.at_s
         ]
-        return sorted([*standing.values(), *raised])
+        return sorted(
+            [*standing.values(), *raised],
+            key=lambda alarm: (alarm.time_s, Fault(alarm.fault) in REDUNDANCY_LOST),
+        )
 
     def _needed_a_train(self, alarm: AlarmChange) -> bool:
         blind = alarm.subject in self._blind and alarm.fault in _SELF_REPORTED

@@ -112,5 +112,5 @@ def _page(result: Document, singles: tables.Named, kinds: tables.Named, command:
         Section("Messages", [tables.message_table(singles)]),
         Section("Repeat it", [again, Code(f"{command}\nlinkstack run unwarned/trial-N.toml")]),
     ]
-    summary = f"{_verdict(result)} {_conditions(result)}"
+    summary = f"{_conditions(result)} {_verdict(result)}"
     return render_page(f"Failover: {result['name']}", summary, sections, headlines)

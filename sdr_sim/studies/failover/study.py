@@ -33,6 +33,7 @@ class Tally(Protocol):
 @dataclass(frozen=True)
 class Sizes:
     trials: int
+    dead_station_trials: int
     pair_trials: int
     comparison_trials: int
     """Of each setting that is compared. With none, only the cases are run."""
@@ -71,11 +72,14 @@ class Failover:
         self._tallies.append(list(tallies))
 
     def _add_case(self, case: Case) -> None:
-        count = self.sizes.trials if len(case) == 1 else self.sizes.pair_trials
+        sizes, one = self.sizes, case[0]
+        is_death = one.kind is FaultKind.STATION_DEAD and not one.on_sign
+        count = sizes.dead_station_trials if is_death else sizes.trials
+        count = sizes.pair_trials if len(case) > 1 else count
         series = FaultSeries(self.variant, self.traffic, case, count, self._history_s)
         tallies = [CaseTally(len(case))]
         if len(case) == 1:
-            kind = case[0].kind + (f" ({case[0].detail})" if case[0].detail else "")
+            kind = one.kind + (f" ({one.detail})" if one.detail else "")
             tallies.append(self.kinds.setdefault(kind, CaseTally()))
         self.cases.append((series, tallies[0]))
         self._add(series, *tallies)

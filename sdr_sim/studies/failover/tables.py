@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
-from sdr_sim.studies.intervals import percent, rate_text
+from sdr_sim.studies.intervals import rate_text
 from sdr_sim.studies.presenting import (
     COST_HEADINGS,
     COST_NOTE,
@@ -24,8 +24,8 @@ Named = Sequence[tuple[str, Document]]
 _FINDERS = {"supervision": "supervision", "train": "a train", "nothing": "nothing"}
 _TIMES_NOTE = (
     "Times are in seconds. Detect is from the fault to the engineer's flashing signal, where "
-    "supervision finds it without a train; recover is from the repair. In place of a longest "
-    "time, `a train` or `never` says that some trials had none."
+    "supervision finds it without a train; recover is from the repair. A word in place of a "
+    "longest time says that some trials had none."
 )
 
 
@@ -47,7 +47,7 @@ def _longest_detection(case: Document) -> Cell:
 
 
 def _longest_recovery(case: Document) -> Cell:
-    return Marked("a train", "warn") if case["recover_s"]["missing"] else case["recover_s"]["max"]
+    return Marked("not seen", "warn") if case["recover_s"]["missing"] else case["recover_s"]["max"]
 
 
 def outcome_table(cases: Named, title: str = "") -> Table:
@@ -95,7 +95,7 @@ def message_table(cases: Named) -> Table:
         ],
         note="Messages sent while the fault lasted. One is lost if no copy on any link was "
         "accepted, and doubled if the controller took it for two. The last two columns are the "
-        "trials in which the motorist saw `malfunction`, and the median time to that.",
+        "trials in which the motorist saw malfunction, and the median time to that.",
     )
 
 
@@ -137,7 +137,7 @@ _SUPERVISION_HEADINGS = [
 def _supervision_cells(service: Document) -> list[Cell]:
     detect, false = service["detect_s"], service["false_malfunctions_per_day"]
     share = service["false_malfunction_share"]
-    showing = f", showing {percent(share)} of the time" if share > 0.2 else ""
+    showing = f", lit {share:.0%}" if share > 0.2 else ""
     times = [detect[key] for key in ("mean", "closed_form_mean", "max")]
     return [*times, daily_text(false) + showing, false["closed_form"]]
 
@@ -163,7 +163,8 @@ def setting_table(settings: Sequence[Document]) -> Table:
             )
             for one in settings
         ],
-        note="Detect is the mean time to notice a dead station. Flashes are the engineer's signal.",
+        note="Detect is the mean time to notice a dead station. Flashes are the engineer's signal. "
+        "Lit is the share of the time for which malfunction shows, where that is over a fifth.",
     )
 
 
