@@ -59,9 +59,10 @@ def polish_figures() -> Iterator[Figure]:
         yield Figure(f"{name}: activating sensor", "m", "", activating_m, digits=0)
         for speed_kmh, cells in rows.items():
             times_s = polish_times_s(setup, speed_kmh)
+            why = ROUNDED if speed_kmh == line_kmh else ""
             columns = zip(("fixed", "variable", "delay"), cells.split(), times_s, strict=True)
             for column, printed, pair in columns:
-                yield Figure(f"{name}, {speed_kmh} km/h: {column}", "s", printed, *pair, ROUNDED)
+                yield Figure(f"{name}, {speed_kmh} km/h: {column}", "s", printed, *pair, why)
 
 
 def british_figures() -> Iterator[Figure]:
