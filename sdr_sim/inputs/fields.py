@@ -29,6 +29,12 @@ def writes(unit: str) -> PlainSerializer:
     return PlainSerializer(lambda value: f"{float(value)!r} {unit}".replace(".0 ", " "))
 
 
+def _speed_text(speed_mps: float) -> str:
+    """In km/h where that reads back as the very same number."""
+    rounded = f"{speed_mps * 3.6:.6g} km/h"
+    return rounded if units.SPEED.parse(rounded) == speed_mps else f"{float(speed_mps)!r} m/s"
+
+
 def _lower(word: Any) -> Any:
     return word.strip().lower() if isinstance(word, str) else word
 
@@ -36,7 +42,7 @@ def _lower(word: Any) -> Any:
 AnyCase = BeforeValidator(_lower)
 
 Metres = Annotated[float, reads(units.LENGTH), writes("m")]
-MetresPerSecond = Annotated[float, reads(units.SPEED), writes("m/s")]
+MetresPerSecond = Annotated[float, reads(units.SPEED), PlainSerializer(_speed_text)]
 MetresPerSecond2 = Annotated[float, reads(units.ACCELERATION), writes("m/s2")]
 Seconds = Annotated[float, reads(units.TIME), writes("s")]
 Hertz = Annotated[float, reads(units.FREQUENCY), writes("Hz")]

@@ -97,11 +97,13 @@ def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
     document = scenario.model_dump(
         mode="json", by_alias=True, exclude_none=True, exclude_unset=True
     )
+    document["crossing"]["id"] = f"0x{scenario.crossing.id:05X}"
     for link, table in zip(scenario.links, document["link"], strict=True):
         table["kind"] = link.kind
     for table in (document["crossing"], *document.get("train", [])):
-        for key in {"keys", "trace"} & set(table) if folder else ():
-            table[key] = str(((folder or Path()) / table[key]).resolve())
+        for key in ("keys", "trace"):
+            if folder and key in table:
+                table[key] = str((folder / table[key]).resolve())
     return tomli_w.dumps({"format": SCENARIO_FORMAT} | document)
 
 
