@@ -16,6 +16,7 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from sdr_sim.planning.settings import DAY_S
 from sdr_sim.reports.tables import Column, Table
 from sdr_sim.studies import theory
 from sdr_sim.studies.failover.cases import choose_cases
@@ -130,7 +131,7 @@ def false(options):
     ):
         service = checks.quiet(scenario, changes | {"crossing.missed_check_ins": missed}, 576)
         rate = service["false_malfunctions_per_day"]
-        interval = poisson_interval(rate["count"], service["quiet_s"] / theory.DAY_S, CONFIDENCE)
+        interval = poisson_interval(rate["count"], service["quiet_s"] / DAY_S, CONFIDENCE)
         closed = rate["closed_form"]
         rows.append((name, missed, rate["count"], daily_text(rate), closed, interval.holds(closed)))
     columns = ["Site", "Missed", "Seen", "A day (95 %)", Column("Closed form", number), AGREES]

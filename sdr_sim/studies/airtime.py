@@ -5,20 +5,14 @@ from collections import Counter
 from linkstack.frame import FRAME_BITS, Frame, Status
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import NEVER, SECOND_US
-from sdr_sim.channels.propagation import TERMINATION_OHM
-from sdr_sim.channels.settings import CableLink, LinkSettings
 from sdr_sim.engine.messages import FOREIGN_UNIT, Burst, Message
+from sdr_sim.planning.power import drive_w
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.runner.study import Row
 
 __all__: list[str] = []
 
 AIR_COLUMNS: dict[str, type] = {"bursts": int, "collided": int, "air_s": float, "energy_j": float}
-
-
-def output_w(link: LinkSettings) -> float:
-    """A cable's driver sees both terminations."""
-    return link.drive_v**2 / TERMINATION_OHM if isinstance(link, CableLink) else link.power_w
 
 
 def is_report(burst: Burst) -> bool:
@@ -34,7 +28,7 @@ class AirMeter:
         self, setup: Setup, from_us: int = 0, to_us: int = NEVER, *, reports_only: bool = False
     ) -> None:
         self._from_us, self._to_us, self._reports_only = from_us, to_us, reports_only
-        self._output_w = {link.name: output_w(link) for link in setup.scenario.links}
+        self._output_w = {link.name: drive_w(link) for link in setup.scenario.links}
         self._stations = {station.unit for station in setup.site.stations}
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
         self._last: dict[str, tuple[int, bool]] = {}

@@ -8,6 +8,7 @@ from typing import Any
 from controller.signals import Fault
 from linkstack.link.timing import BIT_US, SECOND_US, microseconds
 from sdr_sim.engine.checker import spans_showing
+from sdr_sim.planning.settings import DAY_S
 from sdr_sim.scenario.faults import FaultKind, FaultTable
 from sdr_sim.seeds import child_seed, unit_draw
 from sdr_sim.studies import theory
@@ -15,7 +16,6 @@ from sdr_sim.studies.airtime import AIR_COLUMNS, AirMeter, receivers_w
 from sdr_sim.studies.intervals import poisson_interval
 from sdr_sim.studies.runner.study import Row
 from sdr_sim.studies.spread import Spread
-from sdr_sim.studies.theory import DAY_S
 from sdr_sim.studies.trials import Trial, TrialRun, Variant
 
 __all__: list[str] = []

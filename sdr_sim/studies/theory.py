@@ -10,12 +10,12 @@ from linkstack.link.timing import BIT_US, SECOND_US
 from sdr_sim.channels.budget import link_budget
 from sdr_sim.channels.frame_loss import Burst, mean_loss
 from sdr_sim.engine.medium import CLOSE_AFTER_US
+from sdr_sim.planning.settings import DAY_S
 from sdr_sim.studies.traffic import routes
 from sdr_sim.studies.trials import Variant
 
 __all__: list[str] = []
 
-DAY_S = 86_400.0
 CAPTURE_DB = 5.0
 """A burst that is this much stronger than its rival is taken to be read."""
 

@@ -95,14 +95,14 @@ def _name(point: Document) -> str:
 
 
 def _train_table(points: list[Document]) -> Table:
-    times = ("Least (s)", "Median (s)", "Mean (s)", "99 % (s)", "Mean red (s)")
+    times = ("Least (s)", "Mean (s)", "99 % (s)", "Mean red (s)")
     return Table(
         [*_settings(points[0]), *TRAIN_HEADINGS, *(Column(name, ".1f") for name in times)],
         [
             (
                 *_settings(point).values(),
                 *train_cells(point),
-                *(point["warning_s"][key] for key in ("min", "p50", "mean", "p99")),
+                *(point["warning_s"][key] for key in ("min", "mean", "p99")),
                 point["red_s"]["mean"],
             )
             for point in points
@@ -131,15 +131,19 @@ def _cost_table(points: list[Document]) -> Table:
 def _distribution_chart(campaign: Campaign, points: list[Document]) -> Chart:
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        for point, (_, series, tallies) in zip(points, campaign.points, strict=True):
+        for point, (_, _, tallies) in zip(points, campaign.points, strict=True):
             warning = tallies.trains.warning
             times_s, counts = zip(*sorted(warning.bins.items()), strict=True)
             shares = [100 * count / warning.count for count in accumulate(counts)]
             axes.step([times_s[0], *times_s], [0, *shares], where="post", label=_name(point))
-            minimum_s = series.variant.site.minimum_warning_s
+        for minimum_s in sorted({p[1].variant.site.minimum_warning_s for p in campaign.points}):
             axes.axvline(minimum_s, color=GREY, linestyle=":", label="minimum warning time")
         longest_s = max(minimum_s, *(point["warning_s"]["p99"] for point in points))
-        axes.set(xlabel="Warning (s)", ylabel="Trains with no more (%)", xlim=(0, 1.1 * longest_s))
+        axes.set(
+            xlabel="Warning (s)",
+            ylabel="Trains with this warning or less (%)",
+            xlim=(0, 1.1 * longest_s),
+        )
         legend(axes, loc="lower right")
 
     return chart("For how long red had shown when each train arrived.", draw)

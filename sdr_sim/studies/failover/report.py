@@ -38,8 +38,9 @@ def present(failover: Failover, result: Document, command: str | None) -> Presen
 
 
 def _conditions(result: Document) -> str:
+    count = len(result["cases"])
     return (
-        f"{result['trials']:,} trials of {len(result['cases']):,} cases, {result['traffic']} "
+        f"{result['trials']:,} trials of {count:,} case{'s' * (count > 1)}, {result['traffic']} "
         f"trains, policy {result['policy']}, profile {result['profile']}, {result['scheme']} "
         f"supervision, {result['channel']} channel, seed {result['seed']}. Each fault begins up to "
         f"{result['window_s']:g} s before its train arrives."
