@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from controller.gaps import Gaps
 from controller.layout import Approach, Nose
+from controller.matching import can_cover, heading_at_post, heading_over_island, nearest_outside
 from controller.occupancy import Occupancy
-from controller.policies import REPORT_DELAY_S, WarningPolicy, stops_just_past
+from controller.policies import WarningPolicy, stops_just_past
 from controller.reports import Report, inferred_report
 from controller.site import Site, StationSite
 from linkstack.frame import Status
@@ -15,8 +16,6 @@ from linkstack.link.timing import CRAWL_MPS
 
 __all__: list[str] = []
 
-OVERSPEED = 1.3
-"""A train is matched to a report only if it could have got there at this much over its speed."""
 LOST_AFTER_S = 300.0
 """Red for a train whose reports were lost gives way to caution after this time."""
 STALE_AFTER_S = 600.0
@@ -41,7 +40,7 @@ class Track:
             station.unit: Occupancy(station.unit, self, site.limits.acceleration_mps2)
             for station in stations
         }
-        self._site = site
+        self._line_mps = site.limits.line_speed_mps
         self._policy = policy
         self._approaches = {side: Approach(site, stations, side) for side in (-1, 1)}
         self._posts = {
@@ -114,14 +113,17 @@ class Track:
 
     def appeared(self, at: Occupancy, report: Report) -> None:
         if at is self._island:
-            report.heading = report.heading or self._heading_over_island()
+            report.heading = report.heading or heading_over_island(self.noses)
             return
         approach, index = self._posts[at.unit]
         if not report.heading:
-            report.heading = approach.side * (1 if self._expects_outbound(approach, index) else -1)
+            on_island = self._island.train if self._island else None
+            report.heading = heading_at_post(self.noses, approach, index, on_island)
         if report.heading == approach.side:
             return
-        before = self._same_train(at, report) or self._nearest_outside(approach, index, report)
+        before = self._same_train(at, report) or nearest_outside(
+            self.noses, approach, index, report, self._line_mps
+        )
         nose = Nose(approach, index, report, covering={index})
         if before is not None:
             nose.before = before
@@ -261,26 +263,6 @@ class Track:
         """The noses on one side, oldest first."""
         return [nose for nose in self.noses if nose.approach is approach]
 
-    def _nearest_outside(self, approach: Approach, index: int, report: Report) -> Nose | None:
-        """The train that is next to reach post `index`; -1 stands for the road."""
-        distance_m = approach.inner_end_m(index + 1)
-        nearest = None
-        for nose in self.noses:
-            if (
-                nose.approach is approach
-                and index < nose.section < (nearest.section if nearest else len(approach.posts))
-                and self._can_cover(nose, nose.distance_m - distance_m, report)
-            ):
-                nearest = nose
-        return nearest
-
-    def _can_cover(self, nose: Nose, distance_m: float, report: Report) -> bool:
-        speed_mps = max(
-            self._site.limits.line_speed_mps, nose.report.speed_mps or 0, report.speed_mps or 0
-        )
-        between_s = report.latest_s - nose.report.earliest_s + REPORT_DELAY_S
-        return nose.report.inferred or distance_m <= OVERSPEED * speed_mps * between_s
-
     def _same_train(self, at: Occupancy, report: Report) -> Nose | None:
         if not at.restates(report):
             return None
@@ -288,7 +270,7 @@ class Track:
 
     def _retire_arriving(self, side: int, report: Report) -> None:
         approach = self._approaches[side]
-        nose = self._nearest_outside(approach, -1, report)
+        nose = nearest_outside(self.noses, approach, -1, report, self._line_mps)
         self._presume_covered(approach, -1, nose, report)
         self._retire(nose)
 
@@ -301,22 +283,6 @@ class Track:
                 inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)
             )
 
-    def _heading_over_island(self) -> int:
-        nearest = min(
-            self.noses, key=lambda nose: (not nose.inbound, nose.distance_m), default=None
-        )
-        return -nearest.approach.side if nearest else 0
-
-    def _expects_outbound(self, approach: Approach, index: int) -> bool:
-        """Where a station gives no direction: is a train on its way out, and none on its way in?"""
-        noses = self._on(approach)
-        if any(nose.inbound and nose.section > index for nose in noses):
-            return False
-        train = self._island and self._island.train
-        return bool(train and train.heading == approach.side) or any(
-            not nose.inbound and nose.section <= index for nose in noses
-        )
-
     def _notice_unseen_crossing(self, approach: Approach, index: int, report: Report) -> None:
         """A train goes out on a side where none was known: it has crossed unheard."""
         if any(nose.section <= index for nose in self._on(approach)):
@@ -326,12 +292,14 @@ class Track:
             self.stations[unit].occupied for unit in inner_units
         ):
             return
-        nose = self._nearest_outside(self._approaches[-approach.side], -1, report)
+        nose = nearest_outside(
+            self.noses, self._approaches[-approach.side], -1, report, self._line_mps
+        )
         post = approach.posts[index]
         if (
             nose
             and nose.inbound
-            and self._can_cover(nose, nose.distance_m + post.distance_m, report)
+            and can_cover(nose, nose.distance_m + post.distance_m, report, self._line_mps)
         ):
             # Its tail may still be on the road, so the warning stays until it leaves this station.
             self._retire(nose)
