@@ -20,8 +20,8 @@ from sdr_sim.seeds import child_seed
 __all__: list[str] = []
 
 BATCH = 1 << 15
-CROSS_CHECKS = 16
-"""Of each batch, this many accepted and this many other frames go through the codec as well."""
+CROSS_CHECK_EVERY = 2000
+"""For this many frames, one that was accepted and any one other go through the codec as well."""
 LONGEST_BURST_BITS = 64
 _PARITY = bulk.VERDICTS.index(Rejection.PARITY)
 
@@ -130,8 +130,9 @@ def _try(
     tally.past_parity += int(np.count_nonzero(codes != _PARITY))
     tally.wrongly_accepted += len(accepted)
 
-    chosen = draw.sample(accepted, min(len(accepted), CROSS_CHECKS))
-    chosen += draw.sample(range(len(codes)), min(len(codes), CROSS_CHECKS))
+    checks = -(-len(codes) // CROSS_CHECK_EVERY)
+    chosen = draw.sample(accepted, min(len(accepted), checks))
+    chosen += draw.sample(range(len(codes)), checks)
     frames = bulk.unpack(words[:, list(dict.fromkeys(chosen))], profile.frame_bits)
     cases = [BitCase(profile, bits, sent) for bits in frames]
     if accepted:

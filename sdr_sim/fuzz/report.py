@@ -12,6 +12,10 @@ from sdr_sim.scenario.setup import Setup, site_reach_m
 __all__: list[str] = []
 
 Document = dict[str, Any]
+_FAMILY_TITLES = {
+    "frames": "Frames that are wrongly accepted, one at a time",
+    "samples": "Audio that is read as a wrong frame",
+}
 
 
 def summary(document: Document) -> str:
@@ -42,7 +46,7 @@ def pattern_table(document: Document) -> Table:
     )
 
 
-def family_table(document: Document, key: str, title: str) -> Table:
+def family_table(document: Document, key: str) -> Table:
     results = document["profiles"]
     families = dict.fromkeys(family for result in results.values() for family in result[key])
     rows = [
@@ -52,7 +56,7 @@ def family_table(document: Document, key: str, title: str) -> Table:
         )
         for family in families
     ]
-    return Table(["Input", *results], rows, title=title)
+    return Table(["Input", *results], rows, title=_FAMILY_TITLES[key])
 
 
 def _accepted(tally: Document, which: str = "") -> Marked:
@@ -76,7 +80,8 @@ def _threat_cell(tally: Document | None) -> Cell:
     if not tally or not tally["cases"]:
         return None
     text = f"{tally['acted_on']:,} / {tally['unwarned']:,} / {tally['cases']:,}"
-    return Marked(text, "bad" if tally["unwarned"] else "warn" if tally["acted_on"] else "good")
+    got_through = tally["acted_on"] or tally["detected"] < tally["reports_withheld"]
+    return Marked(text, "bad" if tally["unwarned"] else "warn" if got_through else "good")
 
 
 def blind_window_note(setup: Setup, *, outages: bool) -> str:
@@ -170,11 +175,15 @@ def finding_table(document: Document) -> Table:
 
 
 def terminal_tables(document: Document, note: str) -> list[Table]:
-    tables = [pattern_table(document), threat_table(document, note), short_odds_table(document)]
-    if not tables[0].rows:
-        tables[0] = family_table(document, "frames", "Frames that are wrongly accepted")
-    tables.insert(1, family_table(document, "samples", "Audio that is read as a wrong frame"))
-    return [table for table in (*tables, finding_table(document)) if table.rows]
+    patterns = pattern_table(document)
+    return [
+        patterns if patterns.rows else family_table(document, "frames"),
+        family_table(document, "samples"),
+        threat_table(document, note),
+        detection_table(document),
+        short_odds_table(document),
+        finding_table(document),
+    ]
 
 
 def page(document: Document, note: str, stories: Sequence[Table | None], again: str) -> str:
@@ -188,9 +197,9 @@ def page(document: Document, note: str, stories: Sequence[Table | None], again: 
         "Threats by profile": [threat_table(document, note), detection_table(document)],
         "Bits": [
             pattern_table(document),
-            family_table(document, "frames", "Frames that are wrongly accepted, one at a time"),
+            family_table(document, "frames"),
         ],
-        "Samples": [family_table(document, "samples", "Audio that is read as a wrong frame")],
+        "Samples": [family_table(document, "samples")],
         "Channels": [odds_table(document)],
         "Findings": findings if stories else ["None."],
         "Repeat this": [Code(again)],
