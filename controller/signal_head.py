@@ -21,6 +21,10 @@ class SignalHead:
         self._ordered = Aspects()
 
     def order(self, aspects: Aspects) -> None:
+        # A restarted controller begins the closing anew, which must not lift arms that are down.
+        was = self._ordered.gates
+        if was in ("lowering", "down") and aspects.gates in ("up", "lowering"):
+            aspects = aspects._replace(gates=was if aspects.stop_for_train == "on" else "up")
         self._ordered = aspects
         self.tripped, self.next_us = False, NEVER
 
