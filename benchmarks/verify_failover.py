@@ -10,7 +10,6 @@ import math
 import sys
 from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,7 +19,7 @@ from sdr_sim.planning.settings import DAY_S
 from sdr_sim.reports.tables import Column, Table
 from sdr_sim.studies import theory
 from sdr_sim.studies.failover.cases import choose_cases
-from sdr_sim.studies.failover.series import FaultSeries, window_s
+from sdr_sim.studies.failover.series import FaultSeries, OutcomeSeries, window_s
 from sdr_sim.studies.failover.tally import blind_window
 from sdr_sim.studies.intervals import binomial_interval, poisson_interval, rate_text
 from sdr_sim.studies.presenting import daily_text, number
@@ -29,7 +28,6 @@ from sdr_sim.studies.runner.journal import Journal
 from sdr_sim.studies.runner.study import Study
 from sdr_sim.studies.runner.workers import local_cores
 from sdr_sim.studies.traffic import RandomTraffic
-from sdr_sim.studies.trials import TrialRun
 from tests.studies import checks
 
 AGREES = "Agrees"
@@ -38,24 +36,15 @@ CONFIDENCE = 0.99
 WIDER = 2.576 / 1.96
 
 
-@dataclass(frozen=True)
-class OutcomeSeries(FaultSeries):
-    """The trials of `failover`, each left as soon as its train has cleared the road."""
-
-    def run(self, number):
-        trial, _, timing = self.plan(number)
-        run = TrialRun(trial)
-        run.advance(trial.trains[0].enter_s + timing.clear_s + 0.1)
-        return run.worst_arrival()._asdict()
-
-
 def links(options):
     rows = []
     for redundancy in ("parallel", "standby"):
         variant = checks.variant_of("default", {"station.redundancy": redundancy})
         cases = choose_cases(variant.setup, ["links"])
         count = math.ceil(options.link_trials / len(cases))
-        series = [OutcomeSeries(variant, RandomTraffic(), case, count, 0.0) for case in cases]
+        series = [
+            OutcomeSeries(FaultSeries(variant, RandomTraffic(), case, count, 0.0)) for case in cases
+        ]
         study = Study("links", {"outcome": str, "warning_s": float}, series)
         outcomes, least_s = Counter(), math.inf
 
@@ -64,7 +53,8 @@ def links(options):
             outcomes[row["outcome"]] += 1
             least_s = min(least_s, row["warning_s"])
             if row["outcome"] == "unwarned":
-                print(f"Unwarned: {study.series[index].label}, number {study.locate(trial)[1]}")
+                label = study.series[index].whole.label
+                print(f"Unwarned: {label}, number {study.locate(trial)[1]}")
 
         with TemporaryDirectory() as scratch:
             path = Path(options.keep or scratch) / f"links-{study.fingerprint()[:12]}.csv"
@@ -84,7 +74,7 @@ def blind(options):
         changes = {"crossing.check_in": f"{check_in_s} s", "crossing.missed_check_ins": missed}
         traffic = checks.SteadyTraffic(speed_kmh)
         series = checks.fault_series("single-link", "link_down", "radio", 2048, changes, traffic)
-        quick = OutcomeSeries(**vars(series))
+        quick = OutcomeSeries(series)
         unwarned = sum(quick.run(n)["outcome"] == "unwarned" for n in range(series.count))
         window = blind_window(unwarned, series.count, window_s(series.variant))
         closed_s = theory.blind_window_s(series.variant, speed_kmh / 3.6)

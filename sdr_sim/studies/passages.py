@@ -29,13 +29,15 @@ from sdr_sim.studies.trials import (
 __all__: list[str] = []
 
 OUTCOMES = ("warned", "cautioned", "unwarned")
+AFTER_ROAD_S = 0.5
 AFTER_TRAIN_S = 5.0
 """For the last reports of a train that has left."""
 RED_STEP_S = 2.0
 LONGEST_RED_AFTER_S = 600.0
 RARE_MALFUNCTION_SHARE = 1e-4
 
-PASSAGE_COLUMNS: dict[str, type] = {**TRAIN_COLUMNS, "red_s": float, **AIR_COLUMNS}
+METERED_COLUMNS: dict[str, type] = {**AIR_COLUMNS, "malfunctions": int}
+PASSAGE_COLUMNS: dict[str, type] = {**TRAIN_COLUMNS, "red_s": float, **METERED_COLUMNS}
 
 
 def history_s(variant: Variant, *, has_faults: bool) -> float:
@@ -78,7 +80,7 @@ class PassageSeries:
         # Polls begin with the run, so the train must not.
         enter_s = self.history_s + 1 + phase * variant.period_s * (site.scheme is Scheme.POLLED)
         start_s = moment * self.timeline_s - enter_s - timing.arrival_s
-        duration_s = enter_s + timing.gone_s + LONGEST_RED_AFTER_S
+        duration_s = enter_s + timing.gone_s + variant.period_s + LONGEST_RED_AFTER_S
         faults = [
             _moved(fault, start_s)
             for fault in self.faults
@@ -91,13 +93,16 @@ class PassageSeries:
         trial, drawn, timing = self.trial(number)
         meters = [AirMeter(self.variant.setup, reports_only=True)] if self.metered else []
         run, enter_s = TrialRun(trial, meters), trial.trains[0].enter_s
-        run.advance(enter_s + (timing.gone_s + AFTER_TRAIN_S if meters else timing.clear_s + 0.5))
+        run.advance(enter_s + timing.clear_s + AFTER_ROAD_S)
+        if meters:
+            # A lost report may show only at its station's next check-in.
+            run.advance(enter_s + timing.gone_s + AFTER_TRAIN_S + self.variant.period_s)
         while run.is_red and not run.is_over:
             run.advance(run.now_s + RED_STEP_S)
         reds = spans_showing(run.log.signals, "stop_for_train", "on")
-        row = arrival_row(drawn.table, timing, run.worst_arrival()) | {
-            "train": drawn.kind,
-            "beyond_limits": drawn.beyond_limits,
+        ambers = spans_showing(run.log.signals, "malfunction", "on")
+        row = arrival_row(drawn, timing, run.worst_arrival()) | {
+            "malfunctions": sum(on_s >= enter_s for on_s, _ in ambers) if meters else None,
             "red_s": sum(
                 max(min(off_s, run.now_s) - max(on_s, enter_s), 0) for on_s, off_s in reds
             ),
@@ -185,17 +190,17 @@ class PassageTally(TrainTally):
     def __init__(self) -> None:
         super().__init__()
         self.red = Spread()
-        self._air = dict.fromkeys(AIR_COLUMNS, 0.0)
+        self._metered = dict.fromkeys(METERED_COLUMNS, 0.0)
 
     def add(self, trial: int, row: Row) -> None:
         super().add(trial, row)
         self.red.add(row["red_s"])
-        for name in self._air if row["bursts"] is not None else ():
-            self._air[name] += row[name]
+        for name in self._metered if row["bursts"] is not None else ():
+            self._metered[name] += row[name]
 
     def document(self) -> dict[str, Any]:
         return super().document() | {"red_s": self.red.document()}
 
     def per_train(self) -> dict[str, float]:
-        """What one train's reports cost, if the series was metered."""
-        return {name: total / self.trials for name, total in self._air.items()}
+        """Of a metered series: what one train's reports cost, and the malfunctions it brings."""
+        return {name: total / self.trials for name, total in self._metered.items()}

@@ -26,6 +26,7 @@ PER_TRAIN_HEADINGS: list[Column | str] = [
     Column("Air time a train (s)", ".2f"),
     Column("Collided a train", ".2f"),
     Column("Energy a train (J)", ".2f"),
+    Column("Malfunctions a train", ".2f"),
 ]
 COST_NOTE = (
     "Channel use is the busiest link's air time with no train; over 100 % means a channel for "
@@ -69,7 +70,7 @@ def cost_cells(service: Document) -> list[Cell]:
 
 
 def per_train_cells(service: Document) -> list[Cell]:
-    return [service["per_train"][key] for key in ("air_s", "collided", "energy_j")]
+    return [service["per_train"][key] for key in ("air_s", "collided", "energy_j", "malfunctions")]
 
 
 def number(value: float) -> str:

@@ -20,6 +20,7 @@ from sdr_sim.scenario.setup import Setup, site_reach_m
 from sdr_sim.scenario.tables import Scenario, TrainTable
 from sdr_sim.scenario.trains import build_trains
 from sdr_sim.studies.runner.study import Row
+from sdr_sim.studies.traffic import Drawn
 
 __all__: list[str] = []
 
@@ -167,8 +168,11 @@ class TrialRun:
         return min(arrivals, key=lambda a: (_WORST_FIRST.index(a.outcome), not a.gates_late))
 
 
-def arrival_row(table: TrainTable, timing: Timing, arrival: Arrival) -> Row:
+def arrival_row(drawn: Drawn, timing: Timing, arrival: Arrival) -> Row:
+    table = drawn.table
     return {
+        "train": drawn.kind,
+        "beyond_limits": drawn.beyond_limits,
         "track": table.track,
         "direction": table.direction,
         "length_m": table.length_m,

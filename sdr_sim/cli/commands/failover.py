@@ -34,7 +34,7 @@ TRIALS_A_ROUTE = 12
 DEAD_STATION_TRIALS_A_ROUTE = 64
 """More, as a dead station fails only one kind of train, from one side."""
 PAIR_TRIALS_A_ROUTE = 4
-COMPARISON_TRIALS = 42
+COMPARISON_TRIALS = 32
 
 
 class Trains(StrEnum):

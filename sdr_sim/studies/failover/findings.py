@@ -24,6 +24,8 @@ _NEED_A_TRAIN = frozenset(
 )
 """Lamps and signs are proved only when they are lit, and the rest need a train's reports."""
 _SELF_REPORTED = (Fault.MINOR_FAULT, Fault.MAJOR_FAULT)
+_OF_LINKS = (Fault.LINK_SILENT, Fault.ON_STANDBY_LINK, Fault.STATION_SILENT)
+_SPARE_THE_LINKS = (FaultKind.SENSOR_DEAD, FaultKind.SENSOR_STUCK, FaultKind.BATTERY_LOW)
 
 
 class Findings:
@@ -48,6 +50,7 @@ class Findings:
                     self._subjects |= {device.name, *(f"{device.name} on {n}" for n in on_links)}
                     if injection.link and isinstance(device, StationSite):
                         self._cut_off.append((device, injection.link))
+        self._links_may_suffer = any(one.kind not in _SPARE_THE_LINKS for one in case)
         self._blind = {
             fault.target
             for fault in faults
@@ -103,7 +106,12 @@ class Findings:
         ]
 
     def _alarms(self) -> list[AlarmChange]:
-        return [alarm for alarm in self._log.alarms if alarm.subject in self._subjects]
+        return [
+            alarm
+            for alarm in self._log.alarms
+            if alarm.subject in self._subjects
+            and (self._links_may_suffer or alarm.fault not in _OF_LINKS)
+        ]
 
     def _raised(self) -> list[AlarmChange]:
         """From the onset on, with those that stood then and until the repair. Of two at the same

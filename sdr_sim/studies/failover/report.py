@@ -66,7 +66,8 @@ def _verdict(result: Document) -> str:
     if anyway := sum(case["unwarned_without_fault"] for case in cases):
         text += f" {anyway:,} of them are unwarned without the fault too."
     if late := sum(case["gates_late"] for case in cases):
-        text += f" The gates were late for {late:,} more."
+        worst = max(cases, key=lambda case: case["gates_late"])["case"]
+        text += f" The gates were late for {late:,} more, most often with {worst}."
     if no_fault:
         text += f" With no fault: {no_fault['trains']['unwarned']} of {no_fault['trials']}."
     return f"{text} Violations: {result['violations']:,}."

@@ -14,7 +14,7 @@ from sdr_sim.seeds import child_seed
 from sdr_sim.studies.failover.cases import Case
 from sdr_sim.studies.failover.findings import Findings
 from sdr_sim.studies.failover.ledger import LEDGER_COLUMNS, Ledger
-from sdr_sim.studies.passages import AFTER_TRAIN_S
+from sdr_sim.studies.passages import AFTER_ROAD_S, AFTER_TRAIN_S
 from sdr_sim.studies.runner.study import Row
 from sdr_sim.studies.traffic import Drawn, Traffic
 from sdr_sim.studies.trials import (
@@ -79,8 +79,6 @@ class FaultSeries:
     case: Case
     count: int
     history_s: float
-    setting: str = ""
-    """How the site differs from the scenario's, where it is run only for comparison."""
 
     @property
     def label(self) -> str:
@@ -90,7 +88,7 @@ class FaultSeries:
     def labels(self) -> Row:
         return {
             "experiment": "fault",
-            "setting": self.setting or None,
+            "setting": None,
             "fault": "+".join(injection.kind for injection in self.case),
             "target": "+".join(injection.target for injection in self.case),
             "case": self.label,
@@ -139,12 +137,10 @@ class FaultSeries:
             run.advance(run.now_s + self._patience_s() / RECOVERY_LOOKS)
         arrival = run.worst_arrival()
         return (
-            arrival_row(drawn.table, timing, arrival)
+            arrival_row(drawn, timing, arrival)
             | findings.detection()
             | ledger.row(findings.onset_s, findings.repair_s)
             | {
-                "train": drawn.kind,
-                "beyond_limits": drawn.beyond_limits,
                 "lead_s": enter_s + timing.arrival_s - findings.onset_s,
                 "faults_needed": _faults_needed(trial, gone_s) if arrival.is_violation else None,
                 "switch_s": findings.switch_s(),
@@ -153,7 +149,7 @@ class FaultSeries:
         )
 
     def replay(self, number: int, row: Row) -> str | None:
-        if self.setting or not is_violation(row):
+        if not is_violation(row):
             return None
         return self.plan(number).trial.text(f"{self.variant.setup.scenario.name}: {self.label}")
 
@@ -162,6 +158,31 @@ class FaultSeries:
         variant = self.variant
         timers_s = max(LOST_AFTER_S, RESTART_CAUTION_S) + blind_hold_s(variant.site)
         return variant.limit_s + variant.period_s + timers_s
+
+
+@dataclass(frozen=True)
+class OutcomeSeries:
+    """The same trials, each left as soon as its train has cleared the road. None is saved."""
+
+    whole: FaultSeries
+    setting: str = ""
+
+    @property
+    def count(self) -> int:
+        return self.whole.count
+
+    @property
+    def labels(self) -> Row:
+        return self.whole.labels | {"setting": self.setting or None}
+
+    def run(self, number: int) -> Row:
+        trial, drawn, timing = self.whole.plan(number)
+        run = TrialRun(trial)
+        run.advance(trial.trains[0].enter_s + timing.clear_s + AFTER_ROAD_S)
+        return arrival_row(drawn, timing, run.worst_arrival())
+
+    def replay(self, number: int, row: Row) -> None:
+        return None
 
 
 def _faults_needed(trial: Trial, gone_s: float) -> int:

@@ -11,9 +11,15 @@ from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies import theory
 from sdr_sim.studies.failover import causes
 from sdr_sim.studies.failover.cases import Case
-from sdr_sim.studies.failover.series import FAULT_COLUMNS, FaultSeries, window_s
+from sdr_sim.studies.failover.series import FAULT_COLUMNS, FaultSeries, OutcomeSeries, window_s
 from sdr_sim.studies.failover.tally import CaseTally, blind_window
-from sdr_sim.studies.passages import PASSAGE_COLUMNS, PassageSeries, PassageTally, history_s
+from sdr_sim.studies.passages import (
+    PASSAGE_COLUMNS,
+    PassageSeries,
+    PassageTally,
+    TrainTally,
+    history_s,
+)
 from sdr_sim.studies.runner.study import STUDY_FORMAT, Row, Series, Study
 from sdr_sim.studies.service import QUIET_COLUMNS, QuietSeries, QuietTally
 from sdr_sim.studies.traffic import Traffic
@@ -58,7 +64,7 @@ class Failover:
         self._settings: list[QuietTally] = []
         self._schemes: list[QuietTally] = []
         self._profiles: list[tuple[QuietTally, PassageTally]] = []
-        self._trust: list[tuple[bool, PassageTally, CaseTally]] = []
+        self._trust: list[tuple[bool, PassageTally, TrainTally]] = []
         if sizes.comparison_trials:
             self._add_comparisons()
         self.study = Study("failover", COLUMNS, self._series)
@@ -116,12 +122,12 @@ class Failover:
         setting = f"trust_silence {str(not trusts).lower()}"
         other = self.variant.changed({"crossing.trust_silence": not trusts})
         stations = {station.name for station in self.variant.site.stations}
-        ours, theirs = CaseTally(), CaseTally()
+        ours, theirs = TrainTally(), TrainTally()
         for index, (series, _) in enumerate(self.cases):
             one = series.case[0]
             if series.labels["fault"] == FaultKind.STATION_DEAD and one.target in stations:
                 self._tallies[index].append(ours)
-                self._add(replace(series, variant=other, setting=setting), theirs)
+                self._add(OutcomeSeries(replace(series, variant=other), setting), theirs)
         self._trust = [
             (trusts, no_fault, ours),
             (not trusts, self._passages(other, setting), theirs),
