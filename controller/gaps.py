@@ -12,11 +12,11 @@ REPORTS_A_TRAIN = 2
 
 class Gaps:
     def __init__(self, approaches: Iterable[Approach]) -> None:
-        self.last_train_s = -math.inf
-        """When a station last told of a train."""
+        self.crossed_unseen_s = -math.inf
+        """When a train was last heard going out that had not been heard coming in."""
         self._ended_s: dict[int, float] = {}
         self._unexplained = {each.posts[-1].unit: 0 for each in approaches if each.posts}
-        """Reports that the two outermost stations sent while no train was known."""
+        """Reports that the two outermost stations sent and no known train explains."""
 
     @property
     def train_unseen(self) -> bool:
@@ -27,9 +27,10 @@ class Gaps:
     def note(self, units: Iterable[int], now_s: float) -> None:
         self._ended_s.update(dict.fromkeys(units, now_s))
 
-    def count_unexplained(self, unit: int, reports: int, since_s: float) -> None:
-        if unit in self._unexplained and self.last_train_s < since_s:
-            self._unexplained[unit] += reports
+    def count_lost(self, unit: int, reports: int, since_s: float, known_trains: int) -> None:
+        if unit in self._unexplained:
+            known_trains += self.crossed_unseen_s >= since_s
+            self._unexplained[unit] += max(reports - REPORTS_A_TRAIN * known_trains, 0)
 
     def forget_unseen(self) -> None:
         self._unexplained = dict.fromkeys(self._unexplained, 0)

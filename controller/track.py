@@ -100,8 +100,11 @@ class Track:
 
     def miss(self, unit: int, reports: int, since_s: float, now_s: float) -> None:
         """A station's count shows that so many reports were lost since it was last heard."""
-        if not self.noses and not any(station.occupied for station in self.stations.values()):
-            self._gaps.count_unexplained(unit, reports, since_s)
+        if unit in self._posts:
+            approach, _ = self._posts[unit]
+            known = sum(nose.inbound or nose.approach is approach for nose in self.noses)
+            is_covered = any(station.occupied for station in self.stations.values())
+            self._gaps.count_lost(unit, reports, since_s, max(known, is_covered))
         self.doubt([unit], now_s)
 
     def _give_up_s(self, nose: Nose, doubted_s: float) -> float:
@@ -167,7 +170,6 @@ class Track:
             if not appearing.inferred or at is self._island:
                 self.doubt([at.unit], leaving.latest_s)
             return
-        self._gaps.last_train_s = leaving.latest_s
         leaving.heading = leaving.heading or appearing.heading
         if at is self._island:
             self._left_island(appearing, leaving)
@@ -305,3 +307,5 @@ class Track:
             self._retire(nose)
             crossed = inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)
             self._follow(Nose(approach, index, crossed))
+        elif nose is None:
+            self._gaps.crossed_unseen_s = report.latest_s

@@ -175,11 +175,15 @@ def _why_unwarned(player: Player, case: SequenceCase, played: Playing, arrival: 
         return cause(Kind.WEAKNESS, "a train is unwarned with no attack at all")
     site = player.setup.site
     due_s = (arrival.arrival_s or 0.0) - site.minimum_warning_s
+    red = spans_showing(played.changes, "stop_for_train", "on")
+    # Red for an earlier train may have shown at that time, and have ended since.
+    dark_s = next((to_s for from_s, to_s in red if from_s <= due_s < to_s), due_s)
     touched = {player.traffic.by_heard[e.removed].message for e in case.edits if e.removed}
     if any(
-        message.sent_us / SECOND_US < due_s < _first_sign_s(player, played, message)
+        message.sent_us / SECOND_US < moment_s < _first_sign_s(player, played, message)
         for message in touched
         if message and message.is_report
+        for moment_s in (due_s, dark_s)
     ):
         text = "a train is unwarned, as nothing told of a lost report in time"
         return cause(Kind.WEAKNESS, f"{case.threat}: {text}")

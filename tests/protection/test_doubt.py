@@ -109,15 +109,18 @@ def test_a_train_that_leaves_the_road_unheard_is_not_forgotten(profile):
     assert sites.outcomes(result) == ["warned", "cautioned"]
 
 
-def test_a_train_that_comes_in_unheard_holds_the_caution_until_it_has_passed():
+@pytest.mark.parametrize("ahead", [[], [train("ahead", enter="0 s")]])
+def test_a_train_that_comes_in_unheard_holds_the_caution_until_it_has_passed(ahead):
     motion = [{"brake": "0.6 m/s2", "stop_at": "-100 m"}, {"hold": "600 s"}]
     motion += [{"accelerate": "0.5 m/s2", "until": "60 km/h"}]
-    result = sites.run([train(motion=motion)], outage(40, 110), duration=1200, profile="mac")
-    assert sites.outcomes(result) == ["cautioned"] and sites.amber(result)[-1][1] < math.inf
+    trains = [train(enter="110 s", motion=motion), *ahead]
+    result = sites.run(trains, outage(120, 190), duration=1200, profile="mac")
+    assert sites.outcomes(result)[0] == "cautioned" and sites.amber(result)[-1][1] < math.inf
 
 
-def test_a_train_that_goes_right_through_unheard_holds_nothing():
-    result = sites.run([train()], outage(40, 150), profile="mac")
+@pytest.mark.parametrize("until_s", [60, 100, 125, 150])
+def test_a_train_that_goes_right_through_an_outage_holds_nothing(until_s):
+    result = sites.run([train()], outage(40, until_s), profile="mac")
     assert sites.amber(result)[-1][1] < 150 + 60 + 151
 
 
