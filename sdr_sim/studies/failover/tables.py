@@ -185,6 +185,7 @@ def trust_table(settings: Sequence[Document]) -> Table:
             Column("Longest warning (s)", ".1f"),
             "Unwarned with a station dead",
             Column("Share (95 %)", "s"),
+            Column("Least warning then (s)", ".1f"),
         ],
         [
             (
@@ -193,6 +194,7 @@ def trust_table(settings: Sequence[Document]) -> Table:
                 one["no_fault"]["warning_s"]["max"],
                 dead and dead["trains"]["unwarned"],
                 dead and rate_text(dead["trains"]["unwarned"], dead["trials"]),
+                dead and dead["warning_s"]["min"],
             )
             for one in settings
             for dead in [one["station_dead"]]
