@@ -1,5 +1,6 @@
 """The same trials on a dask.distributed cluster."""
 
+import logging
 import pickle
 import time
 from collections import Counter
@@ -34,6 +35,8 @@ def connected(address: str) -> Iterator[Any]:
             "--scheduler needs dask.distributed. Install it: pip install 'linkstack[cluster]'."
         ) from None
 
+    # It would log a traceback for a lost scheduler, which gets a message of ours.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     configured_s = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
     try:
         if not address.strip():
@@ -96,7 +99,10 @@ def run_on_cluster(
         future = next(finished)
         batch = batches.pop(future)
         if future.cancelled():
-            raise ConnectionError("The cluster gave up the work, or its scheduler has stopped.")
+            raise ConnectionError(
+                "The cluster gave up the work, or its scheduler has stopped. "
+                "With --out, the same command resumes the study."
+            )
         try:
             rows, took_s = future.result()
         except KilledWorker:
