@@ -53,6 +53,7 @@ class Track:
         self._island_spacing_m = island.spacing_m if island else 0.0
         self._overhang_m = max(site.road_width_m - self._island_spacing_m, 0) / 2
         self._road_clear_s = 0.0
+        self._left_outward_s: dict[int, float] = {}
         self._train_lost = False
         self._gaps = Gaps(self._approaches.values())
 
@@ -103,7 +104,8 @@ class Track:
         if unit in self._posts:
             approach, _ = self._posts[unit]
             known = sum(nose.inbound or nose.approach is approach for nose in self.noses)
-            is_covered = any(station.occupied for station in self.stations.values())
+            near = [self._island, *(self.stations[post.unit] for post in approach.posts)]
+            is_covered = any(station and station.occupied for station in near)
             self._gaps.count_lost(unit, reports, since_s, max(known, is_covered))
         self.doubt([unit], now_s)
 
@@ -219,8 +221,19 @@ class Track:
     def _left_outward(
         self, approach: Approach, index: int, appearing: Report, leaving: Report
     ) -> None:
-        inside = [nose for nose in self._on(approach) if nose.section <= index]
+        # A report that was borne out late is of no train that has been heard of since.
+        inside = [
+            nose
+            for nose in self._on(approach)
+            if nose.section <= index and nose.report.latest_s <= leaving.latest_s
+        ]
         here = [nose for nose in inside if nose.section == index]
+        self._left_outward_s[approach.posts[index].unit] = leaving.latest_s
+        if not here and any(
+            self._left_outward_s.get(post.unit, 0) > leaving.latest_s
+            for post in approach.posts[index + 1 :]
+        ):
+            return
         outbound = [nose for nose in inside if not nose.inbound]
         island = self._island
         if here:

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from controller.crossing import Controller
+from controller.reports import Report
 from linkstack import Codec, Direction, Frame, LinkKind, Profile, Stamp, Status
 from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard
@@ -12,7 +13,7 @@ from linkstack.link.stamps import ReplayGuard
 from tests import sites
 from tests.sites import fault, train
 
-W1, W2, W3, ISLAND = range(1, 5)
+W1, W2, W3, ISLAND, E3 = range(1, 6)
 APPEARING, LEAVING = Status.TRAIN_APPEARING, Status.TRAIN_LEAVING
 
 
@@ -116,6 +117,14 @@ def test_a_train_that_comes_in_unheard_holds_the_caution_until_it_has_passed(ahe
     trains = [train(enter="110 s", motion=motion), *ahead]
     result = sites.run(trains, outage(120, 190), duration=1200, profile="mac")
     assert sites.outcomes(result)[0] == "cautioned" and sites.amber(result)[-1][1] < math.inf
+
+
+def test_a_lost_leaving_on_the_far_side_does_not_explain_an_unheard_train():
+    setup = sites.setup()
+    track = Controller(setup.site, setup.codec).tracks[1]
+    track.stations[E3].take(Report(APPEARING, 1, 20.0, 10.0, 10.0, confirmed=True))
+    track.miss(W1, 2, since_s=50.0, now_s=110.0)
+    assert track.call(1000.0, ()).caution
 
 
 @pytest.mark.parametrize("until_s", [60, 100, 125, 150])
