@@ -248,3 +248,13 @@ def test_a_check_in_that_overtakes_a_report_makes_no_second_train(profile, stati
     )
     assert outcomes(result) == ["warned"]
     assert red(result)[-1][1] < result.arrivals[0].clear_s + 2
+
+
+def test_a_leaving_that_is_borne_out_late_does_not_bring_back_a_train_that_has_gone():
+    # Only the first copy of the first train's leaving E3 is heard, and the follower confirms it.
+    leaving_s = 30 + (1200 + 385 + 100) / 20
+    cut = [fault("link_down", "radio", leaving_s + 0.15, leaving_s + 1.3)]
+    trains = [train(count=2, every="25 s")]
+    for seed in range(6):
+        result = sites.run(trains, cut, links=["radio"], seed=seed)
+        assert (outcomes(result), amber(result)) == (["warned", "warned"], [])
