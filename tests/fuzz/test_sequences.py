@@ -13,8 +13,11 @@ from sdr_sim.fuzz.traffic import site_setup
 from tests import sites
 
 
-def fuzzed(profile, count, steer=True, **target):
-    fuzzer = SequenceFuzzer(Target(**target), profile, 1, steer=steer)
+def fuzzed(profile, count, only=None, *, steer=True):
+    class Narrowed(Target):
+        threats = (only,)
+
+    fuzzer = SequenceFuzzer(Narrowed() if only else Target(), profile, 1, steer=steer)
     fuzzer.fuzz(count, lambda _: None)
     return fuzzer
 
@@ -53,7 +56,7 @@ def test_crc_stops_all_but_a_forger():
 
 
 def test_an_outage_can_hide_a_train_under_any_profile():
-    fuzzer = fuzzed(Profile.MAC, 480, outages=True, random_trains=True)
+    fuzzer = fuzzed(Profile.MAC, 300, Threat.OUTAGE)
     assert fuzzer.tallies[Threat.OUTAGE].unwarned and not defects(fuzzer)
 
 
@@ -73,7 +76,7 @@ def test_continuous_supervision_closes_the_blind_window(tmp_path):
 
 
 def test_two_forged_frames_hide_a_train_under_classic_and_one_does_not():
-    fuzzer = fuzzed(Profile.CLASSIC, 420)
+    fuzzer = fuzzed(Profile.CLASSIC, 300, Threat.MASQUERADE)
     [found] = [
         finding
         for cause, finding in fuzzer.ledger.findings.items()
@@ -114,5 +117,6 @@ def test_a_frame_that_is_late_by_little_is_not_counted_as_wrongly_acted_on():
 
 
 def test_steering_reaches_more_states():
-    steered, blind = (len(fuzzed(Profile.CLASSIC, 420, steer).states) for steer in (True, False))
+    runs = (fuzzed(Profile.CLASSIC, 700, Threat.MASQUERADE, steer=s) for s in (True, False))
+    steered, blind = (len(run.states) for run in runs)
     assert steered > 1.1 * blind
