@@ -19,6 +19,10 @@ lint: .venv/test
 bench: .venv/test
 	@set -e; for script in benchmarks/bench_*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
+fuzz: .venv/test
+	$(INSTALL) -e '.[fuzz]'
+	$(BIN)/python fuzzing/run.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -9,11 +9,17 @@ from linkstack.link.ports import Heard, Link, Outgoing, Scheme
 from linkstack.link.sender import Sender, StandbySender
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import COPIES, NEVER
-from linkstack.profiles import Codec
+from linkstack.profiles import Codec, Profile
 from sensors.hall import Edge
 from sensors.pair import SensorPair, Sighting
 
 __all__: list[str] = []
+
+FOLLOW_UP_AFTER_US = 1_700_000
+"""A protected station checks in this soon after a train appears. If every copy of the report was
+lost, the check-in's counter shows it while there is still time to warn."""
+FOLLOW_UP_SLOTS = 5
+FOLLOW_UP_SLOT_US = 200_000
 
 
 @dataclass(frozen=True)
@@ -52,11 +58,15 @@ class Station:
         )
         self._check_in_us = NEVER if settings.scheme is Scheme.POLLED else first_check_in_us
         self._answered_us = -NEVER
+        self._follow_up_us = NEVER
+        self._follows_up = (
+            codec.profile is not Profile.CLASSIC and settings.scheme is not Scheme.CONTINUOUS
+        )
         self._battery_low = False
 
     @property
     def next_us(self) -> int:
-        return min(self._check_in_us, self._pair.next_us, self._sender.next_us)
+        return min(self._check_in_us, self._follow_up_us, self._pair.next_us, self._sender.next_us)
 
     @property
     def status(self) -> Status:
@@ -91,6 +101,10 @@ class Station:
         if now_us >= self._check_in_us:
             self._check_in_us = now_us + self._settings.check_in_us
             self._check_in(now_us)
+        if now_us >= self._follow_up_us:
+            # Behind a short train the leaving report is going out, which serves as well.
+            self._follow_up_us = NEVER
+            self._check_in(now_us)
         return self._sender.due(now_us, busy)
 
     def _check_in(self, now_us: int) -> None:
@@ -106,3 +120,6 @@ class Station:
     def _report(self, now_us: int, sightings: list[Sighting]) -> None:
         for sighting in sightings:
             self._sender.submit(now_us, *sighting, copies=COPIES)
+            if self._follows_up and sighting.status is Status.TRAIN_APPEARING:
+                slot = self._settings.unit % FOLLOW_UP_SLOTS
+                self._follow_up_us = now_us + FOLLOW_UP_AFTER_US + slot * FOLLOW_UP_SLOT_US

@@ -258,3 +258,19 @@ def test_a_leaving_that_is_borne_out_late_does_not_bring_back_a_train_that_has_g
     for seed in range(6):
         result = sites.run(trains, cut, links=["radio"], seed=seed)
         assert (outcomes(result), amber(result)) == (["warned", "warned"], [])
+
+
+@pytest.mark.parametrize("profile", ["crc", "mac"])
+def test_a_protected_report_that_is_wholly_lost_is_found_in_time(profile):
+    # So long and fast that its tail leaves W1, and its front reaches W2, too late.
+    passing_s = 30 + 305 / (120 / 3.6)
+    cuts = [
+        fault("link_down", link, passing_s - 0.2, passing_s + 1.3) for link in ("line", "radio")
+    ]
+    trains = [train(speed="120 km/h", length="800 m")]
+    assert outcomes(sites.run(trains, cuts)) == ["unwarned"]
+    results = [sites.run(trains, cuts, profile=profile, seed=seed) for seed in range(40)]
+    found = [r for r in results if raised_s(r, "reports_lost") < passing_s + 3]
+    assert {outcome for result in found for outcome in outcomes(result)} == {"warned"}
+    # The check-in that shows the loss collides with another station's in about 1 run of 30.
+    assert len(found) >= 35

@@ -113,7 +113,8 @@ def test_a_frame_that_is_late_by_little_is_not_counted_as_wrongly_acted_on():
         return judge_sequence(player, replace(case, edits=edits))
 
     assert not late_by(1_000_000).causes and not late_by(1_000_000).signals_changed
-    assert late_by(4_000_000).unnoticed_s == pytest.approx(4.2, abs=0.1)
+    # Unit 1 checks in 1.9 s after its report, and that frame takes 0.175 s to send and read.
+    assert late_by(4_000_000).unnoticed_s == pytest.approx(1.9 + 0.175, abs=0.01)
 
 
 def test_steering_reaches_more_states():
