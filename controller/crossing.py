@@ -56,7 +56,7 @@ class Controller:
             for number in sorted({station.track for station in site.stations})
         }
         self._intake = Intake(site, codec, guard or ReplayGuard())
-        self._copies = {s.unit: CopyCollector(s.unit, codec.frame_bits) for s in site.stations}
+        self._copies = {s.unit: CopyCollector(s, codec.frame_bits) for s in site.stations}
         self._sender = Sender(site.crossing, LAST_DEVICE_UNIT, site.links, codec, epoch)
         self._signs = SignCommander(site, self._sender, codec.frame_bits, now_s)
         self._gates = site.gates and Gates(site.gates)
@@ -94,11 +94,13 @@ class Controller:
         if silent and received.event_us is None:
             self.tracks[station.track].doubt(silent, now_s)
             self._decide_us = now_us
-        if sound and station.standby:
+        if verdict is Verdict.TAKEN:
+            verdict = self._take(now_us, watch, frame, heard, received)
+        # Answering every copy of a report would crowd out other stations' reports.
+        is_copy = frame.status >= Status.TRAIN_APPEARING and verdict is Verdict.COPY
+        if sound and station.standby and not is_copy:
             links = [link for link in station.links if link.name == heard.link]
             self._command(now_us, Command.ACKNOWLEDGE, watch, links)
-        if verdict is Verdict.TAKEN:
-            return self._take(now_us, watch, frame, heard, received)
         return verdict
 
     def see_lamps(self, dark: int) -> bool:

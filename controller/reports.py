@@ -2,8 +2,14 @@
 
 from dataclasses import dataclass
 
+from controller.site import StationSite
 from linkstack.frame import Direction, Frame, Status
-from linkstack.link.timing import COPIES_END_WITHIN_US, SECOND_US, copy_offsets_us
+from linkstack.link.timing import (
+    COPIES_END_WITHIN_US,
+    SECOND_US,
+    copy_offsets_us,
+    standby_offsets_us,
+)
 
 __all__: list[str] = []
 
@@ -44,8 +50,9 @@ def inferred_report(status: Status, now_s: float, heading: int = 0) -> Report:
 class CopyCollector:
     """For one station's classic frames."""
 
-    def __init__(self, unit: int, frame_bits: int) -> None:
-        self._last_copy_s = copy_offsets_us(unit, frame_bits)[-1] / SECOND_US
+    def __init__(self, station: StationSite, frame_bits: int) -> None:
+        offsets_us = standby_offsets_us if station.standby else copy_offsets_us
+        self._last_copy_s = offsets_us(station.unit, frame_bits)[-1] / SECOND_US
         self._open: dict[tuple[int, int, int], Report] = {}
 
     def collect(self, frame: Frame, heard_s: float) -> tuple[Report, bool]:

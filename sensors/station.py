@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from linkstack.frame import Command, Status
 from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard, Link, Outgoing, Scheme
-from linkstack.link.sender import Sender, StandbySender
+from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
+from linkstack.link.standby import StandbySender
 from linkstack.link.timing import COPIES, NEVER
 from linkstack.profiles import Codec, Profile
 from sensors.hall import Edge
@@ -102,8 +103,8 @@ class Station:
             self._check_in_us = now_us + self._settings.check_in_us
             self._check_in(now_us)
         if now_us >= self._follow_up_us:
-            # Behind a short train the leaving report is going out, which serves as well.
-            self._follow_up_us = NEVER
+            is_sending = self._sender.next_us != NEVER
+            self._follow_up_us = now_us + FOLLOW_UP_SLOT_US if is_sending else NEVER
             self._check_in(now_us)
         return self._sender.due(now_us, busy)
 

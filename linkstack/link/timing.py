@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cache
 from itertools import combinations
 
-from linkstack.frame import LAST_DEVICE_UNIT
+from linkstack.frame import FRAME_BITS, LAST_DEVICE_UNIT
 
 __all__: list[str] = []
 
@@ -34,6 +34,16 @@ def copy_offsets_us(unit: int, frame_bits: int) -> tuple[int, int, int]:
     """When a unit sends the three copies of a message, counted from the first."""
     patterns = _copy_patterns_us(frame_bits)
     return patterns[(unit - 1) % len(patterns)]
+
+
+def standby_offsets_us(unit: int, frame_bits: int) -> tuple[int, int, int, int]:
+    """The same for a standby station. Its fourth copy stands in for a first that went on a dead
+    link, and is sent only if nothing has been acknowledged."""
+    _, second_us, third_us = copy_offsets_us(unit, frame_bits)
+    # A protected frame's pattern leaves no room for the acknowledgement.
+    room_us = frame_bits * BIT_US + TURNAROUND_US // 2 if frame_bits > FRAME_BITS else 0
+    third_us += 2 * room_us
+    return 0, second_us + room_us, third_us, third_us + min(second_us + room_us, 700_000)
 
 
 @cache

@@ -274,3 +274,14 @@ def test_a_protected_report_that_is_wholly_lost_is_found_in_time(profile):
     assert {outcome for result in found for outcome in outcomes(result)} == {"warned"}
     # The check-in that shows the loss collides with another station's in about 1 run of 30.
     assert len(found) >= 35
+
+
+@pytest.mark.parametrize("late_s", [0.0, 0.06, 0.1, 0.15, 0.2])
+def test_two_standby_stations_that_report_together_are_both_heard(late_s):
+    # The tail leaves W1 as the front reaches W2, and the train then gains speed.
+    motion = [{"hold": "58.5 s"}, {"accelerate": "0.6 m/s2", "until": "120 km/h"}]
+    trains = [train(speed="36 km/h", length=f"{280 - 10 * late_s} m", motion=motion)]
+    result = sites.run(trains, [fault("link_down", "radio")], redundancy="standby", duration=150)
+    heard = [f for f in result.frames if f.outcome == "received" and 88 < f.start_us / 1e6 < 91]
+    assert {1, 2} <= {frame.unit for frame in heard}
+    assert outcomes(result) == ["warned"]

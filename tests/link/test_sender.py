@@ -4,7 +4,8 @@ import pytest
 
 from linkstack import Codec, LinkKind, Status
 from linkstack.link.ports import Link
-from linkstack.link.sender import Sender, StandbySender
+from linkstack.link.sender import Sender
+from linkstack.link.standby import StandbySender
 from linkstack.link.timing import NEVER, check_in_interval_us, copy_offsets_us
 
 CABLE, RADIO = Link("cable", LinkKind.CABLE), Link("radio", LinkKind.VHF)
@@ -70,11 +71,16 @@ def test_standby_moves_on_when_unacknowledged_and_comes_back():
     sender = StandbySender(1, 3, [CABLE, RADIO], Codec())
 
     def links_used(now_us, status, acknowledge):
-        sender.submit(now_us, status)
+        sender.submit(now_us, status, copies=3 if status >= Status.TRAIN_APPEARING else 1)
         return [link for _, link in drain(sender, acknowledge=acknowledge)]
 
     assert links_used(0, Status.TRAIN_ABSENT, ["cable"]) == ["cable"]
-    assert links_used(10**7, Status.TRAIN_APPEARING, ["radio"]) == ["cable", "radio"]
-    assert links_used(2 * 10**7, Status.TRAIN_LEAVING, ["radio"]) == ["radio"]
+    assert links_used(10**7, Status.TRAIN_APPEARING, ["radio"]) == [
+        "cable",
+        "cable",
+        "radio",
+        "radio",
+    ]
+    assert links_used(2 * 10**7, Status.TRAIN_LEAVING, ["radio"]) == ["radio"] * 3
     assert links_used(3 * 10**7, Status.TRAIN_ABSENT, ["cable", "radio"]) == ["cable", "radio"]
-    assert links_used(4 * 10**7, Status.TRAIN_APPEARING, ["cable"]) == ["cable"]
+    assert links_used(4 * 10**7, Status.TRAIN_APPEARING, ["cable"]) == ["cable"] * 3
