@@ -1,9 +1,10 @@
 """Measured runs that are named on the command line, not in the scenario."""
 
 import re
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -13,9 +14,11 @@ from sdr_sim.cli.scenario_options import show_notes
 if TYPE_CHECKING:
     from controller.site import Site
     from sdr_sim.trains.motion import Train
+    from sdr_sim.trains.traces import TraceOptions
 
 __all__: list[str] = []
 
+Read = TypeVar("Read")
 ReadingOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -32,6 +35,14 @@ def open_runs(
 ) -> list["Train"]:
     """Their approaches. What was assumed is said on standard error."""
     from sdr_sim.systems.traffic import measured_trains
+
+    return read_with(reading, lambda options: measured_trains(site, paths, options, reach_m))
+
+
+def read_with(
+    reading: list[str] | None, read: Callable[["TraceOptions"], tuple[Read, list[str]]]
+) -> Read:
+    """Call `read` with the options of `--reading`, and show the notes that it gives."""
     from sdr_sim.trains.traces import TraceOptions
 
     keys = [field.name for field in fields(TraceOptions)]
@@ -46,11 +57,11 @@ def open_runs(
             raise InputError("--reading repair: write repair=true or repair=false.")
         options[key] = value.lower() == "true" if key == "repair" else value
     try:
-        trains, notes = measured_trains(site, paths, TraceOptions(**options), reach_m)
+        result, notes = read(TraceOptions(**options))
     except InputError as error:
         raise InputError(_for_the_command_line(str(error))) from None
     show_notes("note", [_for_the_command_line(text) for text in notes])
-    return trains
+    return result
 
 
 def _for_the_command_line(message: str) -> str:

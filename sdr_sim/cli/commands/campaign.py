@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from linkstack.errors import InputError
+from sdr_sim.cli.measured_runs import ReadingOption, read_with
 from sdr_sim.cli.options import (
     ForceOption,
     JsonOption,
@@ -90,6 +92,7 @@ def command(
             metavar="FILE", help="A measured run, in place of the scenario's. May be repeated."
         ),
     ] = None,
+    reading: ReadingOption = None,
     every: Annotated[
         str, typer.Option(metavar="LENGTH", help="From one place of the road to the next.")
     ] = "100m",
@@ -122,7 +125,7 @@ def command(
     sweeps = read_sweeps([*_policy_sweep(policy), *(sweep or [])])
     if both := [key for key in sweeps if key in changes]:
         raise InputError(f"{both[0]} is both set and swept. Leave out one of the two.")
-    traces = _read_traces(trace or [])
+    traces = _read_traces(trace or [], reading)
     points = _points(scenario, changes, points_of(sweeps), trains, traces, every_m)
     run_study(Campaign(points, trials), present, command_line(context), running)
 
@@ -140,12 +143,10 @@ def _policy_sweep(names: list[str] | None) -> list[str]:
     return [f"{POLICY_KEY}={','.join(Policy if 'all' in words else words)}"]
 
 
-def _read_traces(paths: list[Path]) -> list[tuple[str, "Motion"]]:
-    from sdr_sim.trains.traces import TraceOptions, load_trace
+def _read_traces(paths: list[Path], reading: list[str] | None) -> list[tuple[str, "Motion"]]:
+    from sdr_sim.trains.traces import load_trace
 
-    traces = [load_trace(path, TraceOptions()) for path in paths]
-    show_notes("note", [text for trace in traces for text in trace.notes])
-    return [(path.name, trace.motion) for path, trace in zip(paths, traces, strict=True)]
+    return [(path.name, read_with(reading, partial(load_trace, path))) for path in paths]
 
 
 def _points(
