@@ -23,6 +23,10 @@ FOLLOW_UP_SLOTS = 5
 FOLLOW_UP_SLOT_US = 200_000
 
 
+def sends_follow_ups(profile: Profile, scheme: Scheme) -> bool:
+    return profile is not Profile.CLASSIC and scheme is not Scheme.CONTINUOUS
+
+
 @dataclass(frozen=True)
 class StationSettings:
     crossing: int
@@ -60,9 +64,7 @@ class Station:
         self._check_in_us = NEVER if settings.scheme is Scheme.POLLED else first_check_in_us
         self._answered_us = -NEVER
         self._follow_up_us = NEVER
-        self._follows_up = (
-            codec.profile is not Profile.CLASSIC and settings.scheme is not Scheme.CONTINUOUS
-        )
+        self._follows_up = sends_follow_ups(codec.profile, settings.scheme)
         self._battery_low = False
 
     @property

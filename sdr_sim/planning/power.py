@@ -8,6 +8,7 @@ from sdr_sim.channels.settings import CableLink, LinkSettings
 from sdr_sim.planning.links import duty_cycle
 from sdr_sim.planning.settings import DAY_S, HOUR_S, PlanTable
 from sdr_sim.scenario.setup import Setup
+from sensors.station import sends_follow_ups
 
 __all__: list[str] = []
 
@@ -54,7 +55,8 @@ def power_of(plan: PlanTable, station: str = "", link_w: float = 0.0) -> Power:
 def hungriest_station(setup: Setup) -> Power:
     plan = setup.scenario.plan
     drives_w = {link.name: drive_w(link) for link in setup.scenario.links}
-    reports_s = 2 * COPIES * setup.codec.frame_bits * BIT_US / SECOND_US
+    bursts = 2 * COPIES + sends_follow_ups(setup.codec.profile, setup.site.scheme)
+    reports_s = bursts * setup.codec.frame_bits * BIT_US / SECOND_US
     on_air = min(duty_cycle(setup) + reports_s / plan.headway_s, 1.0)
     draws_w = {
         site.name: sum(

@@ -9,15 +9,11 @@ from sdr_sim.engine.messages import FOREIGN_UNIT, Burst, Message
 from sdr_sim.planning.power import drive_w
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.runner.study import Row
+from sensors.station import sends_follow_ups
 
 __all__: list[str] = []
 
 AIR_COLUMNS: dict[str, type] = {"bursts": int, "collided": int, "air_s": float, "energy_j": float}
-
-
-def is_report(burst: Burst) -> bool:
-    """Whether it tells of a train appearing or leaving."""
-    return Frame.from_bits(burst.emission.bits[:FRAME_BITS]).status >= Status.TRAIN_APPEARING
 
 
 class AirMeter:
@@ -34,6 +30,8 @@ class AirMeter:
         self._last: dict[str, tuple[int, bool]] = {}
         """On each link: when the last burst ends, and whether it has yet to count as collided."""
         self._air_us: Counter[str] = Counter()
+        self._follows_up = sends_follow_ups(setup.codec.profile, setup.site.scheme)
+        self._owing_follow_up: set[tuple[int, str]] = set()
         self._bursts = self._collided = 0
         self._energy_j = 0.0
 
@@ -42,7 +40,7 @@ class AirMeter:
             return
         link, sender, end_us = message.link, message.sender, message.emission.end_us
         counts = self._from_us <= now_us < self._to_us
-        counts = counts and (not self._reports_only or is_report(message))
+        counts = counts and (not self._reports_only or self._is_for_a_train(message))
         if not (self._own_channels and sender in self._stations):
             last_end_us, last_is_clean = self._last.get(link, (0, False))
             overlaps = last_end_us > now_us
@@ -53,6 +51,17 @@ class AirMeter:
             self._air_us[link] += end_us - now_us
             if sender in self._stations:
                 self._energy_j += self._output_w[link] * (end_us - now_us) / SECOND_US
+
+    def _is_for_a_train(self, burst: Burst) -> bool:
+        """A report, or the check-in with which a protected station follows one."""
+        status = Frame.from_bits(burst.emission.bits[:FRAME_BITS]).status
+        transmitter = burst.sender, burst.link
+        if status is Status.TRAIN_APPEARING and self._follows_up:
+            self._owing_follow_up.add(transmitter)
+        elif status < Status.TRAIN_APPEARING and transmitter in self._owing_follow_up:
+            self._owing_follow_up.remove(transmitter)
+            return True
+        return status >= Status.TRAIN_APPEARING
 
     def row(self) -> Row:
         """Air time is that of the busiest link, and energy what all stations sent out."""

@@ -82,9 +82,10 @@ def test_sweeps_make_a_grid_and_each_point_shows_its_costs(campaign):
         points, [(24, 0.05), (24, 0.144), (28, 0.05), (28, 0.144)], strict=True
     ):
         assert point["warning_s"]["mean"] == pytest.approx(warning_s, abs=0.4)
-        # Seven stations send two reports three times each, at 100 mW.
-        assert point["service"]["per_train"]["air_s"] == pytest.approx(42 * burst_s)
-        assert point["service"]["per_train"]["energy_j"] == pytest.approx(4.2 * burst_s)
+        # Seven stations send two reports three times, at 100 mW; protected ones add a check-in.
+        bursts = 42 if burst_s == 0.05 else 49
+        assert point["service"]["per_train"]["air_s"] == pytest.approx(bursts * burst_s)
+        assert point["service"]["per_train"]["energy_j"] == pytest.approx(bursts * 0.1 * burst_s)
 
 
 def test_the_road_is_placed_all_along_a_measured_run(campaign, steady_run, tmp_path):
