@@ -1,6 +1,7 @@
 """Loading the scenario that a command was given, with the command line's changes."""
 
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -53,7 +54,10 @@ def changes_of(
         key, equals, written = setting.partition("=")
         if not equals or not 0 < len(key) < 200:
             raise InputError(f"--set {setting[:80]}: write it as KEY=VALUE, such as seed=2.")
-        changes[key.strip()] = read_value(written.strip())
+        value = read_value(written.strip())
+        if key.strip().rpartition(".")[2] in ("keys", "trace") and isinstance(value, str):
+            value = str(Path(value).absolute())  # Not relative to the scenario, as in its file.
+        changes[key.strip()] = value
     named = {
         "seed": seed,
         "crossing.policy": policy,

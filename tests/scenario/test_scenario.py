@@ -186,3 +186,10 @@ def test_check_says_where_the_guarantee_does_not_reach(cli, tmp_path, keys, word
     assert done.returncode == 1
     assert any(words in warning for warning in report["warnings"])
     assert report["meets_bound"] == ("line_speed" not in keys)
+
+
+def test_a_path_on_the_command_line_is_relative_to_the_current_folder(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli("keys").returncode == 0
+    settings = ("--set", "crossing.profile=mac", "--set", "crossing.keys=site.keys")
+    assert cli("check", "default", *settings).returncode == 0

@@ -6,6 +6,7 @@ import pytest
 from linkstack.errors import InputError
 from sdr_sim.scenario.files import example_path
 from sdr_sim.studies.campaign.sweep import read_sweeps
+from tests import sites
 
 
 @pytest.fixture
@@ -132,7 +133,7 @@ def test_a_scenarios_faults_keep_their_place_in_its_time(campaign, cli, tmp_path
 def test_a_key_file_reaches_no_saved_trial(campaign, cli, tmp_path):
     path = with_tables(tmp_path, "single-link", "")
     assert cli("keys", path, "-o", tmp_path / "site.keys").returncode == 0
-    options = ("--profile", "mac", "--set", "crossing.keys=site.keys", "--trials", 1)
+    options = ("--profile", "mac", "--set", f"crossing.keys={tmp_path}/site.keys", "--trials", 1)
     campaign(path, *options, "--set", "crossing.line_speed=300km/h", "--out", tmp_path / "out")
     assert "keys" not in (tmp_path / "out/unwarned/trial-000000.toml").read_text()
 
@@ -155,3 +156,9 @@ def test_bad_input_gets_its_cure(cli, options, words):
     done = cli("campaign", *options)
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr
+
+
+def test_random_trains_come_only_from_the_side_that_a_one_way_track_watches(cli, tmp_path):
+    (tmp_path / "site.toml").write_text(sites.text(layout={"E": 900, "island": 0}))
+    done = cli("campaign", tmp_path / "site.toml", "--trials", 16, "--workers", 1)
+    assert (done.returncode, "Unwarned: 0" in done.stdout) == (0, True)

@@ -136,8 +136,8 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path):
 @pytest.mark.parametrize(
     ("module", "options", "extra"),
     [
-        ("distributed", ("--scheduler", "unused"), "linkstack[cluster]"),
-        ("pyarrow.parquet", ("--format", "parquet"), "linkstack[parquet]"),
+        ("distributed", ("--scheduler", "unused"), ".[cluster]"),
+        ("pyarrow.parquet", ("--format", "parquet"), ".[parquet]"),
     ],
 )
 def test_a_missing_extra_is_named(cli, monkeypatch, tmp_path, module, options, extra):

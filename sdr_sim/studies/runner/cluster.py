@@ -32,7 +32,7 @@ def connected(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs dask.distributed. Install it: pip install 'linkstack[cluster]'."
+            "--scheduler needs dask.distributed. In the clone, run: pip install '.[cluster]'."
         ) from None
 
     # It would log a traceback for a lost scheduler, which gets a message of ours.

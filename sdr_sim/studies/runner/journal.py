@@ -150,7 +150,7 @@ def require_parquet() -> None:
         import pyarrow.parquet  # noqa: F401
     except ImportError:
         raise InputError(
-            "--format parquet needs pyarrow. Install it: pip install 'linkstack[parquet]'."
+            "--format parquet needs pyarrow. In the clone, run: pip install '.[parquet]'."
         ) from None
 
 
