@@ -18,10 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linkstack.files import write_text
+from linkstack.link.timing import BIT_US
 from linkstack.profiles import Profile
 from sdr_sim.channels import calibration
 from sdr_sim.channels.base import (
-    BIT_US,
     RATE_HZ,
     SAMPLE_US,
     STUCK_TONE_HZ,

@@ -53,7 +53,7 @@ class Controller:
         self.supervisor = Supervisor(site, codec.frame_bits, now_s)
         self.tracks = {
             number: Track(site, [s for s in site.stations if s.track == number], self._policy)
-            for number in sorted({station.track for station in site.stations})
+            for number in site.tracks
         }
         self._intake = Intake(site, codec, guard or ReplayGuard())
         self._copies = {s.unit: CopyCollector(s, codec.frame_bits) for s in site.stations}

@@ -42,7 +42,7 @@ class SelfTest:
         """A train at line speed must be warned of as well as the layout allows, and then no more.
         Successive tests take the tracks in turn."""
         site = self._site
-        tracks = sorted({station.track for station in site.stations})
+        tracks = site.tracks
         number = tracks[self.completed % len(tracks)]
         stations = [station for station in site.stations if station.track == number]
         speed_mps = site.limits.line_speed_mps

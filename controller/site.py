@@ -79,6 +79,10 @@ class Site:
     self_test_s: float = 600.0
 
     @property
+    def tracks(self) -> list[int]:
+        return sorted({station.track for station in self.stations})
+
+    @property
     def has_standby(self) -> bool:
         return any(station.standby for station in self.stations)
 

@@ -25,6 +25,11 @@ def create_keys(path: Path, units: Iterable[int], *, overwrite: bool = False) ->
     write_text(path, text + "\n", overwrite=overwrite, mode=0o600)
 
 
+def require_private(path: Path, found: os.stat_result) -> None:
+    if os.name == "posix" and found.st_mode & 0o077:
+        raise InputError(f"Others can read or change the key file {path}. Run chmod 600 on it.")
+
+
 def read_keys(path: Path) -> dict[int, bytes]:
     cure = "Make one with `linkstack keys`."
     try:
@@ -34,8 +39,7 @@ def read_keys(path: Path) -> dict[int, bytes]:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read the key file {path}: {error.strerror}. {cure}") from error
-    if os.name == "posix" and found.st_mode & 0o077:
-        raise InputError(f"Others can read or change the key file {path}. Run chmod 600 on it.")
+    require_private(path, found)
     try:
         document = json.loads(content)
         version = document["format"]

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from linkstack.modem import BIT_RATE_HZ, MARK_HZ
+from linkstack.modem import MARK_HZ
 
 __all__: list[str] = []
 
 RATE_HZ = 8000
 SAMPLE_US = 1_000_000 // RATE_HZ
-BIT_US = 1_000_000 // BIT_RATE_HZ
 STUCK_TONE_HZ = MARK_HZ
 KEY_UP_US = 5000
 """How long before its tones a radio's carrier comes on."""

@@ -12,7 +12,8 @@ from linkstack.frame import (
     Frame,
     FrameError,
 )
-from sdr_sim.channels.base import BIT_US, HEALTHY, Conditions, Emission
+from linkstack.link.timing import BIT_US
+from sdr_sim.channels.base import HEALTHY, Conditions, Emission
 from sdr_sim.channels.budget import link_budget
 from sdr_sim.channels.calibration import calibration_of
 from sdr_sim.channels.fading import fading_gain

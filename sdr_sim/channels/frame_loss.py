@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from linkstack.frame import FRAME_BITS
-from sdr_sim.channels.base import BIT_US, RATE_HZ
+from linkstack.link.timing import BIT_US
+from sdr_sim.channels.base import RATE_HZ
 from sdr_sim.channels.budget import link_budget
 from sdr_sim.channels.calibration import (
     CALIBRATED_BITS,

@@ -14,6 +14,7 @@ from sdr_sim.inputs.units import Dimension
 __all__: list[str] = []
 
 VIOLATION_FOUND = 1
+INTERRUPTED = 130
 LARGEST_SEED = 2**63 - 1
 
 ScenarioArgument = Annotated[

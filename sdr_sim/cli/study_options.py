@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Protocol, TypeVar
 import typer
 
 from linkstack.errors import InputError
-from sdr_sim.cli.options import VIOLATION_FOUND, json_text, note
+from sdr_sim.cli.options import INTERRUPTED, VIOLATION_FOUND, json_text, note
 from sdr_sim.cli.scenario_options import show_notes
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 __all__: list[str] = []
 
-INTERRUPTED = 130
 MOST_TRIALS = 100_000_000
 _NO_PART_OF_THE_RESULT = ("workers", "scheduler", "as_json", "out", "force")
 

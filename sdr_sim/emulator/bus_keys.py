@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from linkstack import files
 from linkstack.errors import InputError
-from linkstack.keys import KEY_BYTES, LARGEST_KEY_FILE_BYTES, read_keys
+from linkstack.keys import KEY_BYTES, LARGEST_KEY_FILE_BYTES, read_keys, require_private
 from linkstack.profiles import Profile
 from sdr_sim.emulator.roles import Role, roles_of
 from sdr_sim.scenario.setup import Setup
@@ -109,8 +109,7 @@ def read_bus_keys(path: Path, kind: type[KeyFile]) -> KeyFile:
     refusal = InputError(f"{path} is not {whose} key file. `linkstack buskeys` makes them.")
     if not path.is_file() or path.stat().st_size > LARGEST_KEY_FILE_BYTES:
         raise refusal
-    if path.stat().st_mode & 0o077:
-        raise InputError(f"Others can read or change the key file {path}. Run chmod 600 on it.")
+    require_private(path, path.stat())
     try:
         return kind.model_validate(json.loads(path.read_bytes()))
     except (ValueError, RecursionError):

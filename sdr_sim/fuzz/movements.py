@@ -18,7 +18,7 @@ GENTLEST_MPS2 = 0.02
 def random_trains(site: Site, draw: Random) -> list[Train]:
     reach_m = site_reach_m(site)
     trains: list[Train] = []
-    for track in sorted({station.track for station in site.stations}):
+    for track in site.tracks:
         enter_s = draw.uniform(10, 90)
         for _ in range(TRAINS_A_TRACK):
             train = _train(site, draw, f"random {len(trains) + 1}", track, enter_s)

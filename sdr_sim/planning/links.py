@@ -123,7 +123,7 @@ def _service(setup: Setup, watch_s: float) -> list[Train]:
     site, headway_s = setup.site, setup.scenario.plan.headway_s
     count = math.ceil(watch_s / headway_s)
     patterns = design_trains(site, site_reach_m(site), min(count, 16), setup.seed)
-    tracks = sorted({station.track for station in site.stations})
+    tracks = site.tracks
     free_s = dict.fromkeys(tracks, 0.0)
     trains = []
     for index in range(count):

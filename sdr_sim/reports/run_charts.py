@@ -61,7 +61,7 @@ def _bars(result: Result, signal: str, aspect: str, unit_s: float) -> list[tuple
 def time_distance(result: Result) -> Chart:
     setup = result.setup
     unit_s, time_label = _time_unit(setup.duration_s)
-    tracks = sorted({station.track for station in setup.site.stations})
+    tracks = setup.site.tracks
     used = {change.signal for change in result.signals} | {"stop_for_train", "malfunction"}
     rows = {label: row for label, row in ASPECT_ROWS.items() if row[0] in used}
     heights = [2.9 if len(tracks) == 1 else 2.2] * len(tracks) + [0.24 * len(rows)]

@@ -37,7 +37,7 @@ class Cover(NamedTuple):
 
 def covers(site: Site) -> list[Cover]:
     found = []
-    for track in sorted({station.track for station in site.stations}):
+    for track in site.tracks:
         stations = [station for station in site.stations if station.track == track]
         for side, side_name in SIDE_NAMES.items():
             approach = Approach(site, stations, side)
@@ -92,7 +92,7 @@ def _layout_warnings(setup: Setup) -> Iterator[str]:
                 f"at least {math.ceil(needed_m / 10) * 10 + 10} m out, or lower line_speed."
             )
     islands = {station.track: station for station in site.stations if station.position_m == 0}
-    for track in sorted({station.track for station in site.stations}):
+    for track in site.tracks:
         if track not in islands:
             yield (
                 f"Track {track} has no island pair, so a warning lasts until the train leaves a "

@@ -34,7 +34,7 @@ def example_names() -> list[str]:
 def example_path(name: str) -> Path:
     plain = name.lower().replace("_", "-")
     if plain not in example_names():
-        raise InputError(f"There is no example named {name!r}. {_known_examples(plain)}")
+        raise InputError(f"There is no example named {name!r}. {_known_examples()}")
     return EXAMPLES / f"{plain}.toml"
 
 
@@ -45,11 +45,11 @@ def locate(name: str | Path) -> Path:
     if plain in example_names() and not path.is_file():
         return example_path(plain)
     if not path.exists():
-        raise InputError(f"{name} is neither a file nor an example. {_known_examples(plain)}")
+        raise InputError(f"{name} is neither a file nor an example. {_known_examples()}")
     return path
 
 
-def _known_examples(name: str) -> str:
+def _known_examples() -> str:
     return f"The examples are: {', '.join(example_names())}."
 
 

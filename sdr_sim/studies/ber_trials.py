@@ -16,10 +16,11 @@ from linkstack.frame import (
     LinkKind,
     Status,
 )
+from linkstack.link.timing import BIT_US
 from linkstack.modem import BIT_RATE_HZ, Reception, demodulate, modulate
 from linkstack.profiles import STAMP_BITS, Codec, Profile, Stamp
 from sdr_sim.channels import dsp
-from sdr_sim.channels.base import BIT_US, HEALTHY, RATE_HZ, SAMPLE_US, Audio, Conditions, Emission
+from sdr_sim.channels.base import HEALTHY, RATE_HZ, SAMPLE_US, Audio, Conditions, Emission
 from sdr_sim.channels.propagation import power_ratio
 from sdr_sim.channels.settings import LinkSettings, VhfLink
 from sdr_sim.channels.waveform import WaveformChannel, waveform_channel

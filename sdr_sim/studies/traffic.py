@@ -46,7 +46,7 @@ class Traffic(Protocol):
 def routes(site: Site) -> list[tuple[int, int]]:
     """Each track, in each direction. One with stations on only one side is taken to be one-way."""
     found = []
-    for track in sorted({station.track for station in site.stations}):
+    for track in site.tracks:
         positions_m = [station.position_m for station in site.stations if station.track == track]
         watched = [facing for facing in (1, -1) if any(x * facing < 0 for x in positions_m)]
         found += [(track, facing) for facing in watched or (1, -1)]

@@ -20,7 +20,7 @@ from sdr_sim.cli.frame_options import (
     profile_by_length,
 )
 from sdr_sim.cli.frame_printer import FramePrinter
-from sdr_sim.cli.options import ProfileOption, note, quantity
+from sdr_sim.cli.options import INTERRUPTED, ProfileOption, note, quantity
 from sdr_sim.cli.pipes import quiet_when_cut_off, require_reader
 from sdr_sim.inputs.units import TIME
 
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
     from linkstack.recordings.recording import Recording
 
 __all__: list[str] = []
-
-INTERRUPTED = 130
 
 
 def command(

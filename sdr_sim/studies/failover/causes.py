@@ -44,7 +44,7 @@ def victims(blame: Blame, trials: int, site: Site) -> str:
     """Which trains were unwarned, and what they got."""
     ways = ""
     if len(blame.routes) < len(routes(site)):
-        one_track = len({station.track for station in site.stations}) == 1
+        one_track = len(site.tracks) == 1
         named = (way if one_track else f"{way} track {n}" for n, way in sorted(blame.routes))
         ways = f" going {' or '.join(named)}"
     if blame.warning_s.most == 0:
