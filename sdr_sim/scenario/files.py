@@ -57,15 +57,14 @@ def load_setup(name: str | Path, changes: Mapping[str, Any] | None = None) -> Se
     """Read a scenario and all that it names. `changes` replace its values: each has a key such
     as `seed` or `crossing.policy`, and a value as the file would give it, or None for no change."""
     path = locate(name)
-    notes: list[str] = []
-    text = read_text(path, largest_bytes=LARGEST_SCENARIO_BYTES, note=notes.append)
+    text, notes = _read(path)
     setup = setup_from_text(text, str(name), path.parent, changes)
     return replace(setup, notes=(*notes, *setup.notes))
 
 
 def load_scenario(name: str | Path) -> Scenario:
     """Read a scenario without the traces and keys that it names."""
-    text = read_text(locate(name), largest_bytes=LARGEST_SCENARIO_BYTES)
+    text, _ = _read(locate(name))
     try:
         return _validate(_parse(text, str(name)))
     except ScenarioProblem as problem:
@@ -105,6 +104,17 @@ def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
             if folder and key in table:
                 table[key] = str((folder / table[key]).resolve())
     return tomli_w.dumps({"format": SCENARIO_FORMAT} | document)
+
+
+def _read(path: Path) -> tuple[str, list[str]]:
+    """The file's text, with a title row made a comment, and notes on what was assumed."""
+    notes: list[str] = []
+    text = read_text(path, largest_bytes=LARGEST_SCENARIO_BYTES, note=notes.append)
+    first, _, rest = text.lstrip().partition("\n")
+    if first[:1].isalnum() and "=" not in first and "=" in rest:
+        notes.append(f"{path}: the first line, {first[:60]!r}, was taken for a title and left out.")
+        text = text.replace(first, "#", 1)
+    return text, notes
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:

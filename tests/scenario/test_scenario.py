@@ -46,8 +46,9 @@ def test_a_written_scenario_reads_back_the_same(name):
         DEFAULT.replace('["line", "radio"]', '["Line", "RADIO"]').encode(),
         DEFAULT.replace("0x5A3C7", '"0x5a3c7"').encode(),
         DEFAULT.replace(" = ", "\u00a0=\u00a0").encode(),
+        ("\nCrossing at Mill Lane; draft 2\n\n" + DEFAULT).encode(),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_scenario_as_people_save_it(tmp_path, saved):
     (tmp_path / "site.toml").write_bytes(saved)
@@ -132,6 +133,14 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(program, tmp_path):
     command = [*program, "run", tmp_path / "site.toml"]
     done = subprocess.run(command, capture_output=True, env={"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, done.stdout[:7]) == (0, rb"\u0141:")
+
+
+def test_a_title_row_is_left_out_with_a_note_and_keeps_the_line_numbers(cli, tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text("Mill Lane\n" + sites.text())
+    assert "'Mill Lane', was taken for a title" in cli("check", path).stderr
+    path.write_text("Mill Lane\nsed = 1\n" + sites.text())
+    assert "line 2: sed: unknown key" in cli("check", path).stderr
 
 
 def test_a_bad_option_is_not_blamed_on_the_file(cli):
