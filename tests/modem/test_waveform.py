@@ -1,5 +1,4 @@
 import csv
-import shutil
 import subprocess
 
 import numpy as np
@@ -8,10 +7,8 @@ import soundfile
 
 from linkstack import InputError
 from linkstack.modem import demodulate, modulate
+from tests.modem.minimodem import TONES, needs_minimodem, send
 from tests.modem.trials import BITS, frames, random_bits
-
-needs_minimodem = pytest.mark.skipif(not shutil.which("minimodem"), reason="needs minimodem")
-TONES = ["1000", "-M", "1200", "-S", "2200", "-q"]
 
 
 @pytest.mark.parametrize("clock_error", [0, 0.01])
@@ -71,12 +68,14 @@ def test_what_minimodem_sends_is_read(rate_hz, tmp_path):
     rng = np.random.default_rng(rate_hz)
     path = tmp_path / "sent.wav"
     for bits in [BITS, *(random_bits(rng) for _ in range(8))]:
-        subprocess.run(
-            ["minimodem", "--tx", *TONES, "--binary-raw", "5", "-R", str(rate_hz), "-f", path],
-            input=bytes(int(bits[at : at + 5][::-1], 2) for at in range(0, 50, 5)),
-            check=True,
-        )
+        send(bits, rate_hz, path)
         assert frames(demodulate(soundfile.read(path)[0], rate_hz)) == [bits]
+
+
+@pytest.mark.parametrize(("before", "after"), [(40, 2), (0, 42)])
+def test_a_frame_inside_idle_tone_has_no_edge_to_be_read_from(before, after):
+    found = demodulate(modulate("1" * before + BITS + "1" * after, 48000), 48000)
+    assert {each.outcome for each in found} == {"length"}
 
 
 @needs_minimodem

@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pytest
 import soundfile
 
 from linkstack.keys import create_keys
+from tests.modem.minimodem import needs_minimodem, send
 from tests.recordings.signals import FIRST, SECOND, THIRD
 
 FIELDS = ["--crossing", "0x5A3C7", "--link", "vhf", "--unit", "3", "--status", "train_appearing"]
@@ -138,11 +138,9 @@ def test_encode_pipes_into_decode(program):
     assert json.loads(heard.stdout)["bits"] == FIRST
 
 
-@pytest.mark.skipif(not shutil.which("minimodem"), reason="needs minimodem")
+@needs_minimodem
 def test_what_minimodem_sends_decodes(decode, tmp_path):
-    groups = bytes(int(FIRST[at : at + 5][::-1], 2) for at in range(0, 50, 5))
-    command = "minimodem --tx 1000 -M 1200 -S 2200 --binary-raw 5 -R 48000 -f out.wav"
-    subprocess.run(command.split(), input=groups, cwd=tmp_path, check=True)
+    send(FIRST, 48000, tmp_path / "out.wav")
     assert decode(tmp_path / "out.wav") == [(0, FIRST)]
 
 
