@@ -75,6 +75,9 @@ class Controller:
         verdict, frame, _, reports_lost = received
         if frame is None:
             return verdict
+        sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
+        if sound and (heard.dead_tone or self.supervisor.dead_tones):
+            self.supervisor.heard_tones(frame.unit, heard, now_us / SECOND_US)
         watch = self.supervisor.watches.get(frame.unit)
         if watch is None:
             if verdict is Verdict.TAKEN:
@@ -88,7 +91,6 @@ class Controller:
             self._timed_alarms[alarm] = now_s + REPORTS_LOST_CAUTION_S
             self.tracks[station.track].miss(station.unit, reports_lost, watch.last_s, now_s)
             self._decide_us = now_us
-        sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
         silent = self.supervisor.heard(watch, heard.link, frame.status, now_s) if sound else []
         # A protected frame says whether reports were lost. After a classic one, silence must.
         if silent and received.event_us is None:

@@ -9,6 +9,7 @@ __all__: list[str] = []
 class Fault(StrEnum):
     LINK_SILENT = "link_silent"
     ON_STANDBY_LINK = "on_standby_link"
+    DEAD_TONE = "dead_tone"
     MINOR_FAULT = "minor_fault"
     ONE_LAMP_OUT = "one_lamp_out"
     SIGN_SILENT = "sign_silent"
@@ -26,6 +27,7 @@ REDUNDANCY_LOST = frozenset(
     {
         Fault.LINK_SILENT,
         Fault.ON_STANDBY_LINK,
+        Fault.DEAD_TONE,
         Fault.MINOR_FAULT,
         Fault.ONE_LAMP_OUT,
         Fault.SIGN_SILENT,

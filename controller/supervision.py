@@ -5,7 +5,7 @@ import math
 from controller.signals import Alarm, Fault
 from controller.site import Site, StationSite
 from linkstack.frame import Status
-from linkstack.link.ports import Scheme
+from linkstack.link.ports import Heard, Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
 
 __all__: list[str] = []
@@ -56,6 +56,8 @@ class Supervisor:
         self.watches = {station.unit: Watch(station, now_s) for station in site.stations}
         self.alarms: frozenset[Alarm] = frozenset()
         self.unsound_units: set[int] = set()
+        self.dead_tones: set[Alarm] = set()
+        self._names = {device.unit: device.name for device in (*site.stations, *site.signs)}
         self._period_s = check_in_period_s(site, frame_bits)
         self._limit_s = silence_limit_s(site, frame_bits)
         self._hold_s = blind_hold_s(site)
@@ -86,13 +88,21 @@ class Supervisor:
         is_long = silent_s >= self._limit_s or silent_s > 2.5 * self._period_s + GRACE_S
         return together if is_long or len(together) > 2 else []
 
+    def heard_tones(self, unit: int, heard: Heard, now_s: float) -> None:
+        """Note whether a sound frame had both its tones. A transmitter with one is still read, so
+        nothing else would show the fault before its other oscillator fails too."""
+        alarm = Alarm(Fault.DEAD_TONE, f"{self._names[unit]} on {heard.link}")
+        if heard.dead_tone != (alarm in self.dead_tones):
+            self.dead_tones ^= {alarm}
+            self.next_s = now_s
+
     def _note_standby(self, watch: Watch, link: str, now_s: float) -> None:
         on_standby = link != watch.station.links[0].name
         if on_standby != watch.on_standby:
             watch.on_standby, self.next_s = on_standby, now_s
 
     def review(self, now_s: float) -> None:
-        alarms = set()
+        alarms = set(self.dead_tones)
         deadlines_s = [math.inf]
         self.unsound_units = set()
         for unit, watch in self.watches.items():

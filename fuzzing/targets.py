@@ -89,7 +89,7 @@ def _bus_seeds() -> list[bytes]:
         records.Damage(1, 2),
         messages.Window("radio", "controller", 5, audio),
         messages.Busy("cable", 1, 2),
-        messages.Decoded("radio", "controller", 5, "frame", bits, "taken"),
+        messages.Decoded("radio", "controller", 5, "frame", bits, verdict="taken"),
         messages.Shown("advance", "on", "sign"),
         messages.Orders(Aspects(), frozenset({Alarm(Fault.LINK_SILENT, "W1")})),
         messages.PulsesLost(),

@@ -26,6 +26,8 @@ class Heard(NamedTuple):
     link: str
     start_us: int
     bits: str
+    dead_tone: bool = False
+    """They were read from one tone alone."""
 
 
 class Scheme(StrEnum):

@@ -115,20 +115,21 @@ _ORDERS = {
     "alarms": _converted(PrefixedArray(Int16ul, _ALARM), frozenset, sorted),
 }
 _HEARD = {"link": _TEXT, "listener": _TEXT, "start_us": Int64sl}
+_READ = {**_HEARD, "outcome": _TEXT, "bits": _TEXT, "dead_tone": Flag}
 
 FIELDS: dict[int, tuple[type, dict[str, Any]]] = {
     1: (Surroundings, {"document": GreedyBytes}),
     2: (Transmit, {"link": _TEXT, "samples": _SAMPLES, "bits": _TEXT, "dead_tone": Flag}),
     3: (Window, {**_HEARD, "samples": _SAMPLES}),
     4: (Busy, {"link": _TEXT, "from_us": Int64sl, "until_us": Int64sl}),
-    5: (Decoded, {**_HEARD, "outcome": _TEXT, "bits": _TEXT, "verdict": _TEXT}),
+    5: (Decoded, {**_READ, "verdict": _TEXT}),
     6: (Remember, {"memory": GreedyBytes}),
     7: (Shown, {"signal": _TEXT, "aspect": _TEXT, "source": _TEXT}),
     8: (Orders, _ORDERS),
     9: (PulsesLost, {}),
     10: (Forecast, {"arrival_us": Int64sl}),
     11: (Burst, {"link": _TEXT, "sender": Int8sl, "addressee": _ADDRESSEE, "emission": _EMISSION}),
-    12: (Delivery, {**_HEARD, "outcome": _TEXT, "bits": _TEXT}),
+    12: (Delivery, _READ),
     13: (Damage, {"bad": Int32ul, "missed": Int32ul}),
 }
 _LAYOUTS = {

@@ -7,7 +7,7 @@ from controller.crossing import Controller
 from controller.sign import AdvanceSign
 from controller.signals import on_off
 from controller.site import Device, StationSite
-from linkstack.link.ports import Link
+from linkstack.link.ports import Heard, Link
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER
 from linkstack.profiles import CONTROLLER_KEY
@@ -236,11 +236,11 @@ class ControllerNode(DeviceNode):
         self._dark_lamps = self._lamps_out()
 
     def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
-        link, listener, start_us, outcome, bits, _ = decoded
+        link, listener, start_us, outcome, bits, dead_tone, _ = decoded
         if outcome != "frame":
             return decoded
-        verdict = self.logic.hear(now_us, heard_in(decoded))
-        return Decoded(link, listener, start_us, outcome, bits, verdict)
+        verdict = self.logic.hear(now_us, Heard(link, start_us, bits, dead_tone))
+        return Decoded(link, listener, start_us, outcome, bits, dead_tone, verdict)
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         logic = self.logic

@@ -158,8 +158,10 @@ class MediumNode:
                 fates = self.channel.deliver(emissions, position_m, conditions)
                 for burst, (outcome, bits) in zip(bursts, fates, strict=True):
                     if outcome != "lost" and (whole is bursts or self._is_for(name, burst, whole)):
-                        start = burst.emission.start_us
-                        outbox.append(Delivery(self.name, name, start, outcome, bits))
+                        sent = burst.emission
+                        outbox.append(
+                            Delivery(self.name, name, sent.start_us, outcome, bits, sent.dead_tone)
+                        )
             else:
                 # The receiver must not be able to count on where in a window a burst begins.
                 lead_us = MARGIN_US + child_seed(self._seed, start_us) % BIT_US

@@ -41,6 +41,7 @@ class Delivery(NamedTuple):
     start_us: int
     outcome: str
     bits: str
+    dead_tone: bool = False
 
 
 class Busy(NamedTuple):
@@ -60,6 +61,7 @@ class Decoded(NamedTuple):
     outcome: str
     """`frame`, `collision`, or the name of a rejection."""
     bits: str
+    dead_tone: bool = False
     verdict: str = ""
     """What the controller did with the frame."""
 

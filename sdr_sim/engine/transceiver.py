@@ -76,6 +76,7 @@ class Transceiver:
                 message.start_us + round(reception.time_s * SECOND_US),
                 reception.outcome,
                 reception.bits,
+                reception.dead_tone is not None,
             )
             for reception in receptions
         ]
@@ -99,4 +100,4 @@ class Transceiver:
 
 
 def heard_in(decoded: Decoded, clock_error_us: int = 0) -> Heard:
-    return Heard(decoded.link, decoded.start_us + clock_error_us, decoded.bits)
+    return Heard(decoded.link, decoded.start_us + clock_error_us, decoded.bits, decoded.dead_tone)

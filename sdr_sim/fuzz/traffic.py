@@ -107,7 +107,7 @@ class Traffic:
         elif type(passed) is messages.Burst and passed.sender > 0:
             self._note_sent(now_us, passed.emission.bits)
         elif type(passed) is messages.Decoded and passed.verdict:
-            heard = Heard(passed.link, passed.start_us, passed.bits)
+            heard = Heard(passed.link, passed.start_us, passed.bits, passed.dead_tone)
             frame = Delivered(now_us, heard, self.message_of(heard))
             self.frames.append(frame)
             if frame.message:

@@ -41,6 +41,7 @@ def test_a_train_shows_red_and_a_steady_engineers_signal():
         (fault("sensor_dead", "island", 10, sensor="high"), "minor_fault"),
         (fault("sensor_stuck", "W1", 10, sensor="high"), "minor_fault"),
         (fault("battery_low", "E2", 10), "minor_fault"),
+        (fault("dead_tone", "sign"), "dead_tone"),
         (fault("lamps_out", lamps=1), "one_lamp_out"),
         (fault("station_dead", "sign"), "sign_silent"),
         (fault("lamps_out", "sign"), "sign_silent"),
@@ -60,8 +61,6 @@ def test_lost_redundancy_flashes_the_engineer_and_changes_nothing_else(broken, a
 @pytest.mark.parametrize(
     "harmless",
     [
-        fault("dead_tone", "W1", tone="space"),
-        fault("dead_tone", "W1", tone="mark"),
         fault("far_crossing", "line", every="10 s"),
         fault("clock_drift", "W1", drift="200 ppm"),
         fault("link_flapping", "line", down="0.3 s", up="5 s"),
@@ -72,6 +71,22 @@ def test_faults_that_even_one_link_rides_out(harmless, channel):
     result = sites.run([LATE_TRAIN], [harmless], links=["line"], channel=channel)
     assert outcomes(result) == ["warned"]
     assert not result.alarms
+
+
+@pytest.mark.parametrize("tone", ["mark", "space"])
+@pytest.mark.parametrize("profile", ["classic", "mac"])
+@pytest.mark.parametrize("channel", ["frame", "waveform"])
+def test_a_dead_tone_is_still_read_and_flagged_until_it_is_repaired(tone, profile, channel):
+    dead = fault("dead_tone", "W1", 100, 500, tone=tone)
+    result = sites.run([LATE_TRAIN], [dead], links=["line"], profile=profile, channel=channel)
+    sent_s = [f.start_us / 1e6 for f in result.frames if f.unit == 1 and f.outcome == "received"]
+    first_s = [min(s for s in sent_s if s > change_s) for change_s in (100, 500)]
+    assert outcomes(result) == ["warned"]
+    assert {(change.fault, change.subject) for change in result.alarms} == {
+        ("dead_tone", "W1 on line")
+    }
+    assert flashing(result) == [pytest.approx(first_s, abs=0.3)]
+    assert not amber(result)
 
 
 @pytest.mark.parametrize("missed", [1, 2, 3])

@@ -124,8 +124,9 @@ def test_a_lost_link_of_two_flashes_the_engineer_and_a_dead_station_shows_malfun
     [
         ("lamps_out", "controller", {}, "train"),
         ("sensor_stuck", "island", {}, "train"),
+        ("dead_tone", "sign", {}, "train"),
         ("link_down", "line", {"station.links": ["radio", "line"]} | STANDBY, "nothing"),
-        ("dead_tone", "W1", {}, "nothing"),
+        ("clock_drift", "W1", {}, "nothing"),
     ],
 )
 def test_a_fault_that_supervision_cannot_see_is_reported_as_such(fault, target, changes, finder):

@@ -51,6 +51,8 @@ class Findings:
                     if injection.link and isinstance(device, StationSite):
                         self._cut_off.append((device, injection.link))
         self._links_may_suffer = any(one.kind not in _SPARE_THE_LINKS for one in case)
+        # A sign speaks only when a train has lit it.
+        self._of_signs = {f"{s.name} on {link.name}" for s in site.signs for link in s.links}
         self._blind = {
             fault.target
             for fault in faults
@@ -140,5 +142,7 @@ class Findings:
         )
 
     def _needed_a_train(self, alarm: AlarmChange) -> bool:
+        if alarm.fault == Fault.DEAD_TONE:
+            return alarm.subject in self._of_signs
         blind = alarm.subject in self._blind and alarm.fault in _SELF_REPORTED
         return blind or Fault(alarm.fault) in _NEED_A_TRAIN
