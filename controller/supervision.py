@@ -6,7 +6,7 @@ from controller.signals import Alarm, Fault
 from controller.site import Site, StationSite
 from linkstack.frame import Status
 from linkstack.link.ports import Heard, Scheme
-from linkstack.link.timing import BIT_US, SECOND_US
+from linkstack.link.timing import BIT_US, PROOF_INTERVALS, SECOND_US
 
 __all__: list[str] = []
 
@@ -14,6 +14,8 @@ GRACE_S = 0.3
 """For a check-in that waited for a quiet cable, and the time that it takes to read."""
 RETRIES_S = 3.0
 """The time in which a standby station tries all its links."""
+MISSED_ON_FIRST_LINK = 2
+"""One collision also moves a standby station, but then its next check-in brings it back."""
 CONTINUOUS_PAUSE_US = 50_000
 
 
@@ -28,6 +30,11 @@ def silence_limit_s(site: Site, frame_bits: int) -> float:
     return site.missed_check_ins * check_in_period_s(site, frame_bits) + grace_s
 
 
+def idle_link_limit_s(site: Site, frame_bits: int) -> float:
+    """For a standby station's later links. A proof that fails is sent again with each check-in."""
+    return PROOF_INTERVALS * site.check_in_s + silence_limit_s(site, frame_bits)
+
+
 def blind_hold_s(site: Site) -> float:
     """How long an alarm outlasts a station's silence: a train may have passed it unseen, and at
     line speed needs this long to reach the road."""
@@ -38,22 +45,31 @@ def blind_hold_s(site: Site) -> float:
 class Watch:
     """The supervision of one station."""
 
-    __slots__ = ("fault", "heard_s", "held_until_s", "last_s", "on_standby", "station")
+    __slots__ = ("fault", "heard_s", "held_until_s", "last_s", "limits_s", "station")
 
-    def __init__(self, station: StationSite, now_s: float) -> None:
+    def __init__(self, site: Site, station: StationSite, frame_bits: int, now_s: float) -> None:
         self.station = station
+        self.limits_s = _link_limits_s(site, station, frame_bits)
         self.heard_s = dict.fromkeys([link.name for link in station.links], now_s)
         self.last_s = now_s
         self.fault: Status | None = None
         self.held_until_s = -math.inf
-        self.on_standby = False
+
+
+def _link_limits_s(site: Site, station: StationSite, frame_bits: int) -> dict[str, float]:
+    """For how long each of a station's links may be silent."""
+    names = [link.name for link in station.links]
+    if not station.standby:
+        return dict.fromkeys(names, silence_limit_s(site, frame_bits))
+    first_s = min(MISSED_ON_FIRST_LINK, site.missed_check_ins) * site.check_in_s + RETRIES_S
+    return dict.fromkeys(names, idle_link_limit_s(site, frame_bits)) | {names[0]: first_s}
 
 
 class Supervisor:
     """`alarms` is current after `review`, which is due at `next_s`."""
 
     def __init__(self, site: Site, frame_bits: int, now_s: float) -> None:
-        self.watches = {station.unit: Watch(station, now_s) for station in site.stations}
+        self.watches = {s.unit: Watch(site, s, frame_bits, now_s) for s in site.stations}
         self.alarms: frozenset[Alarm] = frozenset()
         self.unsound_units: set[int] = set()
         self.dead_tones: set[Alarm] = set()
@@ -62,22 +78,25 @@ class Supervisor:
         self._limit_s = silence_limit_s(site, frame_bits)
         self._hold_s = blind_hold_s(site)
         self._gaps_ended_s: dict[int, float] = {}
-        self.next_s = now_s + self._limit_s
+        limits_s = [s for watch in self.watches.values() for s in watch.limits_s.values()]
+        self.next_s = now_s + min([self._limit_s, *limits_s])
 
     def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> list[int]:
         """Note a sound frame. If it ends a silence in which train reports may be lost, gives the
         units that were silent."""
         station = watch.station
         silent_s = now_s - watch.last_s
-        if now_s - watch.heard_s[link] >= self._limit_s and not station.standby:
+        if now_s - watch.heard_s[link] >= watch.limits_s[link]:
             self.next_s = now_s
+        if station.standby:
+            # Its first link may be overdue, with no alarm until the station is heard elsewhere.
+            first = station.links[0].name
+            self.next_s = min(self.next_s, max(now_s, watch.heard_s[first] + watch.limits_s[first]))
         watch.heard_s[link] = watch.last_s = now_s
         if status < Status.TRAIN_APPEARING:
             fault = status if status in (Status.MINOR_FAULT, Status.MAJOR_FAULT) else None
             if fault is not watch.fault:
                 watch.fault, self.next_s = fault, now_s
-        if station.standby:
-            self._note_standby(watch, link, now_s)
         if silent_s < 1.5 * self._period_s + GRACE_S:
             return []
         if silent_s >= self._limit_s:
@@ -96,11 +115,6 @@ class Supervisor:
             self.dead_tones ^= {alarm}
             self.next_s = now_s
 
-    def _note_standby(self, watch: Watch, link: str, now_s: float) -> None:
-        on_standby = link != watch.station.links[0].name
-        if on_standby != watch.on_standby:
-            watch.on_standby, self.next_s = on_standby, now_s
-
     def review(self, now_s: float) -> None:
         alarms = set(self.dead_tones)
         deadlines_s = [math.inf]
@@ -115,17 +129,19 @@ class Supervisor:
             if found:
                 self.unsound_units.add(unit)
             deadlines_s += [watch.last_s + self._limit_s, watch.held_until_s]
-            if watch.on_standby:
-                # One collision also moves a station, but then its next check-in brings it back.
-                due_s = watch.heard_s[watch.station.links[0].name] + self._period_s + RETRIES_S
-                deadlines_s.append(due_s)
-                if now_s >= due_s:
-                    found.append(Alarm(Fault.ON_STANDBY_LINK, name))
-            if not watch.station.standby and len(watch.heard_s) > 1:
+            if len(watch.heard_s) > 1:
                 for link, heard_s in watch.heard_s.items():
-                    deadlines_s.append(heard_s + self._limit_s)
-                    if now_s >= heard_s + self._limit_s:
-                        found.append(Alarm(Fault.LINK_SILENT, f"{name} on {link}"))
+                    deadlines_s.append(heard_s + watch.limits_s[link])
+                    if now_s >= deadlines_s[-1]:
+                        found += _link_alarms(watch, link)
             alarms.update(found)
         self.alarms = frozenset(alarms)
         self.next_s = min(deadline_s for deadline_s in deadlines_s if deadline_s > now_s)
+
+
+def _link_alarms(watch: Watch, silent_link: str) -> list[Alarm]:
+    station = watch.station
+    if not station.standby or silent_link != station.links[0].name:
+        return [Alarm(Fault.LINK_SILENT, f"{station.name} on {silent_link}")]
+    has_moved = watch.last_s > watch.heard_s[silent_link] + RETRIES_S
+    return [Alarm(Fault.ON_STANDBY_LINK, station.name)] if has_moved else []

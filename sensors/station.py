@@ -56,8 +56,12 @@ class Station:
     ) -> None:
         self._settings = settings
         self._pair = SensorPair(settings.spacing_m)
-        sender = StandbySender if settings.standby else Sender
-        self._sender = sender(settings.crossing, settings.unit, settings.links, codec, epoch)
+        sender = settings.crossing, settings.unit, settings.links, codec, epoch
+        self._sender = (
+            StandbySender(*sender, check_in_us=settings.check_in_us)
+            if settings.standby
+            else Sender(*sender)
+        )
         self._listener = CommandListener(
             settings.crossing, settings.unit, codec, guard or ReplayGuard()
         )
@@ -92,7 +96,7 @@ class Station:
     def hear(self, now_us: int, heard: Heard) -> None:
         command = self._listener.read(heard)
         if command is Command.ACKNOWLEDGE:
-            self._sender.acknowledged(heard.link)
+            self._sender.acknowledged(now_us, heard.link)
         elif command is Command.POLL and now_us > self._answered_us:
             # The same poll comes on each link, and one answer goes out on all of them.
             self._answered_us = now_us + self._settings.check_in_us // 2

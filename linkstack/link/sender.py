@@ -88,7 +88,7 @@ class Sender:
     def is_on_air(self, now_us: int) -> bool:
         return self.next_us <= now_us or max(self._free_us.values()) > now_us
 
-    def acknowledged(self, link: str) -> None:
+    def acknowledged(self, now_us: int, link: str) -> None:
         """Only a standby sender cares."""
 
     def _schedule(self, now_us: int, bursts: list[Outgoing], copies: int) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from linkstack.link.ports import Link, Outgoing
 from linkstack.link.sender import Sender
-from linkstack.link.timing import NEVER, TURNAROUND_US, standby_offsets_us
+from linkstack.link.timing import NEVER, PROOF_INTERVALS, TURNAROUND_US, standby_offsets_us
 from linkstack.profiles import Codec
 
 __all__: list[str] = []
@@ -28,19 +28,34 @@ class _Try(NamedTuple):
 
 class StandbySender(Sender):
     """A message goes on the link in use. Until it is acknowledged, its further copies go on every
-    link, and the first link that answers is the one in use from then on."""
+    link, and the first link that answers is the one in use from then on. A check-in also goes on
+    any idle link that has not answered for a while, so that its failure is found before it is
+    needed."""
 
     def __init__(
-        self, crossing: int, unit: int, links: Sequence[Link], codec: Codec, epoch: int = 0
+        self,
+        crossing: int,
+        unit: int,
+        links: Sequence[Link],
+        codec: Codec,
+        epoch: int = 0,
+        *,
+        check_in_us: int,
     ) -> None:
         super().__init__(crossing, unit, links, codec, epoch)
         self.active = 0
         self._names = [link.name for link in links]
         self._answered = True
+        self._may_move_on = False
         self._tries: list[_Try] = []
+        self._proof_lasts_us = PROOF_INTERVALS * check_in_us - check_in_us // 2
+        self._proof_due_us = dict.fromkeys(self._names, -NEVER)
 
-    def acknowledged(self, link: str) -> None:
+    def acknowledged(self, now_us: int, link: str) -> None:
+        self._proof_due_us[link] = now_us + self._proof_lasts_us
         index = self._names.index(link)
+        if index > self.active and not self._may_move_on:
+            return  # It answers a proof. The link in use still has its second try.
         self.active = min(self.active, index) if self._answered else index
         self._answered = True
 
@@ -50,10 +65,15 @@ class StandbySender(Sender):
             self._answered &= not is_first
             if self._answered and not is_owed:
                 continue
+            self._may_move_on &= not is_first
             if probes:
-                bursts = bursts[: self.active + 1]
+                idle = bursts[self.active + 1 :] if is_first else []
+                unproved = [burst for burst in idle if now_us >= self._proof_due_us[burst.link]]
+                bursts = bursts[: self.active + 1] + unproved
             elif is_first or self._answered:
                 bursts = [bursts[self.active]]
+            else:
+                self._may_move_on = True
             self._enqueue(now_us, now_us, bursts)
         started = super().due(now_us, busy)
         self.next_us = min(self.next_us, self._tries[0].due_us if self._tries else NEVER)

@@ -17,6 +17,8 @@ COPIES = 3
 COPIES_END_WITHIN_US = 1_200_000
 TURNAROUND_US = 150_000
 """The time allowed for a receiver to read a frame and begin its answer."""
+PROOF_INTERVALS = 5
+"""A standby station proves each idle link once in this many check-in intervals."""
 CRAWL_MPS = 2.5
 """A train slower than this over a pair is reported, with speed 0, before it has been timed."""
 

@@ -181,14 +181,45 @@ def test_standby_switches_in_time_for_a_train_and_returns(profile, channel):
     cut = [fault("link_down", "line", 100, 400)]
     trains = [train(enter="91 s", speed="120 km/h")]
     result = sites.run(trains, cut, redundancy="standby", profile=profile, channel=channel)
-    on_radio_s = [f.start_us / 1e6 for f in result.frames if f.link == "radio"]
+    on_line = {(f.sender, f.start_us) for f in result.frames if f.link == "line"}
+    by_radio = {(f.sender, f.start_us) for f in result.frames if f.link == "radio" and f.sender}
+    radio_alone_s = [start_us / 1e6 for _, start_us in by_radio - on_line]
     assert outcomes(result) == ["warned"]
-    assert sum(time_s < 100 for time_s in on_radio_s) <= 2  # One collision may move a station.
-    assert max(on_radio_s) < 470
-    assert [(100 < on_s < 165, 400 < off_s < 470) for on_s, off_s in flashing(result)] == [
+    assert 100 < min(radio_alone_s) < max(radio_alone_s) < 470
+    assert [(160 < on_s < 225, 400 < off_s < 470) for on_s, off_s in flashing(result)] == [
         (True, True)
     ]
     assert not amber(result)
+
+
+@pytest.mark.parametrize("scheme", ["periodic", "polled"])
+@pytest.mark.parametrize("profile", ["classic", "mac"])
+def test_an_idle_standby_link_that_fails_flashes_the_engineer(profile, scheme):
+    cut = [fault("link_down", "radio", 1000, 2000)]
+    result = sites.run(
+        [], cut, redundancy="standby", profile=profile, supervision=scheme, duration=3000
+    )
+    proofs = [f for f in result.frames if f.link == "radio" and f.outcome == "received"]
+    oldest_s = min(
+        max(f.start_us / 1e6 for f in proofs if f.sender == unit and f.start_us < 1000e6)
+        for unit in range(1, 8)
+    )
+    ((on_s, off_s),) = flashing(result)
+    assert {change.fault for change in result.alarms} == {"link_silent"}
+    assert on_s - oldest_s == pytest.approx((5 + 3) * 60 + 3, abs=0.5)
+    assert 2000 < off_s < 2125
+    assert not amber(result)
+
+
+def test_one_missed_check_in_on_the_first_link_raises_no_alarm():
+    result = sites.run([], [fault("link_down", "line", 100, 150)], redundancy="standby")
+    assert any(f.link == "line" and f.outcome == "lost" for f in result.frames)
+    assert not result.alarms
+
+
+def test_a_dead_standby_station_is_not_said_to_be_on_its_other_link():
+    result = sites.run([], [fault("station_dead", "W1", 100)], redundancy="standby", duration=900)
+    assert {change.fault for change in result.alarms} == {"station_silent", "link_silent"}
 
 
 @pytest.mark.parametrize(("scheme", "limit_s"), [("polled", 180), ("continuous", 0.3)])

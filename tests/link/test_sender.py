@@ -18,7 +18,7 @@ def drain(sender, busy_until_us=0, acknowledge=()):
         for link, _ in sender.due(now_us, ["cable"] if now_us < busy_until_us else []):
             sent.append((now_us, link))
             if link in acknowledge:
-                sender.acknowledged(link)
+                sender.acknowledged(now_us, link)
     return sent
 
 
@@ -68,13 +68,14 @@ def test_a_sender_waits_for_a_quiet_cable_but_not_for_ever():
 
 
 def test_standby_moves_on_when_unacknowledged_and_comes_back():
-    sender = StandbySender(1, 3, [CABLE, RADIO], Codec())
+    sender = StandbySender(1, 3, [CABLE, RADIO], Codec(), check_in_us=60 * 10**6)
 
     def links_used(now_us, status, acknowledge):
         sender.submit(now_us, status, copies=3 if status >= Status.TRAIN_APPEARING else 1)
         return [link for _, link in drain(sender, acknowledge=acknowledge)]
 
-    assert links_used(0, Status.TRAIN_ABSENT, ["cable"]) == ["cable"]
+    assert links_used(0, Status.TRAIN_ABSENT, ["cable", "radio"]) == ["cable", "radio"]
+    assert links_used(5 * 10**6, Status.TRAIN_ABSENT, ["cable"]) == ["cable"]
     assert links_used(10**7, Status.TRAIN_APPEARING, ["radio"]) == [
         "cable",
         "cable",
@@ -84,3 +85,28 @@ def test_standby_moves_on_when_unacknowledged_and_comes_back():
     assert links_used(2 * 10**7, Status.TRAIN_LEAVING, ["radio"]) == ["radio"] * 3
     assert links_used(3 * 10**7, Status.TRAIN_ABSENT, ["cable", "radio"]) == ["cable", "radio"]
     assert links_used(4 * 10**7, Status.TRAIN_APPEARING, ["cable"]) == ["cable"] * 3
+
+
+def check_ins(answers):
+    """The links that each of a row of check-ins goes on, given those that answer it."""
+    sender = StandbySender(1, 3, [CABLE, RADIO], Codec(), check_in_us=60 * 10**6)
+    used = []
+    for number, acknowledge in enumerate(answers):
+        sender.submit(number * 60 * 10**6, Status.TRAIN_ABSENT)
+        used.append([link for _, link in drain(sender, acknowledge=acknowledge)])
+    return used
+
+
+def test_every_fifth_check_in_proves_the_idle_link():
+    used = check_ins([["cable", "radio"]] * 11)
+    assert [number for number, links in enumerate(used) if "radio" in links] == [0, 5, 10]
+    assert all(links.count("cable") == 1 for links in used)
+
+
+def test_a_proof_is_sent_with_each_check_in_until_it_is_answered():
+    used = check_ins([["cable"]] * 3 + [["cable", "radio"]] * 2)
+    assert used == [["cable", "radio"]] * 4 + [["cable"]]
+
+
+def test_the_answer_to_a_proof_does_not_cost_the_link_in_use_its_second_try():
+    assert check_ins([["radio"]]) == [["cable", "radio", "cable", "cable", "radio"]]

@@ -125,7 +125,6 @@ def test_a_lost_link_of_two_flashes_the_engineer_and_a_dead_station_shows_malfun
         ("lamps_out", "controller", {}, "train"),
         ("sensor_stuck", "island", {}, "train"),
         ("dead_tone", "sign", {}, "train"),
-        ("link_down", "line", {"station.links": ["radio", "line"]} | STANDBY, "nothing"),
         ("clock_drift", "W1", {}, "nothing"),
     ],
 )
@@ -142,6 +141,21 @@ def test_a_standby_station_switches_at_its_next_message_and_comes_back():
         assert case[time]["count"] == 16
         assert 10 < case[time]["mean"] < case[time]["max"] < 63
     assert case["messages"]["reports_lost"] == 0
+
+
+def test_an_idle_standby_link_is_found_dead_by_its_proofs():
+    case = figures("link_down", "line", 16, {"station.links": ["radio", "line"]} | STANDBY)
+    assert case["alarms"] == {"link_silent": 16}
+    # The last proof was at most five intervals before the cut, and eight are allowed.
+    assert 3 * 60 <= case["detect_s"]["min"] <= case["detect_s"]["max"] <= 8 * 60 + 3
+    assert case["recover_s"]["max"] < 63
+
+
+def test_the_proof_of_an_idle_link_is_not_taken_for_a_switch():
+    changes = {"station.links": ["cable", "radio"]} | STANDBY
+    case = figures("dead_tone", "W1", 8, changes)
+    assert case["alarms"] == {"dead_tone": 8}
+    assert case["switch_s"]["count"] == 0
 
 
 def test_messages_are_counted_once_however_many_copies_are_sent():

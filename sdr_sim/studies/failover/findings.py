@@ -95,17 +95,15 @@ class Findings:
         for station, _ in self._cut_off:
             if station.standby and (moves_s := self._moves_s(station)):
                 since_s = min(moves_s[-1], self.repair_s) - 1
-                heard, first = self._ledger.heard[station.unit], station.links[0].name
-                ends_s.append(next((s for s, on in heard if on == first and s > since_s), 1e99))
+                heard_s = self._ledger.heard_on_s(station.unit, station.links[0].name)
+                ends_s.append(next((time_s for time_s in heard_s if time_s > since_s), 1e99))
         return max(ends_s) - self.repair_s if max(ends_s) < 1e99 else None
 
     def _moves_s(self, station: StationSite) -> list[float]:
-        """When a standby station was heard on other links than its first, during the fault."""
-        return [
-            time_s
-            for time_s, link in self._ledger.heard[station.unit]
-            if link != station.links[0].name and self.onset_s <= time_s <= self.repair_s
-        ]
+        """When a standby station was heard on other links alone, during the fault. The proof of an
+        idle link is no move, as it comes on the first link too."""
+        heard_s = self._ledger.heard_only_off_s(station.unit, station.links[0].name)
+        return [time_s for time_s in heard_s if self.onset_s <= time_s <= self.repair_s]
 
     def _alarms(self) -> list[AlarmChange]:
         return [

@@ -26,7 +26,7 @@ LEDGER_COLUMNS: dict[str, type] = {
 }
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Message:
     unit: int
     is_report: bool
@@ -41,10 +41,9 @@ class Ledger:
     the same thing within the time for copies and retries are one message."""
 
     def __init__(self, variant: Variant) -> None:
-        self.heard: dict[int, list[tuple[float, str]]] = {
+        self._heard: dict[int, list[tuple[float, str, _Message]]] = {
             station.unit: [] for station in variant.site.stations if station.standby
         }
-        """When, and on which link, the controller heard each standby station."""
         self._units = {station.unit for station in variant.site.stations}
         self._report_us = microseconds(RETRIES_S)
         self._check_in_us = microseconds(min(RETRIES_S, variant.period_s / 2))
@@ -82,8 +81,17 @@ class Ledger:
                 message.delay_us = now_us - message.sent_us
             message.taken += decoded.verdict is Verdict.TAKEN
             message.copies += decoded.verdict is Verdict.COPY
-            if message.unit in self.heard:
-                self.heard[message.unit].append((now_us / SECOND_US, decoded.link))
+            if message.unit in self._heard:
+                self._heard[message.unit].append((now_us / SECOND_US, decoded.link, message))
+
+    def heard_on_s(self, unit: int, link: str) -> list[float]:
+        """When the controller heard a standby station on this link."""
+        return [time_s for time_s, on, _ in self._heard[unit] if on == link]
+
+    def heard_only_off_s(self, unit: int, link: str) -> list[float]:
+        """When it heard a message that did not also come on this link."""
+        came = {message for _, on, message in self._heard[unit] if on == link}
+        return [time_s for time_s, _, message in self._heard[unit] if message not in came]
 
     def row(self, from_s: float, to_s: float) -> Row:
         """Of the messages that were first sent between two times."""

@@ -7,7 +7,7 @@ from random import Random
 from typing import NamedTuple
 
 from controller.crossing import RESTART_CAUTION_S
-from controller.supervision import RETRIES_S, blind_hold_s
+from controller.supervision import RETRIES_S, blind_hold_s, idle_link_limit_s
 from controller.track import LOST_AFTER_S
 from sdr_sim.scenario.faults import FaultTable
 from sdr_sim.seeds import child_seed
@@ -114,7 +114,7 @@ class FaultSeries:
             for one, at_s in zip(self.case, (arrival_s - s for s in leads_s), strict=True)
         ]
         # A lasting fault stays until the train has gone, and supervision has had its chance.
-        found_s = max(f.at_s + f.ramp_s for f in faults) + variant.limit_s + variant.period_s
+        found_s = max(f.at_s + f.ramp_s for f in faults) + self._time_out_s() + variant.period_s
         repair_s = max(gone_s, found_s + RETRIES_S)
         faults = [
             fault.model_copy(
@@ -152,6 +152,13 @@ class FaultSeries:
         if not is_violation(row):
             return None
         return self.plan(number).trial.text(f"{self.variant.setup.scenario.name}: {self.label}")
+
+    def _time_out_s(self) -> float:
+        site, variant = self.variant.site, self.variant
+        idle = {link.name for s in site.stations if s.standby for link in s.links[1:]}
+        if any(injection.link in idle for injection in self.case):
+            return idle_link_limit_s(site, variant.setup.codec.frame_bits)
+        return variant.limit_s
 
     def _patience_s(self) -> float:
         """How long recovery is waited for: past every timer that the controller has."""
