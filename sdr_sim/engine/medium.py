@@ -89,7 +89,7 @@ class MediumNode:
         self.next_us = next_us
         return outbox
 
-    def conditions(self, start_us: int, end_us: int) -> Conditions:
+    def conditions(self, start_us: int, end_us: int, channel: int = 0) -> Conditions:
         """A fault that is in force at either end of a window acts on all of it."""
         cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []
         for fault in self._faults:
@@ -102,7 +102,8 @@ class MediumNode:
                 fade_db += fault.level_db
             elif fault.kind is FaultKind.STUCK_TRANSMITTER:
                 devices = dict([*self._stations.values(), *self._signs.values()])
-                stuck_at_m.append(devices[fault.target])
+                if self._setup.channel_of(fault.target) == channel:
+                    stuck_at_m.append(devices[fault.target])
             elif fault.kind is not FaultKind.FAR_CROSSING:
                 cut = True
         if not (cut or noise_db or fade_db or stuck_at_m):
@@ -144,14 +145,7 @@ class MediumNode:
                 close_us = max(burst.emission.end_us for burst in rest) + CLOSE_AFTER_US
                 self._clusters[channel] = _Cluster(rest, close_us)
             listeners = list(dict.fromkeys(x for burst in whole for x in self._listeners(burst)))
-        conditions = self.conditions(start_us, now_us) if self._faults else HEALTHY
-        if self._own_channels and conditions.stuck_at_m:
-            # A stuck transmitter jams only the channel that is its own.
-            own_m = bursts[0].emission.position_m
-            jammed = tuple(x for x in conditions.stuck_at_m if x == own_m and not channel)
-            conditions = Conditions(
-                conditions.cut, conditions.extra_noise_db, conditions.fade_db, jammed
-            )
+        conditions = self.conditions(start_us, now_us, channel) if self._faults else HEALTHY
         emissions = [burst.emission for burst in bursts]
         for name, position_m in listeners:
             if isinstance(self.channel, FrameChannel):

@@ -47,7 +47,12 @@ class Transceiver:
 
     def set_faults(self, faults: Sequence[FaultTable]) -> None:
         kinds = (FaultKind.STUCK_TRANSMITTER, FaultKind.DEAD_TONE)
-        self._faults = [fault for fault in faults if fault.kind in kinds]
+        channel_of = self._setup.channel_of
+        self._faults = [
+            fault
+            for fault in faults
+            if fault.kind in kinds and channel_of(fault.target) == channel_of(self._name)
+        ]
 
     def sense(self, busy: Busy) -> None:
         self._sensed = [*(b for b in self._sensed if b.until_us > busy.from_us - BIT_US), busy]

@@ -11,7 +11,7 @@ from controller.supervision import check_in_period_s
 from linkstack.errors import InputError
 from linkstack.frame import LinkKind
 from linkstack.keys import read_keys
-from linkstack.link.ports import Link, Scheme
+from linkstack.link.ports import Link, Scheme, Scheme
 from linkstack.link.timing import microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
 from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
@@ -45,6 +45,12 @@ class Setup:
     faults: tuple[FaultTable, ...]
     level: Level = "waveform"
     """`frame` puts calibrated models in place of the samples of the sensors and the links."""
+
+    def channel_of(self, device_name: str) -> int:
+        """Devices share channel 0 of a link. A continuous station has its unit's to itself."""
+        if self.site.scheme is not Scheme.CONTINUOUS:
+            return 0
+        return next((s.unit for s in self.site.stations if s.name == device_name), 0)
 
 
 def build_setup(scenario: Scenario, folder: Path) -> Setup:

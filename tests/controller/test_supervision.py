@@ -331,3 +331,17 @@ def test_two_standby_stations_that_report_together_are_both_heard(late_s):
     heard = [f for f in result.frames if f.outcome == "received" and 88 < f.start_us / 1e6 < 91]
     assert {1, 2} <= {frame.unit for frame in heard}
     assert outcomes(result) == ["warned"]
+
+
+@pytest.mark.parametrize("link", ["cable", "line", "radio"])
+@pytest.mark.parametrize("stuck", ["W1", "sign"])
+def test_a_stuck_transmitter_jams_only_its_own_channel_when_continuous(link, stuck):
+    jam = fault("stuck_transmitter", stuck, 2, link=link)
+    result = sites.run([], [jam], links=[link], supervision="continuous", duration=32, sign=True)
+    orders = {f.outcome for f in result.frames if f.sender == 0}
+    assert {change.subject for change in result.alarms} == {stuck} - {"sign"}
+    assert orders
+    if stuck == "W1":
+        assert orders == {"received"}
+    else:
+        assert "received" not in orders
