@@ -119,17 +119,17 @@ def loads(setup: Setup) -> list[Load]:
 
 
 def _service(setup: Setup, watch_s: float) -> list[Train]:
-    """A train every headway, on each track in turn. One that would meet the last waits for it."""
+    """A train every headway, on each route in turn. One that would meet the last waits for it."""
     site, headway_s = setup.site, setup.scenario.plan.headway_s
     count = math.ceil(watch_s / headway_s)
-    patterns = design_trains(site, site_reach_m(site), min(count, 16), setup.seed)
-    tracks = site.tracks
-    free_s = dict.fromkeys(tracks, 0.0)
+    most = max(16, 2 * len(site.tracks))
+    patterns = design_trains(site, site_reach_m(site), min(count, most), setup.seed)
+    free_s = dict.fromkeys(site.tracks, 0.0)
     trains = []
     for index in range(count):
-        pattern, track = patterns[index % len(patterns)], tracks[index % len(tracks)]
-        front = placed(pattern.front, max(index * headway_s, free_s[track]), 0, 1)
+        pattern = patterns[index % len(patterns)]
+        front = placed(pattern.front, max(index * headway_s, free_s[pattern.track]), 0, 1)
         last = front.stretches[-1]
-        free_s[track] = last.start_s + pattern.length_m / abs(last.speed_mps)
-        trains.append(replace(pattern, name=str(index), track=track, front=front))
+        free_s[pattern.track] = last.start_s + pattern.length_m / abs(last.speed_mps)
+        trains.append(replace(pattern, name=str(index), front=front))
     return trains

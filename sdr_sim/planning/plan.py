@@ -6,7 +6,7 @@ from typing import Any
 
 from linkstack.errors import InputError
 from sdr_sim.planning.cost import Estimate, estimate
-from sdr_sim.planning.layout import MOST_FITTED, Layouts, Planner
+from sdr_sim.planning.layout import MOST_FITTED, Layouts, Planner, Verdict
 from sdr_sim.planning.links import Load, Margin, loads, margins
 from sdr_sim.planning.power import Power, hungriest_station
 from sdr_sim.planning.rules import Requirement, requirements
@@ -15,6 +15,7 @@ from sdr_sim.scenario.advice import warnings
 from sdr_sim.scenario.files import scenario_text
 from sdr_sim.scenario.setup import Setup, build_site, key_units
 from sdr_sim.seeds import child_seed
+from sdr_sim.studies.traffic import routes
 from sdr_sim.systems.traffic import design_trains
 from sdr_sim.systems.trials import evenly
 from sdr_sim.systems.variable import outside_the_rules
@@ -66,9 +67,15 @@ class Plan:
             "load": [load._asdict() for load in self.loads],
             "power": self.power._asdict(),
             "cost": self.cost._asdict() | {"items": [item._asdict() for item in self.cost.items]},
-            "layouts": [v._asdict() for v in self.layouts.verdicts] if self.layouts else [],
+            "layouts": list(map(_stored, self.layouts.verdicts)) if self.layouts else [],
             "scenario": self.scenario_text(),
         }
+
+
+def _stored(verdict: Verdict) -> dict[str, Any]:
+    stored = verdict._asdict()
+    tracks = [{"track": t, "positions_m": m} for t, m in stored.pop("positions_m").items()]
+    return stored | {"tracks": tracks}
 
 
 def make_plan(
@@ -97,6 +104,7 @@ def make_plan(
         least_s = max((r.required_s for r in required if r.rules == rules), default=0.0)
         count = per_side or min(max(given, FEWEST_PER_SIDE), most)
         layouts = _layouts(_with_minimum(setup, least_s), count, fitted, held_out)
+        notes += [*_about_one_way_tracks(setup), *layouts.notes]
         notes += _about_the_planned(setup, layouts)
     power, cost = hungriest_station(setup), estimate(scenario)
     return Plan(setup, required, margins(setup), loads(setup), power, cost, layouts, notes)
@@ -128,8 +136,23 @@ def _layouts(
     return planner.plan(fitted_trains, design_trains(site, reach_m, HELD_OUT_DESIGN_TRAINS, seed))
 
 
+def _about_one_way_tracks(setup: Setup) -> Iterator[str]:
+    ways = routes(setup.site)
+    for track, facing in ways:
+        if (track, -facing) not in ways:
+            yield (
+                f"Track {track} has stations on only one side, so it is planned for trains that "
+                f"go {'up' if facing > 0 else 'down'} alone."
+            )
+
+
 def _about_the_planned(setup: Setup, layouts: Layouts) -> Iterator[str]:
     given, planned = setup.scenario, layouts.scenario
+    if len(planned.stations) != len(given.stations):
+        yield (
+            f"The planned scenario has {len(planned.stations)} stations in place of "
+            f"{len(given.stations)}: an island pair a track, and {layouts.per_side} an approach."
+        )
     if given.crossing.keys and set(key_units(planned)) - set(key_units(given)):
         yield "The planned scenario has new units. Make keys for it with `linkstack keys`."
     if len(planned.faults) < len(given.faults):

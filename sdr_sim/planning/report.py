@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sdr_sim.planning.layout import Layouts
+from sdr_sim.planning.layout import Layouts, Verdict
 from sdr_sim.planning.plan import Plan
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.plots import BLUE, GREY, Chart, chart
@@ -165,8 +165,28 @@ def _cost(plan: Plan) -> Table:
     )
 
 
+def _by_tracks(verdict: Verdict) -> dict[str, list[float]]:
+    """Each set of positions, under the tracks that have it. The name is empty if all do."""
+    tracks: dict[tuple[float, ...], list[str]] = {}
+    for track, positions_m in verdict.positions_m.items():
+        tracks.setdefault(tuple(positions_m), []).append(str(track))
+    return {
+        f"track{'s' * (len(alike) > 1)} {', '.join(alike)}" if len(tracks) > 1 else "": list(places)
+        for places, alike in tracks.items()
+    }
+
+
+def _positions_text(verdict: Verdict) -> str:
+    return "; ".join(
+        f"{tracks}: " * bool(tracks) + _distances(positions_m)
+        for tracks, positions_m in _by_tracks(verdict).items()
+    )
+
+
 def _distances(positions_m: list[float]) -> str:
     low, high = ([abs(m) for m in positions_m if m * side > 0] for side in (-1, 1))
+    if not low and not high:
+        return "island only"
     if low == high[::-1]:
         return "+/- " + " ".join(f"{m:.0f}" for m in low)
     return " ".join(f"{m:.0f}" for m in positions_m if m)
@@ -186,7 +206,7 @@ def _layouts(layouts: Layouts) -> Table:
         [
             (
                 verdict.layout + (", trusting silence" if verdict.trust_silence else ""),
-                _distances(verdict.positions_m),
+                _positions_text(verdict),
                 verdict.mean_warning_s,
                 verdict.short_warnings,
                 verdict.least_with_one_lost_s,
@@ -203,20 +223,31 @@ def _layouts(layouts: Layouts) -> Table:
 
 
 def _positions(layouts: Layouts) -> Chart:
+    labels = [
+        f"{verdict.layout}, {tracks}" if tracks else verdict.layout
+        for verdict in layouts.verdicts
+        for tracks in _by_tracks(verdict)
+    ]
+
     def draw(figure: "Figure") -> None:
         places, means = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
-        for row, verdict in enumerate(layouts.verdicts):
-            colour = GREY if row else BLUE
+        first = 0
+        for verdict in layouts.verdicts:
+            colour = GREY if first else BLUE
             fill = colour if verdict.holds_with_one_lost else "white"
-            rows = [row] * len(verdict.positions_m)
-            places.plot(verdict.positions_m, rows, "o", color=colour, mfc=fill, markersize=7)
-            bars = means.barh(row, verdict.mean_warning_s or 0, 0.5, color=fill, edgecolor=colour)
+            groups = _by_tracks(verdict).values()
+            for row, positions_m in enumerate(groups, first):
+                rows = [row] * len(positions_m)
+                places.plot(positions_m, rows, "o", color=colour, mfc=fill, markersize=7)
+            middle, mean_s = first + (len(groups) - 1) / 2, verdict.mean_warning_s or 0
+            bars = means.barh(middle, mean_s, len(groups) - 0.5, color=fill, edgecolor=colour)
             means.bar_label(bars, fmt="%.1f", padding=3)
-        places.set_yticks(range(len(layouts.verdicts)), [v.layout for v in layouts.verdicts])
+            first += len(groups)
+        places.set_yticks(range(len(labels)), labels)
         places.invert_yaxis()
         places.set_xlabel("Position (m)")
         means.set_xlabel("Mean warning (s)")
         means.margins(x=0.25)
 
     caption = "Each layout's stations. Open marks fail the minimum with some one station lost."
-    return chart(caption, draw, height_in=2.4)
+    return chart(caption, draw, height_in=1.2 + 0.3 * len(labels))

@@ -5,7 +5,9 @@ from typing import Any
 
 from linkstack.frame import LAST_DEVICE_UNIT
 from sdr_sim.planning.search import Layout
+from sdr_sim.scenario.setup import build_site
 from sdr_sim.scenario.tables import Scenario, StationTable
+from sdr_sim.studies.traffic import routes
 
 __all__: list[str] = []
 
@@ -28,19 +30,24 @@ def on_side(scenario: Scenario, track: int, side: int) -> list[StationTable]:
 
 def most_per_side(scenario: Scenario) -> int:
     """What the frame's unit numbers allow."""
-    return ((LAST_DEVICE_UNIT - len(scenario.signs)) // len(tracks_of(scenario)) - 1) // 2
+    free_units = LAST_DEVICE_UNIT - len(scenario.signs) - len(tracks_of(scenario))
+    return free_units // len(routes(build_site(scenario)))
 
 
 def with_layouts(scenario: Scenario, layouts: Mapping[int, Layout]) -> Scenario:
-    """Every track gets an island pair and each side's layout. Stations keep their names, units and
-    links by rank from the outside; a new one copies the links of a neighbour."""
+    """Every track gets an island pair, and the layout of each side that its trains come from.
+    Stations keep their names, units and links by rank from the outside; a new one copies the links
+    of a neighbour."""
+    ways = routes(build_site(scenario))
     places: list[tuple[StationTable | None, StationTable, str, float]] = []
     for track in tracks_of(scenario):
         suffix = f"-{track}" if len(tracks_of(scenario)) > 1 else ""
         on_track = [station for station in scenario.stations if station.track == track]
         for side in (-1, 0, 1):
+            if side and (track, -side) not in ways:
+                continue
             old = on_side(scenario, track, side)
-            model = (old[-1:] or on_side(scenario, track, -side) or on_track)[0]
+            model = (old[-1:] or on_track)[0]
             ranked = list(enumerate(sorted(layouts[side], reverse=True) if side else [0.0]))
             for rank, distance_m in ranked if side < 0 else reversed(ranked):
                 name = f"{SIDE_LETTERS[side]}{rank + 1}{suffix}" if side else f"island{suffix}"

@@ -53,6 +53,11 @@ def routes(site: Site) -> list[tuple[int, int]]:
     return found
 
 
+def usual_facing(site: Site, track: int) -> int:
+    """Up, unless the track is one-way down."""
+    return 1 if (track, 1) in routes(site) else -1
+
+
 @dataclass(frozen=True)
 class RandomTraffic:
     """Takes every kind of train on every route in turn."""
@@ -162,28 +167,38 @@ def _approach(run: MeasuredRun, along_m: float, reach_m: float) -> list[Train]:
     )
 
 
-def _scripted(train: Train, site: Site, kind: str) -> Drawn:
-    """The part of any train's motion that is on or near the site."""
-    front, facing = train.front, train.facing
+def passes_limits(train: Train, site: Site) -> bool:
+    """Whether, on or near the site, it is faster or gains speed faster than is declared."""
+    limits, stretches = site.limits, _near_site(train, site)
+    return any(
+        abs(stretch.speed_mps) > limits.line_speed_mps * TOLERANCE for stretch in stretches
+    ) or any(
+        abs(then.speed_mps) - abs(first.speed_mps)
+        > limits.acceleration_mps2 * TOLERANCE * (then.start_s - first.start_s) + 1e-9
+        for first, then in pairwise(stretches)
+    )
+
+
+def _near_site(train: Train, site: Site) -> list[Stretch]:
+    front = train.front
     near_m = max(site_reach_m(site), site.road_width_m) + BEYOND_REACH_M
-    spans = train.spans_over(-near_m, near_m)
+    if not (spans := train.spans_over(-near_m, near_m)):
+        return []
     from_s = spans[0][0]
     to_s = max(min(spans[-1][1], front.stretches[-1].start_s), from_s)
     inside = [stretch for stretch in front.stretches if from_s < stretch.start_s < to_s]
-    stretches = [state_at(front, from_s), *inside, state_at(front, to_s)]
+    return [state_at(front, from_s), *inside, state_at(front, to_s)]
+
+
+def _scripted(train: Train, site: Site, kind: str) -> Drawn:
+    """The part of any train's motion that is on or near the site."""
+    stretches, facing = _near_site(train, site), train.facing
     start_m = stretches[0].position_m
     if stretches[0].speed_mps * facing < 0:
         start_m, facing = start_m - facing * train.length_m, -facing
     knots = [(stretch.start_s, stretch.speed_mps * facing) for stretch in stretches]
-    limits = site.limits
-    beyond_limits = any(
-        abs(stretch.speed_mps) > limits.line_speed_mps * TOLERANCE for stretch in stretches
-    ) or any(
-        abs(to_mps) - abs(from_mps) > limits.acceleration_mps2 * TOLERANCE * (to_s - from_s) + 1e-9
-        for (from_s, from_mps), (to_s, to_mps) in pairwise(knots)
-    )
     table = _table(train.name, train.track, train.length_m, facing, start_m, knots)
-    return Drawn(table, kind, beyond_limits)
+    return Drawn(table, kind, passes_limits(train, site))
 
 
 def _table(

@@ -10,7 +10,7 @@ from sdr_sim.systems.obstacle import ObstacleSystem
 from sdr_sim.systems.predictor import PredictorSystem
 from sdr_sim.systems.scoring import Passage, Summary, passages_of, summary_of
 from sdr_sim.systems.telemetry import TelemetrySystem, work_of
-from sdr_sim.systems.traffic import design_trains
+from sdr_sim.systems.traffic import about_limits, design_trains
 from sdr_sim.systems.trials import LONGEST_TRIAL_S, Condition, Run, Trial, evenly, trial_of
 from sdr_sim.systems.variable import VariableSystem, outside_the_rules
 from sdr_sim.trains.motion import Train
@@ -128,6 +128,7 @@ def choose_trials(
         notes.append(
             f"Trains still in the site after {longest_s:.0f} s are not followed on: {cut}."
         )
+    notes += about_limits(setup.site, [trial.train for trial in trials])
     return trials, notes
 
 

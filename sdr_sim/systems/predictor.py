@@ -9,7 +9,15 @@ from controller.other_systems.predictor import SELF_CHECK_DEPTH, SELF_CHECK_S, P
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
 from sdr_sim.systems.track_circuit import BROKEN_RAIL_OHM, Bond, Floats, Section, impedances_ohm
-from sdr_sim.systems.trials import ENTER_S, FAULT_S, SETTLE_S, Condition, Run, Trial, signals_of
+from sdr_sim.systems.trials import (
+    ENTER_S,
+    SETTLE_S,
+    Condition,
+    Run,
+    Trial,
+    fault_time_s,
+    signals_of,
+)
 from sensors.track_impedance.line import Impedances, Rails
 from sensors.track_impedance.meter import SAMPLE_S, TrackMeter
 
@@ -117,7 +125,7 @@ class PredictorSystem:
             if (distance_m := section.side * (bond.position_m - section.feed_m)) >= 0
         ]
         true_ohm = impedances_ohm(self._rails, ballast_ohm_km, shunts_m, table.shunt_ohm, bonds)
-        failed = times_s >= FAULT_S
+        failed = times_s >= fault_time_s(trial, abs(section.feed_m) + section.length_m)
         if kind is Condition.FAILED_LINK:
             bonds.append(Bond(section.length_m / 2, BROKEN_RAIL_OHM))
             true_ohm[failed] = impedances_ohm(

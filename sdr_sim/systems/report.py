@@ -2,6 +2,7 @@
 
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
+from sdr_sim.studies.traffic import passes_limits
 from sdr_sim.systems import charts
 from sdr_sim.systems.comparison import Comparison
 from sdr_sim.systems.scoring import Passage, Summary
@@ -16,8 +17,10 @@ _COSTS = (Column("Closed (s)", ".1f"), Column("Train delay (s)", ".1f"))
 
 def conditions_line(comparison: Comparison) -> str:
     site = comparison.setup.site
+    beyond = sum(passes_limits(trial.train, site) for trial in comparison.trials)
+    unlawful = f", {beyond} of them beyond the declared limits" if beyond else ""
     return (
-        f"{len(comparison.trials)} trains, each alone; line speed "
+        f"{len(comparison.trials)} trains, each alone{unlawful}; line speed "
         f"{site.limits.line_speed_mps * 3.6:.4g} km/h; under {site.minimum_warning_s:g} s is "
         f"short; seed {comparison.setup.seed}"
     )

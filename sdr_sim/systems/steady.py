@@ -3,7 +3,7 @@
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.systems.comparison import System
 from sdr_sim.systems.scoring import Passage, passages_of
-from sdr_sim.systems.traffic import best_track, train_length_m
+from sdr_sim.systems.traffic import train_length_m
 from sdr_sim.systems.trials import Condition, trial_of
 from sdr_sim.trains.motion import Motion, Stretch, Train
 
@@ -16,7 +16,7 @@ def steady_passage(
     site = setup.site
     reach_m = max(system.equipment_m.values()) + site.road_width_m / 2
     front = Motion([Stretch(0.0, -2 * reach_m, speed_mps, 0.0)])
-    trial = trial_of(Train("steady", best_track(site), train_length_m(site), 1, front), reach_m)
+    trial = trial_of(Train("steady", site.tracks[0], train_length_m(site), 1, front), reach_m)
     if trial is None:
         raise ValueError(f"A train at {speed_mps} m/s never arrives.")
     return passages_of(site, trial, system.run(trial, condition), condition)[0]

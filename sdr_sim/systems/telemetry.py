@@ -9,7 +9,10 @@ from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario.faults import FaultKind, FaultTable
 from sdr_sim.scenario.setup import Setup, site_reach_m
 from sdr_sim.seeds import child_seed
-from sdr_sim.systems.trials import FAULT_S, Condition, Run, Trial
+from sdr_sim.systems.trials import FAULT_S, Condition, Run, Trial, fault_time_s
+from sdr_sim.trains.approaches import state_at
+from sdr_sim.trains.motion import Motion
+from sdr_sim.trains.script import placed
 
 __all__: list[str] = []
 
@@ -32,12 +35,27 @@ class TelemetrySystem:
         stations = [s for s in self._setup.site.stations if s.track == trial.train.track]
         farthest = max(stations, key=lambda station: station.position_m * trial.side)
         if condition is Condition.FAILED_LINK:
-            return run_alone(
-                self._setup, trial, _fault(FaultKind.LINK_DOWN, farthest.links[0].name)
-            )
-        if condition is Condition.FAILED_SENSOR:
-            return run_alone(self._setup, trial, station_lost(farthest))
-        return run_alone(self._setup, trial)
+            fault = _fault(FaultKind.LINK_DOWN, farthest.links[0].name)
+        elif condition is Condition.FAILED_SENSOR:
+            fault = station_lost(farthest)
+        else:
+            return run_alone(self._setup, trial)
+        outer_m = max(farthest.position_m * trial.side, 0.0) + farthest.spacing_m / 2
+        # Silence is counted from the start. So a site that is started just before the fault has
+        # nearly the whole time-out still to run, wherever its check-ins would have fallen.
+        skipped_s = fault_time_s(trial, outer_m) - FAULT_S
+        run = run_alone(self._setup, _without_first(trial, skipped_s), fault)
+        signals = [(time_s + skipped_s, signal, aspect) for time_s, signal, aspect in run.signals]
+        return run._replace(train=trial.train, signals=signals, end_s=trial.end_s)
+
+
+def _without_first(trial: Trial, skipped_s: float) -> Trial:
+    front = trial.train.front
+    later = (stretch for stretch in front.stretches if stretch.start_s > skipped_s)
+    if front.start_s <= skipped_s:
+        front = Motion([state_at(front, skipped_s), *later])
+    train = replace(trial.train, front=placed(front, -skipped_s, 0, 1))
+    return Trial(train, trial.side, trial.end_s - skipped_s)
 
 
 def station_lost(station: StationSite) -> FaultTable:

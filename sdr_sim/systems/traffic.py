@@ -1,8 +1,9 @@
 """Where a study's trains come from, besides the scenario: measured runs, or made to the limits."""
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import cycle, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from controller.site import Site
 from linkstack.errors import InputError
 from sdr_sim.seeds import child_seed
+from sdr_sim.studies.traffic import passes_limits, routes, usual_facing
 from sdr_sim.trains.approaches import BEYOND_REACH_M, measured_approaches
 from sdr_sim.trains.motion import Motion, Stretch, Train
 from sdr_sim.trains.script import placed
@@ -28,7 +30,7 @@ MOST_PLACES = 400
 def measured_trains(
     site: Site, paths: Sequence[Path], options: TraceOptions, reach_m: float
 ) -> tuple[list[Train], list[str]]:
-    """The approaches of each run, and notes on what was assumed in reading them."""
+    """The approaches of each run, on each track in turn, and notes on what was assumed."""
     trains: list[Train] = []
     notes: list[str] = []
     for number, path in enumerate(paths, 1):
@@ -40,7 +42,6 @@ def measured_trains(
             every_m=100.0 * max(math.ceil(run_m / 100 / MOST_PLACES), 1),
             reach_m=reach_m,
             length_m=train_length_m(site),
-            track=best_track(site),
             name=f"{path.stem} ({number})" if is_repeat else path.stem,
         )
         if not found:
@@ -48,14 +49,20 @@ def measured_trains(
                 f"{path}: the run is only {run_m:.0f} m long. Give one of 1810 m or more, or name "
                 "it as a train's trace in the scenario."
             )
-        trains += found
+        for train, track in zip(found, cycle(site.tracks)):
+            facing = usual_facing(site, track)
+            front = placed(train.front, 0, 0, facing)
+            trains.append(replace(train, track=track, facing=facing, front=front))
         notes += trace_notes
     return trains, notes
 
 
-def best_track(site: Site) -> int:
-    tracks = sorted(station.track for station in site.stations)
-    return max(tracks, key=tracks.count)
+def about_limits(site: Site, trains: Sequence[Train], which: str = "trains") -> Iterator[str]:
+    if count := sum(passes_limits(train, site) for train in trains):
+        yield (
+            f"{count} of the {len(trains)} {which} pass the declared line_speed or "
+            "max_acceleration, so no warning is promised for them."
+        )
 
 
 def train_length_m(site: Site) -> float:
@@ -64,24 +71,24 @@ def train_length_m(site: Site) -> float:
 
 def design_trains(site: Site, reach_m: float, count: int, seed: int) -> list[Train]:
     """Speeds spread evenly from a fifth of line speed to all of it. Half of the trains are steady,
-    and the others change to a second such speed somewhere on the approach. They come from the
-    two sides in turn."""
+    and the others change to a second such speed somewhere on the approach. They take each
+    track and direction in turn."""
     rng = np.random.default_rng(child_seed(seed, "design trains"))
-    line_mps = site.limits.line_speed_mps
+    line_mps, ways = site.limits.line_speed_mps, routes(site)
     trains = []
-    for index in range(count):
+    for index, route in zip(range(count), cycle(ways)):
         first_mps = line_mps * (1 - (1 - SLOWEST_SHARE) * (index + rng.random()) / count)
-        then_mps = line_mps * rng.uniform(SLOWEST_SHARE, 1) if index % 4 > 1 else first_mps
+        changes = index // len(ways) % 2
+        then_mps = line_mps * rng.uniform(SLOWEST_SHARE, 1) if changes else first_mps
         change = (rng.uniform(0, reach_m), then_mps, rng.uniform(0.2, 1))
-        side = 1 if index % 2 else -1
-        trains.append(lawful_train(site, f"design {index + 1}", side, reach_m, first_mps, *change))
+        trains.append(lawful_train(site, f"design {index + 1}", route, reach_m, first_mps, *change))
     return trains
 
 
 def lawful_train(
     site: Site,
     name: str,
-    side: int,
+    route: tuple[int, int],
     reach_m: float,
     first_mps: float,
     change_m: float,
@@ -90,8 +97,9 @@ def lawful_train(
 ) -> Train:
     """A train that wants `then_mps` from `change_m` before the road's centre, keeps to every limit
     of the site, and uses the share `effort` of the acceleration that they allow."""
+    track, facing = route
     limits, start_m = site.limits, -reach_m - BEYOND_REACH_M
-    zones = [(*sorted((-side * z.from_m, -side * z.to_m)), z.speed_mps) for z in limits.local]
+    zones = [(*sorted((facing * z.from_m, facing * z.to_m)), z.speed_mps) for z in limits.local]
     edges_m = {m for zone in zones for m in zone[:2] if start_m < m < -start_m}
     places_m = sorted(
         {*np.linspace(start_m, -start_m, 2 * STEPS + 1).tolist(), -change_m} | edges_m
@@ -118,5 +126,5 @@ def lawful_train(
         stretches.append(Stretch(now_s, from_m, math.sqrt(square), mps2))
         now_s += 2 * (to_m - from_m) / (math.sqrt(square) + math.sqrt(then_square))
     stretches.append(Stretch(now_s, places_m[-1], math.sqrt(squares[-1]), 0.0))
-    front = placed(Motion(stretches), 0, 0, -side)
-    return Train(name, best_track(site), train_length_m(site), -side, front)
+    front = placed(Motion(stretches), 0, 0, facing)
+    return Train(name, track, train_length_m(site), facing, front)

@@ -17,6 +17,8 @@ from sdr_sim.trains.script import placed
 __all__: list[str] = []
 
 FAULT_S = 10.0
+"""The earliest that a fault begins, so that every system has started."""
+FAULT_LEAD_S = 5.0
 ENTER_S = 15.0
 LONGEST_TRIAL_S = 7200.0
 SETTLE_S = 30.0
@@ -74,6 +76,14 @@ def trial_of(train: Train, reach_m: float, longest_s: float = LONGEST_TRIAL_S) -
     end_s = min(gone_s + SETTLE_S, longest_s)
     # A driver who is held up falls behind the plan, so the plan never has to run on past the end.
     return Trial(replace(train, front=until(train.front, end_s)), side, end_s)
+
+
+def fault_time_s(trial: Trial, equipment_m: float) -> float:
+    """Just before the train reaches equipment that is so far from the road's centre."""
+    spans = trial.train.spans_over(-equipment_m, equipment_m)
+    if not spans or spans[0][0] > trial.end_s:
+        return FAULT_S
+    return max(spans[0][0] - FAULT_LEAD_S, FAULT_S)
 
 
 def evenly(items: Sequence[Item], most: int) -> list[Item]:

@@ -27,7 +27,7 @@ def test_the_layout_beats_even_spacing_on_a_run_that_it_was_not_fitted_to(shared
         for n in runs
     )
     planned, even, same_reach, _ = planner.plan(fitted, held_out).verdicts
-    assert len(planned.positions_m) == len(even.positions_m) == len(same_reach.positions_m) == 7
+    assert [len(one.positions_m[1]) for one in (planned, even, same_reach)] == [7, 7, 7]
     assert (planned.trains, planned.short_warnings) == (len(held_out), 0)
     assert planned.mean_warning_s < min(even.mean_warning_s, same_reach.mean_warning_s) - 2
     assert (planned.holds_with_one_lost, same_reach.holds_with_one_lost) == (True, False)
@@ -75,12 +75,12 @@ def test_design_trains_keep_to_the_sites_limits():
             assert not 200 <= position_m <= 700 or abs(speed_mps) <= 50.001 / 3.6
 
 
-@pytest.mark.parametrize("example", ["double-track", "worked-trains"])
+@pytest.mark.parametrize(("example", "sides"), [("double-track", 2), ("worked-trains", 1)])
 @pytest.mark.parametrize("layout", [(730, 860), (400, 500, 600, 730, 860)])
-def test_more_or_fewer_stations_still_make_a_valid_scenario(example, layout):
+def test_more_or_fewer_stations_still_make_a_valid_scenario(example, sides, layout):
     given = load_setup(example).scenario
     written = setup_from_text(scenario_text(with_layouts(given, {-1: layout, 1: layout}))).scenario
     tracks = {station.track for station in given.stations}
-    assert len(written.stations) == len(tracks) * (2 * len(layout) + 1)
+    assert len(written.stations) == len(tracks) * (sides * len(layout) + 1)
     assert written.stations[0].name == given.stations[0].name
     assert all(one.unit != other.unit for one, other in combinations(written.stations, 2))

@@ -10,6 +10,7 @@ from sdr_sim.systems.trials import ENTER_S, Condition, trial_of
 from sdr_sim.trains.motion import Train
 from sdr_sim.trains.script import Script
 from sdr_sim.validation.figure import plain_site
+from tests import sites
 from tests.systems.sites import CLEAN_RUNS, FLAWLESS, script, shape
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "compare-1.json"
@@ -56,6 +57,47 @@ def test_a_failed_link_blinds_only_a_site_without_a_second(example, unwarned):
     found = outcomes(load_setup(example))
     assert found["guaranteed"][Condition.FAILED_LINK].summary.unwarned == unwarned
     assert found["predictor"][Condition.FAILED_LINK].summary.left_closed == 1
+
+
+@pytest.mark.parametrize("condition", [Condition.FAILED_LINK, Condition.FAILED_SENSOR])
+def test_a_fault_is_timed_from_each_systems_own_equipment(condition):
+    # The train takes 150 s from the station, and the fault is noticed after 180 s. Polish rules put
+    # a sensor over 5 km out, from where it takes 250 s.
+    train = [{"name": "t", "start": "9 km", "speed": "72 km/h", "length": "200 m"}]
+    changes = {"train": train, "crossing.line_speed": "300 km/h"}
+    found = outcomes(plain_site(changes, kind="cable", positions_m=(-3000, 0, 3000)))
+    assert found["guaranteed"][Condition.NORMAL].summary.unwarned == 0
+    assert found["guaranteed"][condition].summary.unwarned == 1
+    from_shunt_s = 1.3 * 25 * (300 / 3.6) / 20
+    warning_s = found["predictor"][condition].summary.mean_warning_s
+    assert from_shunt_s - 1 <= warning_s <= from_shunt_s + 5
+
+
+@pytest.mark.parametrize(
+    ("command", "speed_kmh"), [("compare", 110), ("compare", 150), ("plan", 150)]
+)
+def test_a_run_beyond_the_declared_limits_is_called_so(cli, tmp_path, command, speed_kmh):
+    (tmp_path / "run.csv").write_text(f"time_s,speed_kmh\n0,{speed_kmh}\n65,{speed_kmh}\n")
+    fewer = ("--trains", 1) if command == "compare" else ("--stations", 2)
+    done = cli(command, "single-link", "--trace", tmp_path / "run.csv", *fewer, "--json")
+    notes = " ".join(json.loads(done.stdout)["notes"])
+    said = ["pass the declared line_speed" in text for text in (notes, done.stderr)]
+    assert said == [speed_kmh > 120] * 2
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("compare", "--trains", 2),
+        ("compare", "--trains", 2, "--trace", "run.csv"),
+        ("campaign", "--workers", 1, "--trace", "run.csv"),
+    ],
+)
+def test_no_train_is_sent_the_wrong_way_on_a_one_way_track(cli, tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    Path("run.csv").write_text("time_s,speed_kmh\n0,100\n72,100\n")
+    Path("site.toml").write_text(sites.text(layout={"E": 900, "island": 0}))
+    assert json.loads(cli(*arguments, "site.toml", "--json").stdout)["violations"] == 0
 
 
 def test_wet_ballast_shortens_only_the_plain_predictors_warning():

@@ -4,7 +4,7 @@ import pytest
 
 from controller.other_systems.predictor import Predictor
 from sdr_sim.systems.predictor import PredictorSystem
-from sdr_sim.systems.trials import FAULT_S, Condition
+from sdr_sim.systems.trials import Condition
 from sdr_sim.validation.figure import plain_site
 from sdr_sim.validation.track_papers import ideal_warning_s, simulated_warning_s
 from tests.systems.sites import drive, red_spans, script
@@ -59,7 +59,9 @@ def test_a_standing_train_warns_only_within_40_feet(short_m, stays_on):
 def test_a_frozen_receiver_or_a_broken_rail_fails_safe(condition, within_s):
     run, (passage,) = drive(PredictorSystem, plain_site({}), script(30), condition)
     ((on_s, off_s),) = red_spans(run)
-    assert FAULT_S <= on_s <= FAULT_S + within_s
+    shunt_m = 1.3 * 25 * 120 / 3.6
+    fault_s = run.train.spans_over(-shunt_m, shunt_m)[0][0] - 5
+    assert fault_s - 1e-6 <= on_s <= fault_s + within_s + 1e-6
     assert off_s == math.inf
     assert passage.outcome == "warned"
 

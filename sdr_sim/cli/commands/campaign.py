@@ -180,13 +180,20 @@ def _traffic(
     setup: "Setup", trains: Trains | None, traces: list[tuple[str, "Motion"]], every_m: float
 ) -> "Traffic":
     from sdr_sim.studies.campaign.study import scenario_runs
-    from sdr_sim.studies.traffic import MeasuredRun, MeasuredTraffic, RandomTraffic, ScenarioTraffic
+    from sdr_sim.studies.traffic import (
+        MeasuredRun,
+        MeasuredTraffic,
+        RandomTraffic,
+        ScenarioTraffic,
+        usual_facing,
+    )
 
     if trains is Trains.SCENARIO:
         return ScenarioTraffic.of(setup)
     track = min(station.track for station in setup.site.stations)
     length_m = max(TRACE_TRAIN_M, *(station.spacing_m + 1 for station in setup.site.stations))
-    runs = [MeasuredRun(name, motion.stretches, length_m, track, 1) for name, motion in traces]
+    facing = usual_facing(setup.site, track)
+    runs = [MeasuredRun(name, motion.stretches, length_m, track, facing) for name, motion in traces]
     runs = runs or scenario_runs(setup)
     if trains is Trains.MEASURED and not runs:
         raise InputError(
