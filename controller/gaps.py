@@ -35,7 +35,6 @@ class Gaps:
     def forget_unseen(self) -> None:
         self._unexplained = dict.fromkeys(self._unexplained, 0)
 
-    def hide_way_out(self, approach: Approach, section: int, since_s: float) -> bool:
-        """Whether a train could have passed every station from `section` outward unheard."""
-        posts = approach.posts[section:]
-        return all(self._ended_s.get(post.unit, -math.inf) >= since_s for post in posts)
+    def hide(self, units: Iterable[int], since_s: float) -> bool:
+        """Whether a train could have passed all these stations unheard."""
+        return all(self._ended_s.get(unit, -math.inf) >= since_s for unit in units)

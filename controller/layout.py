@@ -69,10 +69,18 @@ class Nose:
     """Outbound, and seen to be stopping just past the road."""
     doubted_s: float | None = None
     """Since when reports of this train may have been lost."""
+    may_be_gone: bool = False
+    """Enough of them for it to have left the site."""
+    heard_s: float = 0.0
+    """The last sign of it since `report`."""
     warning_since_s: float | None = None
     call_s: float = 0.0
     """When it calls for the warning; outbound, for caution."""
     drop_s: float = 0.0
+
+    @property
+    def last_word_s(self) -> float:
+        return max(self.report.latest_s, self.heard_s)
 
     @property
     def distance_m(self) -> float:

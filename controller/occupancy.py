@@ -7,10 +7,14 @@ from typing import Protocol
 
 from controller.envelope import SPEED_TOLERANCE
 from controller.reports import COPIES_WITHIN_S, Report, inferred_report
+from controller.site import StationSite
 from linkstack.frame import Status
-from linkstack.link.timing import COPIES
+from linkstack.link.timing import COPIES, CRAWL_MPS
 
 __all__: list[str] = []
+
+LEAST_SPEED_MPS = 0.1 / 3.6
+"""The frame's step, and what a train that stood on one sensor for any time is reported with."""
 
 
 class Follower(Protocol):
@@ -30,12 +34,13 @@ class Follower(Protocol):
 
 
 class Occupancy:
-    def __init__(self, unit: int, follower: Follower, acceleration_mps2: float) -> None:
-        self.unit = unit
+    def __init__(self, station: StationSite, follower: Follower, acceleration_mps2: float) -> None:
+        self.unit = station.unit
         self.train: Report | None = None
         """The confirmed appearing of the train that is here."""
         self.clear_since_s: float | None = None
         """The last time that the station said that it had no train, if it has none now."""
+        self._spacing_m = station.spacing_m
         self._follower = follower
         self._acceleration_mps2 = acceleration_mps2
         self._unconfirmed: list[Report] = []
@@ -57,8 +62,14 @@ class Occupancy:
         train = self.train
         if train is None:
             return False
-        overtaken = train.inferred and appearing.latest_s - train.latest_s < COPIES_WITHIN_S
-        return overtaken or train.speed_mps == 0
+        since_s = appearing.latest_s - train.latest_s - COPIES_WITHIN_S
+        if train.speed_mps == 0 or (train.inferred and since_s < 0):
+            return True
+        if appearing.speed_mps is None or appearing.speed_mps > CRAWL_MPS:
+            return False
+        # So slow a train was on one sensor, and spoken of, well before it could be timed.
+        least_mps = appearing.speed_mps - LEAST_SPEED_MPS if appearing.speed_mps else CRAWL_MPS
+        return since_s * least_mps < self._spacing_m
 
     def take(self, report: Report) -> None:
         """A report's first copy."""

@@ -8,6 +8,7 @@ from controller.gaps import Gaps
 from controller.layout import Approach, Nose
 from controller.matching import can_cover, heading_at_post, heading_over_island, nearest_outside
 from controller.occupancy import Occupancy
+from controller.overdue import HANDOVER_MARGIN_S, OVERDUE_AFTER_S, give_up_s, pass_doubt_on
 from controller.policies import WarningPolicy, stops_just_past
 from controller.reports import Report, inferred_report
 from controller.site import Site, StationSite
@@ -16,8 +17,6 @@ from linkstack.link.timing import CRAWL_MPS
 
 __all__: list[str] = []
 
-LOST_AFTER_S = 300.0
-"""Red for a train whose reports were lost gives way to caution after this time."""
 STALE_AFTER_S = 600.0
 MOST_TRAINS = 64
 """More on one track can only come of forged frames."""
@@ -37,7 +36,7 @@ class Track:
     def __init__(self, site: Site, stations: list[StationSite], policy: WarningPolicy) -> None:
         self.noses: list[Nose] = []
         self.stations = {
-            station.unit: Occupancy(station.unit, self, site.limits.acceleration_mps2)
+            station.unit: Occupancy(station, self, site.limits.acceleration_mps2)
             for station in stations
         }
         self._line_mps = site.limits.line_speed_mps
@@ -55,6 +54,9 @@ class Track:
         self._road_clear_s = 0.0
         self._left_outward_s: dict[int, float] = {}
         self._train_lost = False
+        self._given_up_on: set[int] = set()
+        """The sides on which a train that is no longer followed may yet stand."""
+        self._handover_s = site.minimum_warning_s + HANDOVER_MARGIN_S
         self._gaps = Gaps(self._approaches.values())
 
     @property
@@ -62,18 +64,13 @@ class Track:
         return not self.noses and not (self._island and self._island.occupied)
 
     def call(self, now_s: float, unsound_units: Container[int]) -> Call:
+        next_s = self._give_up_the_lost(now_s) if self.noses else math.inf
         warning = bool(self._island and self._island.occupied) or now_s < self._road_clear_s
-        caution = self._gaps.train_unseen
+        caution = self._gaps.train_unseen or self._train_lost or bool(self._given_up_on)
         warning_at_s = math.inf
-        next_s = self._road_clear_s if now_s < self._road_clear_s else math.inf
-        for nose in list(self.noses):
-            if nose.doubted_s is not None:
-                give_up_s = self._give_up_s(nose, nose.doubted_s)
-                if now_s >= give_up_s:
-                    self.noses.remove(nose)
-                    self._train_lost |= nose.inbound
-                    continue
-                next_s = min(next_s, give_up_s)
+        if now_s < self._road_clear_s:
+            next_s = min(next_s, self._road_clear_s)
+        for nose in self.noses:
             if not nose.inbound:
                 caution |= now_s >= nose.call_s
                 next_s = min(next_s, nose.call_s if now_s < nose.call_s else math.inf)
@@ -87,16 +84,22 @@ class Track:
                     continue
                 nose.warning_since_s, nose.drop_s = now_s, self._policy.drop_s(now_s)
             if now_s < nose.drop_s:
-                warning, next_s = True, min(next_s, nose.drop_s)
-        return Call(warning, warning_at_s, caution or self._train_lost, min(next_s, warning_at_s))
+                overdue_s = math.inf if nose.covering else nose.last_word_s + OVERDUE_AFTER_S
+                caution |= now_s >= overdue_s
+                warning = True
+                next_s = min(next_s, nose.drop_s, overdue_s if now_s < overdue_s else math.inf)
+        return Call(warning, warning_at_s, caution, min(next_s, warning_at_s))
 
     def doubt(self, units: Iterable[int], now_s: float) -> None:
         """Reports from these stations may have been lost."""
         self._gaps.note(units, now_s)
         for nose in self.noses:
-            if nose.inbound or self._gaps.hide_way_out(
-                nose.approach, nose.section, nose.report.latest_s
-            ):
+            behind = [post.unit for post in nose.approach.posts[nose.section :]]
+            nose.may_be_gone |= self._gaps.hide(behind, nose.last_word_s)
+            if nose.inbound:
+                ahead = self.stations.keys() - behind
+                nose.may_be_gone |= self._gaps.hide(ahead, nose.last_word_s)
+            if nose.inbound or nose.may_be_gone:
                 nose.doubted_s = now_s
 
     def miss(self, unit: int, reports: int, since_s: float, now_s: float) -> None:
@@ -109,12 +112,19 @@ class Track:
             self._gaps.count_lost(unit, reports, since_s, max(known, is_covered))
         self.doubt([unit], now_s)
 
-    def _give_up_s(self, nose: Nose, doubted_s: float) -> float:
-        """A train whose reports may be lost is given up once every station has since been clear."""
-        for station in self.stations.values():
-            if station.clear_since_s is None or station.clear_since_s < doubted_s:
-                return math.inf
-        return nose.report.latest_s + LOST_AFTER_S if nose.inbound else doubted_s
+    def _give_up_the_lost(self, now_s: float) -> float:
+        """Stop following the trains that are due for it, and say when the next will be."""
+        next_s = math.inf
+        for nose in [nose for nose in self.noses if nose.doubted_s is not None]:
+            if now_s < (due_s := give_up_s(nose, self.noses, self.stations.values())):
+                next_s = min(next_s, due_s)
+                continue
+            self.noses.remove(nose)
+            if nose.inbound:
+                self._given_up_on.add(nose.approach.side)
+                if now_s < nose.drop_s:
+                    self._road_clear_s = max(self._road_clear_s, now_s + self._handover_s)
+        return next_s
 
     def appeared(self, at: Occupancy, report: Report) -> None:
         if at is self._island:
@@ -153,7 +163,7 @@ class Track:
             return
         before = nose.before
         self._presume_covered(approach, index, before, report)
-        self._retire(before)
+        self._move_on(before, index, report)
         if before is not None and (not before.inbound or before.section == index):
             nose.before = before.before if before.inbound else None
         for other in list(self.noses):
@@ -182,8 +192,9 @@ class Track:
         else:
             self._left_inward(approach, index, leaving)
 
-    def _account_for_all(self) -> None:
+    def _account_for(self, *sides: int) -> None:
         self._train_lost = False
+        self._given_up_on.difference_update(sides)
         self._gaps.forget_unseen()
 
     def _left_island_unheard(self, appearing: Report) -> None:
@@ -194,7 +205,7 @@ class Track:
             self._train_lost = True
 
     def _left_island(self, appearing: Report, leaving: Report) -> None:
-        self._account_for_all()
+        self._account_for(*self._approaches)
         # With one sensor dead, the other may be the one before the road.
         left_m = self._overhang_m + (self._island_spacing_m if leaving.speed_mps is None else 0)
         slowest_mps = max((leaving.speed_mps or appearing.speed_mps or CRAWL_MPS) / 4, 0.5)
@@ -212,11 +223,23 @@ class Track:
         covering = [n for n in self._on(approach) if n.inbound and index in n.covering]
         for nose in covering:
             nose.covering.discard(index)
+        if len(covering) == 1:
+            self._note_tail(covering[0], index, leaving.latest_s)
         # A tail's speed may put a warning off, so it is used only where it is surely this train's.
         if len(covering) == 1 and leaving.confirmed and leaving.speed_mps is not None:
             nose = covering[0]
             if nose.doubted_s is None and leaving.earliest_s > nose.report.latest_s:
                 nose.tail = leaving, approach.posts[index]
+
+    def _note_tail(self, nose: Nose, index: int, now_s: float) -> None:
+        """A tail shows that its train is still inside. But if the front was never timed here, and
+        a train is ahead, the two may be one whose reports came out of order."""
+        ahead = [self._island, *(self.stations[post.unit] for post in nose.approach.posts[:index])]
+        is_behind = any(station and station.occupied for station in ahead)
+        nose.heard_s = now_s
+        nose.may_be_gone = is_behind and nose.section == index and nose.report.speed_mps is None
+        if nose.may_be_gone:
+            nose.doubted_s = now_s
 
     def _left_outward(
         self, approach: Approach, index: int, appearing: Report, leaving: Report
@@ -251,7 +274,7 @@ class Track:
         elif inside and appearing.heading == approach.side:
             self._retire(max(inside, key=lambda nose: nose.section))
         if index + 1 == len(approach.posts):
-            self._account_for_all()
+            self._account_for(approach.side)
         self._depart(approach, index + 1, leaving)
 
     def _depart(
@@ -287,7 +310,19 @@ class Track:
         approach = self._approaches[side]
         nose = nearest_outside(self.noses, approach, -1, report, self._line_mps)
         self._presume_covered(approach, -1, nose, report)
+        self._move_on(nose, -1, report)
+
+    def _move_on(self, nose: Nose | None, index: int, report: Report) -> None:
+        """Stop following a nose that `report` has found at post `index`."""
         self._retire(nose)
+        if nose is None or not nose.inbound or nose.section == index:
+            return
+        for other in self._on(nose.approach):
+            if other.inbound and other.section == nose.section:
+                if other.before is nose:
+                    self.noses.remove(other)  # The same train, timed by a copy that came alone.
+                else:
+                    pass_doubt_on(nose, other, report.latest_s)
 
     def _presume_covered(
         self, approach: Approach, index: int, before: Nose | None, report: Report

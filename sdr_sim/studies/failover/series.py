@@ -7,8 +7,8 @@ from random import Random
 from typing import NamedTuple
 
 from controller.crossing import RESTART_CAUTION_S
+from controller.overdue import LOST_AFTER_S
 from controller.supervision import RETRIES_S, blind_hold_s, idle_link_limit_s
-from controller.track import LOST_AFTER_S
 from sdr_sim.scenario.faults import FaultTable
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.failover.cases import Case

@@ -1,0 +1,91 @@
+"""Trains that wait or crawl for a long time, while some of what the stations say is lost."""
+
+import math
+
+import pytest
+
+from tests import sites
+from tests.sites import amber, fault, outcomes, raised_s, red, train
+
+RADIO = {"links": ["radio"]}
+
+
+def held(hold_s, name="held", stop_at_m=-150, **keys):
+    """It stands from about 150 s after it enters."""
+    motion = [
+        {"brake": "0.4 m/s2", "stop_at": f"{stop_at_m} m"},
+        {"hold": f"{hold_s} s"},
+        {"accelerate": "0.3 m/s2", "until": "60 km/h"},
+    ]
+    return train(name, start="-1500 m", speed="60 km/h", motion=motion, **keys)
+
+
+def cut(from_s, to_s):
+    return fault("link_down", "radio", from_s, to_s)
+
+
+@pytest.mark.parametrize("length", ["100 m", "320 m"])
+@pytest.mark.parametrize("seed", range(4))
+def test_collided_check_ins_do_not_end_the_red_for_a_waiting_train(seed, length):
+    crowded = {"tracks": 4, "check_in": "30 s", "seed": seed, "duration": 800, **RADIO}
+    assert outcomes(sites.run([held(480, length=length)], **crowded)) == ["warned"]
+
+
+def test_a_tail_that_leaves_a_station_shows_that_its_train_is_still_coming():
+    result = sites.run([held(480, length="320 m")], [cut(200, 330)], duration=800, **RADIO)
+    assert outcomes(result) == ["warned"]
+
+
+def test_red_hands_over_to_caution_with_no_moment_at_which_a_train_is_unwarned():
+    found = [
+        outcomes(sites.run([held(hold_s)], [cut(150, 280)], duration=650, **RADIO))[0]
+        for hold_s in range(200, 300, 4)
+    ]
+    assert set(found) == {"warned", "cautioned"}
+    assert found == sorted(found, reverse=True)
+
+
+def test_the_train_ahead_does_not_end_the_caution_for_one_that_was_given_up():
+    trains = [held(700, "ahead", 750, length="50 m"), held(1000, enter="150 s")]
+    result = sites.run(trains, [cut(290, 420)], duration=1500, **RADIO)
+    assert outcomes(result) == ["warned", "cautioned"]
+
+
+def test_a_train_that_waits_for_hours_keeps_red_and_raises_an_alarm_after_the_first():
+    result = sites.run([held(7200)], duration=7600)
+    (tail_s,) = {
+        round(f.start_us / 1e7) * 10 for f in result.frames[:200] if f.unit == 3 and _is_leaving(f)
+    }
+    assert outcomes(result) == ["warned"]
+    assert raised_s(result, "train_unaccounted") == pytest.approx(tail_s + 3600, abs=6)
+    assert amber(result)[-1][1] < result.arrivals[0].clear_s
+
+
+def _is_leaving(frame):
+    return frame.bits[28:32] == "0111"
+
+
+@pytest.mark.parametrize("profile", ["classic", "crc"])
+@pytest.mark.parametrize("speed_kmh", [3, 7.5, 8.6])
+def test_a_crawling_train_is_one_train_whichever_of_its_reports_are_lost(speed_kmh, profile):
+    crawler = train(start="-930 m", length="30 m", speed=f"{speed_kmh} km/h")
+    # It is reported with no speed 4 s after it reaches the pair's first sensor, and timed later.
+    untimed_s = 30 + (930 - 385) / (speed_kmh / 3.6) + 4
+    for after_s, lasts_s in [(-0.1, 0.3), (-0.1, 0.7), (-0.1, 1.4), (0.3, 0.6), (0.6, 1.0)]:
+        lost = cut(untimed_s + after_s, untimed_s + after_s + lasts_s)
+        duration_s = 30 + 1900 / (speed_kmh / 3.6)
+        result = sites.run([crawler], [lost], profile=profile, duration=duration_s, **RADIO)
+        assert outcomes(result) == ["warned"]
+        assert red(result)[-1][1] < result.arrivals[0].clear_s + 10
+
+
+def test_red_for_a_train_that_passed_unheard_is_undone_by_the_trains_that_follow():
+    fast = {"speed": "120 km/h", "length": "30 m"}
+    trains = [train(str(s), enter=f"{s} s", **fast) for s in (30, 600, 1200)]
+    # Under polling with long intervals, the cut costs too few check-ins to be noticed.
+    quiet = {"supervision": "polled", "check_in": "200 s", "duration": 1400, **RADIO}
+    result = sites.run(trains, [cut(58, 100)], **quiet)
+    first, second = red(result)
+    assert outcomes(result) == ["warned"] * 3
+    assert first[1] == pytest.approx(result.arrivals[1].arrival_s + 300 + 30, abs=2)
+    assert max(second[1], amber(result)[-1][1]) < math.inf
