@@ -134,8 +134,10 @@ class WarningPolicy:
 
 
 def fixed_post(site: Site, approach: Approach) -> int:
-    """The last post that gives a line-speed train the warning time, or else the farthest."""
-    needed_m = site.limits.line_speed_mps * site.warning_s
+    """The last post that gives a line-speed train the warning time, and the minimum even if its
+    report is late; or else the farthest."""
+    needed_s = max(site.warning_s, site.minimum_warning_s + REPORT_DELAY_S)
+    needed_m = site.limits.line_speed_mps * needed_s
     far_enough = (i for i, post in enumerate(approach.posts) if post.distance_m >= needed_m)
     return next(far_enough, len(approach.posts) - 1)
 

@@ -1,12 +1,14 @@
 """How the result of `run` or `launch` is shown and kept."""
 
 import json
+import math
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from linkstack.link.timing import SECOND_US
+from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.simulation import Result
 from sdr_sim.engine.specimens import Specimens, staged_collision
 from sdr_sim.reports import run_charts
@@ -14,10 +16,12 @@ from sdr_sim.reports.folder import PAGE_NAME, OutFolder
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.tables import Column, Marked, Table, Tone, visible
 from sdr_sim.scenario.advice import warnings
+from sdr_sim.scenario.setup import site_reach_m
 
 __all__: list[str] = []
 
 RUN_FILES = (PAGE_NAME, "result.json", "trains.csv", "signals.csv", "frames.csv")
+RED_LINGERS_S = 20.0
 TERMINAL_ROWS = 20
 PAGE_ROWS = 500
 FRAME_OUTCOMES = ("received", "collision", "rejected", "lost", "corrupted")
@@ -75,10 +79,31 @@ def _conditions(result: Result) -> str:
 def _verdict(result: Result) -> str:
     counts = Counter(arrival.outcome.replace("_", " ") for arrival in result.arrivals)
     trains = ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) or "none"
-    return f"Trains: {trains}. Violations: {result.violations}."
+    return f"Trains: {trains}. Violations: {result.violations}.{_needless_red(result)}"
 
 
-def train_table(result: Result, most_rows: int | None = None) -> Table:
+def _needless_red(result: Result) -> str:
+    """No violation, but the road is closed, and nothing else in the summary would say so."""
+    setup, reds = result.setup, spans_showing(result.signals, "stop_for_train", "on")
+    if not reds or reds[-1][1] < math.inf:
+        return ""
+    reach_m = site_reach_m(setup.site)
+    visits = [span for train in setup.trains for span in train.spans_over(-reach_m, reach_m)]
+    gone_s = max([reds[-1][0], *(to_s for from_s, to_s in visits if from_s < setup.duration_s)])
+    if gone_s + RED_LINGERS_S > setup.duration_s:
+        return ""
+    return f" Red is still on at the end, with no train on the site since {gone_s:.0f} s."
+
+
+def _shown_s(warning_s: float | None, minimum_s: float) -> float | None:
+    """A warning that is just short must not be rounded up to the minimum."""
+    if warning_s is not None and warning_s < minimum_s <= round(warning_s, 1):
+        return round(warning_s, 1) - 0.1
+    return warning_s
+
+
+def train_table(result: Result, most_rows: int | None = None, *, exact: bool = False) -> Table:
+    minimum_s = result.setup.site.minimum_warning_s
     arrivals, note = result.arrivals, ""
     if most_rows and len(arrivals) > most_rows:
         note = f"The {most_rows} worst of {len(arrivals)} arrivals."
@@ -98,7 +123,7 @@ def train_table(result: Result, most_rows: int | None = None) -> Table:
                 arrival.name,
                 arrival.arrival_s,
                 arrival.speed_kmh,
-                arrival.warning_s,
+                arrival.warning_s if exact else _shown_s(arrival.warning_s, minimum_s),
                 Marked("gates late", "bad")
                 if arrival.gates_late
                 else Marked(arrival.outcome, _TONES.get(arrival.outcome, "")),
@@ -146,7 +171,7 @@ def _keep(
     page = run_page(result, specimens, addendum)
     frames = [(f.start_us / SECOND_US, f.link, f.unit, f.bits, f.outcome) for f in result.frames]
     folder.write_text("result.json", json.dumps(_document(result, addendum), indent=1) + "\n")
-    folder.write_text("trains.csv", train_table(result).to_csv())
+    folder.write_text("trains.csv", train_table(result, exact=True).to_csv())
     folder.write_text("signals.csv", Table(["time_s", "signal", "aspect"], result.signals).to_csv())
     columns = ["time_s", "link", "unit", "bits", "outcome"]
     folder.write_text("frames.csv", Table(columns, frames).to_csv())
@@ -156,11 +181,12 @@ def _keep(
 def run_page(result: Result, specimens: Specimens, addendum: Addendum | None = None) -> str:
     setup = result.setup
     warnings_s = [a.warning_s for a in result.arrivals if a.warning_s is not None]
+    least_s = _shown_s(min(warnings_s, default=None), setup.site.minimum_warning_s)
     received = sum(sent.outcome == "received" for sent in result.frames)
     headlines = [
         Headline("Violations", str(result.violations), "bad" if result.violations else "good"),
         Headline("Arrivals", str(len(warnings_s))),
-        Headline("Shortest warning", f"{min(warnings_s):.1f} s" if warnings_s else "-"),
+        Headline("Shortest warning", "-" if least_s is None else f"{least_s:.1f} s"),
         Headline("Frames received", f"{received} of {len(result.frames)}"),
     ]
     sections = [Section("Trains and signals", [run_charts.time_distance(result)])]

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.layout import Approach
+from controller.layout import DETECTION_LEAD_M, Approach
 from controller.policies import REPORT_DELAY_S, UNTIMED_OVERRUN_M
 from controller.site import Policy, Site
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
+from sdr_sim.channels.budget import link_budget
 from sdr_sim.engine.checker import GATES_DOWN_BEFORE_S
+from sdr_sim.scenario.conduct import broken_limits, hasty_setbacks, speeding
 from sdr_sim.scenario.setup import Setup, site_reach_m
 from sdr_sim.trains.motion import Train
 
 __all__: list[str] = []
 
 SIDE_NAMES = {-1: "negative", 1: "positive"}
-TOLERANCE = 1.005
 CROWDED_SHARE = 0.1
 
 
@@ -53,6 +54,7 @@ def covers(site: Site) -> list[Cover]:
 def assumptions(setup: Setup) -> list[str]:
     """All that the bound of the `guaranteed` policy rests on at this site."""
     site, limits = setup.site, setup.site.limits
+    silence_s = silence_limit_s(site, setup.codec.frame_bits)
     stated = [
         f"No train is faster than {limits.line_speed_mps * 3.6:.4g} km/h, or gains speed faster "
         f"than {limits.acceleration_mps2:.3g} m/s2, on a falling gradient too."
@@ -62,11 +64,12 @@ def assumptions(setup: Setup) -> list[str]:
     if limits.local:
         stated.append("Trains keep to the local speed limits.")
     stated += [
-        "Trains enter beyond the farthest station, stay whole, and do not meet on one track.",
+        "Trains enter beyond the farthest station, stay whole, do not meet on one track, and keep "
+        "further apart than a pair's two sensors.",
         f"A train that has passed the road stands {limits.setback_wait_s:g} s or more before it "
         "comes back from between stations. It is then cautioned, not warned.",
         "At least one copy of the farthest station's report arrives. A dead station or a cut "
-        f"link goes unnoticed for up to {silence_limit_s(site, setup.codec.frame_bits):.4g} s.",
+        f"link goes unnoticed for up to {round(silence_s, 1):.10g} s.",
     ]
     if site.trust_silence:
         stated.append(
@@ -77,7 +80,7 @@ def assumptions(setup: Setup) -> list[str]:
 
 
 def warnings(setup: Setup) -> list[str]:
-    return [*_layout_warnings(setup), *_train_warnings(setup)]
+    return [*_layout_warnings(setup), *_link_warnings(setup), *_train_warnings(setup)]
 
 
 def _layout_warnings(setup: Setup) -> Iterator[str]:
@@ -107,6 +110,24 @@ def _layout_warnings(setup: Setup) -> Iterator[str]:
         closing_s = site.gates.delay_s + site.gates.descent_s + GATES_DOWN_BEFORE_S
         if closing_s > site.minimum_warning_s:
             yield f"The gates need {closing_s:g} s of warning. Raise minimum_warning_time to that."
+
+
+def _link_warnings(setup: Setup) -> Iterator[str]:
+    site, scenario = setup.site, setup.scenario
+    for settings in scenario.links:
+        paths = [(abs(s.position_m), s.name, s.links) for s in scenario.stations]
+        paths += [(s.distance_m, s.name, s.links) for s in scenario.signs]
+        short_db = {
+            name: -link_budget(settings, distance_m).margin_db
+            for distance_m, name, links in paths
+            if settings.name in links
+        }
+        if (worst_db := max(short_db.values(), default=0.0)) > 0:
+            names = ", ".join(name for name, db in short_db.items() if db > 0)
+            yield (
+                f"Link {settings.name} is up to {worst_db:.1f} dB too weak for {names}. Raise its "
+                "power; `linkstack plan` gives its budget."
+            )
     if site.scheme is not Scheme.CONTINUOUS:
         burst_s = setup.codec.frame_bits * BIT_US / SECOND_US
         for link in site.links:
@@ -124,40 +145,41 @@ def _train_warnings(setup: Setup) -> Iterator[str]:
         visits += [(train.track, *span, train) for span in spans]
         if not spans:
             yield f"Train {train.name} never reaches the site. Check its start and the duration."
-        elif setup.site.policy is Policy.GUARANTEED:
-            yield from _broken_assumptions(setup.site, train, spans)
+        else:
+            for deed in _broken_assumptions(setup.site, train, reach_m):
+                yield f"Train {train.name} {deed}."
     visits.sort(key=lambda visit: visit[:2])
     for (track, _, end_s, one), (other_track, start_s, other_end_s, other) in pairwise(visits):
         until_s = min(end_s, other_end_s, setup.duration_s)
         if track == other_track and start_s < until_s and one is not other:
-            times_s = np.linspace(start_s, until_s, 500)
-            middles_m = [
-                t.front.positions_at(times_s) - t.facing * t.length_m / 2 for t in (one, other)
-            ]
-            if (abs(middles_m[0] - middles_m[1]) < (one.length_m + other.length_m) / 2).any():
-                yield f"Trains {one.name} and {other.name} run into each other. Change their times."
+            yield from _too_close(setup.site, one, other, start_s, until_s)
 
 
-def _broken_assumptions(
-    site: Site, train: Train, spans: list[tuple[float, float]]
-) -> Iterator[str]:
-    front, limits = train.front, site.limits
-    start_m = front.stretches[0].position_m
+def _too_close(site: Site, one: Train, other: Train, from_s: float, to_s: float) -> Iterator[str]:
+    times_s = np.linspace(from_s, to_s, 500)
+    middles_m = [t.front.positions_at(times_s) - t.facing * t.length_m / 2 for t in (one, other)]
+    gap_m = abs(middles_m[0] - middles_m[1]).min() - (one.length_m + other.length_m) / 2
+    spacing_m = max((s.spacing_m for s in site.stations if s.track == one.track), default=0.0)
+    if gap_m < 0:
+        yield f"Trains {one.name} and {other.name} run into each other. Change their times."
+    elif gap_m < spacing_m + 2 * DETECTION_LEAD_M:
+        yield (
+            f"Trains {one.name} and {other.name} come within {gap_m:.0f} m of each other, so a "
+            f"pair with a spacing of {spacing_m:g} m can take them for one. Change their times."
+        )
+
+
+def _broken_assumptions(site: Site, train: Train, reach_m: float) -> Iterator[str]:
+    """`speed` and `acceleration` promise nothing, and `fixed` rests on line speed alone."""
+    if site.policy not in (Policy.GUARANTEED, Policy.FIXED):
+        return
+    start_m = train.front.stretches[0].position_m
     if any(
         station.track == train.track and 0 <= start_m / station.position_m <= 1
         for station in site.stations
         if station.position_m
     ):
-        yield f"Train {train.name} starts inside the farthest station, which cannot then see it."
-    from_s = spans[0][0]
-    to_s = max(from_s, min(spans[-1][1], front.stretches[-1].start_s))
-    within = [s for s in front.stretches if from_s < s.start_s <= to_s] + [front.stretch_at(from_s)]
-    top_mps = max(abs(s.speed_at(max(s.start_s, from_s))) for s in within)
-    top_mps = max(top_mps, abs(front.speed_at(to_s)))
-    gain_mps2 = max(
-        abs(s.acceleration_mps2) if s.speed_mps * s.acceleration_mps2 >= 0 else 0 for s in within
-    )
-    if top_mps > limits.line_speed_mps * TOLERANCE:
-        yield f"Train {train.name} reaches {top_mps * 3.6:.0f} km/h, which is over line_speed."
-    if gain_mps2 > limits.acceleration_mps2 * TOLERANCE:
-        yield f"Train {train.name} gains {gain_mps2:.2f} m/s2, which is over max_acceleration."
+        yield "starts inside the farthest station, which cannot then see it"
+    check = broken_limits if site.policy is Policy.GUARANTEED else speeding
+    yield from check(train, site.limits, reach_m)
+    yield from islice(hasty_setbacks(train, site), 1)

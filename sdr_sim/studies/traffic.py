@@ -11,11 +11,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from controller.site import Site
 from linkstack.errors import InputError
-from sdr_sim.scenario.advice import TOLERANCE
+from sdr_sim.scenario.conduct import broken_limits, stretches_within
 from sdr_sim.scenario.setup import Setup, site_reach_m
 from sdr_sim.scenario.tables import FASTEST_MPS, TrainTable
 from sdr_sim.studies.random_trains import KINDS, Knot, random_run
-from sdr_sim.trains.approaches import BEYOND_REACH_M, measured_approaches, state_at
+from sdr_sim.trains.approaches import BEYOND_REACH_M, measured_approaches
 from sdr_sim.trains.motion import Motion, Stretch, Train
 from sdr_sim.trains.script import placed
 
@@ -169,30 +169,16 @@ def _approach(run: MeasuredRun, along_m: float, reach_m: float) -> list[Train]:
 
 def passes_limits(train: Train, site: Site) -> bool:
     """Whether, on or near the site, it is faster or gains speed faster than is declared."""
-    limits, stretches = site.limits, _near_site(train, site)
-    return any(
-        abs(stretch.speed_mps) > limits.line_speed_mps * TOLERANCE for stretch in stretches
-    ) or any(
-        abs(then.speed_mps) - abs(first.speed_mps)
-        > limits.acceleration_mps2 * TOLERANCE * (then.start_s - first.start_s) + 1e-9
-        for first, then in pairwise(stretches)
-    )
+    return any(broken_limits(train, site.limits, _near_m(site)))
 
 
-def _near_site(train: Train, site: Site) -> list[Stretch]:
-    front = train.front
-    near_m = max(site_reach_m(site), site.road_width_m) + BEYOND_REACH_M
-    if not (spans := train.spans_over(-near_m, near_m)):
-        return []
-    from_s = spans[0][0]
-    to_s = max(min(spans[-1][1], front.stretches[-1].start_s), from_s)
-    inside = [stretch for stretch in front.stretches if from_s < stretch.start_s < to_s]
-    return [state_at(front, from_s), *inside, state_at(front, to_s)]
+def _near_m(site: Site) -> float:
+    return max(site_reach_m(site), site.road_width_m) + BEYOND_REACH_M
 
 
 def _scripted(train: Train, site: Site, kind: str) -> Drawn:
     """The part of any train's motion that is on or near the site."""
-    stretches, facing = _near_site(train, site), train.facing
+    stretches, facing = stretches_within(train, _near_m(site)), train.facing
     start_m = stretches[0].position_m
     if stretches[0].speed_mps * facing < 0:
         start_m, facing = start_m - facing * train.length_m, -facing

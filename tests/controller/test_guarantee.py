@@ -208,3 +208,11 @@ def test_the_reports_rule_misses_as_an_independent_kinematic_trial_found(approac
     measured_s = warnings_s(approaches, policy="acceleration")
     assert (measured_s < 20).sum() == pytest.approx(11, abs=2)
     assert measured_s.mean() == pytest.approx(24.8, abs=1.5)
+
+
+def test_fixed_allows_for_the_delay_of_the_report():
+    """The middle pair is 20 s out at line speed, and no more."""
+    layout = sites.LAYOUT | {"W2": -677}
+    fastest = sites.train(speed="120 km/h")
+    result = sites.run([fastest], layout=layout, policy="fixed", warning_time="20 s")
+    assert result.arrivals[0].warning_s == pytest.approx((900 - 5 - 4) / (120 / 3.6), abs=0.2)

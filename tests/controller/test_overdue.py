@@ -89,3 +89,10 @@ def test_red_for_a_train_that_passed_unheard_is_undone_by_the_trains_that_follow
     assert outcomes(result) == ["warned"] * 3
     assert first[1] == pytest.approx(result.arrivals[1].arrival_s + 300 + 30, abs=2)
     assert max(second[1], amber(result)[-1][1]) < math.inf
+
+
+@pytest.mark.parametrize(("faults", "is_told"), [([cut(58, 100)], True), ([], False)])
+def test_run_says_when_it_ends_with_red_on_and_no_train(cli, tmp_path, faults, is_told):
+    quiet = {"supervision": "polled", "check_in": "200 s", **RADIO}
+    (tmp_path / "site.toml").write_text(sites.text([train(speed="120 km/h")], faults, **quiet))
+    assert ("Red is still on at the end" in cli("run", tmp_path / "site.toml").stdout) == is_told

@@ -166,6 +166,35 @@ def test_init_writes_an_example_and_overwrites_nothing(cli, tmp_path, monkeypatc
     assert "double-track" in cli("init", "triple-track").stderr
 
 
+SLOW_ZONE = {"from": "-600 m", "to": "0 m", "speed": "40 km/h"}
+PUSH = [{"accelerate": "0.5 m/s2", "until": "108 km/h"}]
+
+
+def there_and_back(stand):
+    back = {"accelerate": "0.5 m/s2", "until": "-30 km/h"}
+    return [{"brake": "0.5 m/s2", "stop_at": "200 m"}, {"hold": stand}, back]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"trains": [train(motion=there_and_back("3 min"))]},
+        {"trains": [train(speed="40 km/h")], "speed_limits": [SLOW_ZONE]},
+        {"trains": [train(start="-910 m", motion=PUSH)], "max_power": "15 kW/t"},
+        {"trains": [train("a"), train("b", enter="36 s")]},
+    ],
+)
+def test_check_is_content_with_trains_that_just_keep_to_the_limits(cli, tmp_path, keys):
+    (tmp_path / "site.toml").write_text(sites.text(**keys))
+    assert cli("check", tmp_path / "site.toml", "--strict").returncode == 0
+
+
+def test_check_names_the_stations_that_a_link_does_not_reach(cli):
+    done = cli("check", "single-link", "--strict", "--set", "link.radio.power=0.01mW")
+    assert done.returncode == 1
+    assert "too weak for W1, E1." in done.stdout
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -183,6 +212,13 @@ def test_init_writes_an_example_and_overwrites_nothing(cli, tmp_path, monkeypatc
             },
             "over max_acc",
         ),
+        ({"trains": [train(speed="150 km/h")], "policy": "fixed"}, "over line_speed"),
+        ({"trains": [train()], "speed_limits": [SLOW_ZONE]}, "72 km/h within the speed_limit"),
+        # 0.5 m/s2 at 30 m/s.
+        ({"trains": [train(start="-910 m", motion=PUSH)], "max_power": "2 kW/t"}, "15.0 kW/t"),
+        ({"trains": [train(motion=there_and_back("2 s"))]}, "after standing 2 s"),
+        # Their fronts are 106 m apart, and the first is 100 m long.
+        ({"trains": [train("a"), train("b", enter="35.3 s")]}, "within 6 m of each other"),
         ({"trains": [train(start="-500 m")]}, "starts inside"),
         ({"trains": [train(direction="down")]}, "never reaches"),
         ({"trains": [train("a"), train("b", -1)]}, "run into each other"),
