@@ -21,6 +21,8 @@ RESULT_FORMAT = 1
 WHITE_NOISE = "white"
 BATCH_FRAMES = 100
 WHITE_NOISE_EBN0_DB = range(6, 13)
+WIDEST_INTERPOLATED_DB = 2.001
+"""Over 2 dB, a straight line misses the curve of coherent theory by under 0.2 dB."""
 
 
 class Sweep(NamedTuple):
@@ -84,14 +86,25 @@ class Curve(NamedTuple):
     sweep: Sweep
     points: list[Point]
 
-    def value_at_loss(self, loss: float) -> float | None:
-        """Where, coming from the good end, the loss first passes `loss`, if points bracket that."""
+    def bracket(self, loss: float) -> tuple[Point, Point] | None:
+        """The better and the worse point between which the loss first passes `loss`."""
         for better, worse in pairwise(self.points[:: 1 if self.sweep.against_distance else -1]):
             if better.frame_loss.rate <= loss < worse.frame_loss.rate:
-                low = min(max(better.tally.lost, 0.5) / better.tally.frames, loss)
-                part = math.log(loss / low) / math.log(worse.frame_loss.rate / low)
-                return better.value + part * (worse.value - better.value)
+                return better, worse
         return None
+
+    def value_at_loss(self, loss: float) -> float | None:
+        """Only between close points that are both on the slope. One that lost no frame, or every
+        frame, does not say how far from the slope it is."""
+        if (bracket := self.bracket(loss)) is None:
+            return None
+        better, worse = bracket
+        low, high = better.frame_loss.rate, worse.frame_loss.rate
+        apart_db = abs(self.sweep.ebn0_db(better.value) - self.sweep.ebn0_db(worse.value))
+        if low == 0 or high == 1 or apart_db > WIDEST_INTERPOLATED_DB:
+            return None
+        part = math.log(loss / low) / math.log(high / low)
+        return better.value + part * (worse.value - better.value)
 
 
 def _rate(events: float, trials: float) -> Rate:

@@ -48,12 +48,16 @@ def title_of(sweep: Sweep) -> str:
 
 
 def _knee_text(curve: Curve) -> str | None:
+    if (bracket := curve.bracket(HEADLINE_LOSS)) is None:
+        return None
+    scale, unit = (1000, "km") if curve.sweep.against_distance else (1, "dB")
     value = curve.value_at_loss(HEADLINE_LOSS)
     if value is None:
-        return None
+        low, high = sorted(point.value / scale for point in bracket)
+        return f"between {low:g} and {high:g} {unit}"
     if curve.sweep.against_distance:
-        return f"about {float(f'{value / 1000:.2g}'):g} km"
-    return f"about {value:.1f} dB"
+        return f"about {float(f'{value / scale:.2g}'):g} {unit}"
+    return f"about {value:.1f} {unit}"
 
 
 def curve_table(curve: Curve) -> Table:
@@ -71,6 +75,8 @@ def curve_table(curve: Curve) -> Table:
     first = 0 if sweep.against_distance else 1
     title = f"{title_of(sweep)}: {curve.points[0].tally.frames} frames a point"
     note = f"90 % of frames are read at {knee}." if knee else ""
+    if knee and curve.value_at_loss(HEADLINE_LOSS) is None:
+        note = f"The share of frames read passes 90 % {knee}. Points in between would say where."
     return Table(columns[first:], [row[first:] for row in rows], title, note)
 
 

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from linkstack.profiles import Profile
 from sdr_sim.channels.base import HEALTHY, Emission
 from sdr_sim.studies import ber_theory
-from sdr_sim.studies.ber import Point
+from sdr_sim.studies.ber import Curve, Point, Sweep
+from sdr_sim.studies.ber_report import curve_table
 from sdr_sim.studies.ber_trials import Tally, WhiteNoise, measure_white_noise
 from sdr_sim.studies.intervals import binomial_interval
 
@@ -139,3 +141,27 @@ def test_a_scenarios_link_is_measured_and_reported(cli, tmp_path):
 def test_bad_input_is_refused(cli, arguments, complaint):
     done = cli("ber", *arguments.split())
     assert done.returncode == 2 and complaint in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("levels_db", "frames", "words"),
+    [
+        ((9, 10), 10_000, "about 9.1 dB"),
+        ((6, 12), 10_000, "between 6 and 12 dB"),
+        ((8.5, 10.5), 20, "between 8.5 and 10.5 dB"),
+        ((-10, 30), 40, "between -10 and 30 dB"),
+    ],
+)
+def test_the_90_percent_point_is_interpolated_only_on_the_slope(levels_db, frames, words):
+    # Coherent theory reads 90 % at 9.13 dB.
+    points = [
+        Point(db, Tally(frames, round(frames * ber_theory.coherent(db, 50).frame_loss)))
+        for db in levels_db
+    ]
+    assert words in curve_table(Curve(Sweep(None, Profile.CLASSIC, levels_db), points)).note
+
+
+def test_two_distances_far_apart_give_only_their_bracket(cli):
+    done = cli("ber", "--link", "vhf", "--distance", "1km,100km", "--frames", 10)
+    assert "between 1 and 100 km" in done.stdout
+    assert "about" not in done.stdout
