@@ -18,6 +18,8 @@ __all__: list[str] = []
 
 USUAL_AUDIO_RATE_HZ = 48_000
 USUAL_IQ_RATE_HZ = 250_000
+USUAL_AMPLITUDE = 0.7
+USUAL_GAP_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,9 @@ class BurstFile:
     format_name: str | None
     rate_hz: float | None
     offset_hz: float | None
-    amplitude: float
-    gap: str
-    pad: str
+    amplitude: float | None
+    gap: str | None
+    pad: str | None
 
     def write(self, bursts: list[str], profile: Profile, *, overwrite: bool) -> None:
         signal = self._signal(bursts)
@@ -47,21 +49,26 @@ class BurstFile:
 
     def _signal(self, bursts: list[str]) -> Signal:
         stored = self._stored()
-        rate_hz = self.rate_hz
+        rate_hz, named_hz = self.rate_hz, rate_in_name(self.path, iq=stored.iq)
         if rate_hz is None:
-            usual_hz = USUAL_IQ_RATE_HZ if stored.iq else USUAL_AUDIO_RATE_HZ
-            rate_hz = rate_in_name(self.path, iq=stored.iq) or usual_hz
+            rate_hz = named_hz or (USUAL_IQ_RATE_HZ if stored.iq else USUAL_AUDIO_RATE_HZ)
+        elif named_hz and named_hz != rate_hz:
+            raise InputError(
+                f"{self.path} is named as {named_hz:.10g} Hz. Change the name or --rate."
+            )
         require_sample_rate(str(self.path), rate_hz, iq=stored.iq)
         if self.offset_hz is not None and not stored.iq:
             raise InputError("--offset is for IQ. Give a format such as cf32, or leave it out.")
         if self.offset_hz is not None:
             require_offset(self.offset_hz, rate_hz)
-        if not 0 < self.amplitude <= 1:
+        amplitude = USUAL_AMPLITUDE if self.amplitude is None else self.amplitude
+        if not 0 < amplitude <= 1:
             raise InputError("--amplitude is a part of full scale. Give more than 0, up to 1.")
-        gap_s, pad_s = quantity("--gap", self.gap, TIME), quantity("--pad", self.pad, TIME)
+        gap_s = USUAL_GAP_S if self.gap is None else quantity("--gap", self.gap, TIME)
+        pad_s = 0.0 if self.pad is None else quantity("--pad", self.pad, TIME)
         if min(gap_s, pad_s) < 0:
             raise InputError("--gap and --pad cannot be negative. Give 0s or more.")
-        return Signal(bursts, stored, rate_hz, self.amplitude, gap_s, pad_s, self.offset_hz or 0.0)
+        return Signal(bursts, stored, rate_hz, amplitude, gap_s, pad_s, self.offset_hz or 0.0)
 
     def _stored(self) -> SampleFormat:
         named = format_in_name(self.path)

@@ -27,6 +27,10 @@ ReadingOption = Annotated[
         help="How to read the measured runs: speed_unit=m/s, repair=true.",
     ),
 ]
+READING_NEEDS_A_TRACE = (
+    "is for a run that is named on the command line. Add --trace FILE, or leave it out. A trace "
+    "in the scenario takes these keys in its [[train]] table."
+)
 _SCENARIO_CURE = re.compile(r'add `(\w+) = "?([^`"]*)"?` to this train in the scenario')
 
 

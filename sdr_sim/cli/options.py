@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,6 +44,13 @@ def quantity(option: str, written: str, dimension: Dimension) -> float:
         return dimension.parse(written)
     except InputError as error:
         raise InputError(f"{option}: {error}.") from None
+
+
+def refuse_unused(options: Mapping[str, object], why_and_cure: str) -> None:
+    """Of options that would have no effect, refuse the first that was given."""
+    for name, value in options.items():
+        if value is not None and value is not False and value != []:
+            raise InputError(f"{name} {why_and_cure}")
 
 
 def json_text(document: Any) -> str:

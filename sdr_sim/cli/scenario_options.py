@@ -1,13 +1,14 @@
 """Loading the scenario that a command was given, with the command line's changes."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from linkstack.errors import InputError
-from sdr_sim.cli.options import note
+from sdr_sim.cli.options import note, refuse_unused
 
 if TYPE_CHECKING:
     from sdr_sim.scenario.setup import Setup
@@ -64,7 +65,21 @@ def changes_of(
         "crossing.profile": profile,
         "channel": channel,
     }
-    return changes | {key: value for key, value in named.items() if value is not None}
+    given = {key: value for key, value in named.items() if value is not None}
+    for key in given:
+        flag = f"--{key.rpartition('.')[2]}"
+        refuse_unused(settings_under(key, changes), f"and {flag} set one value. Leave one out.")
+    return changes | given
+
+
+def settings_under(key: str, changes: Mapping[str, Any]) -> dict[str, bool]:
+    """The `--set` options for a key or a table, as `refuse_unused` takes them. One that empties
+    a table does not count."""
+    return {
+        f"--set {one}": value != []
+        for one, value in changes.items()
+        if f"{one.lower()}.".startswith(f"{key}.")
+    }
 
 
 def open_setup(scenario: str, changes: dict[str, Any]) -> "Setup":

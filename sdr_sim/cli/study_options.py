@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 MOST_TRIALS = 100_000_000
+TRAINS_NOT_IN_USE = "changes the scenario's trains, which are not in use. Add --trains scenario."
 _NO_PART_OF_THE_RESULT = ("workers", "scheduler", "as_json", "out", "force")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from linkstack.errors import InputError
-from sdr_sim.cli.measured_runs import ReadingOption, read_with
+from sdr_sim.cli.measured_runs import READING_NEEDS_A_TRACE, ReadingOption, read_with
 from sdr_sim.cli.options import (
     ForceOption,
     JsonOption,
@@ -18,10 +18,18 @@ from sdr_sim.cli.options import (
     ScenarioArgument,
     SeedOption,
     quantity,
+    refuse_unused,
 )
-from sdr_sim.cli.scenario_options import SetOption, changes_of, read_value, show_notes
+from sdr_sim.cli.scenario_options import (
+    SetOption,
+    changes_of,
+    read_value,
+    settings_under,
+    show_notes,
+)
 from sdr_sim.cli.study_options import (
     MOST_TRIALS,
+    TRAINS_NOT_IN_USE,
     FormatOption,
     Running,
     SchedulerOption,
@@ -44,6 +52,7 @@ __all__: list[str] = []
 
 POLICY_KEY = "crossing.policy"
 TRACE_TRAIN_M = 200.0
+USUAL_EVERY_M = 100.0
 
 
 class Trains(StrEnum):
@@ -94,8 +103,12 @@ def command(
     ] = None,
     reading: ReadingOption = None,
     every: Annotated[
-        str, typer.Option(metavar="LENGTH", help="From one place of the road to the next.")
-    ] = "100m",
+        str | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="From one place of the road to the next, along a measured run. [default: 100m]",
+        ),
+    ] = None,
     profile: ProfileOption = None,
     seed: SeedOption = None,
     settings: SetOption = None,
@@ -116,11 +129,13 @@ def command(
     from sdr_sim.studies.campaign.sweep import points_of, read_sweeps
 
     running = Running(workers, scheduler, as_json, out, trials_format, force).checked()
-    every_m = quantity("--every", every, LENGTH)
-    if not 1 <= every_m <= 1e6:
+    every_m = None if every is None else quantity("--every", every, LENGTH)
+    if every_m is not None and not 1 <= every_m <= 1e6:
         raise InputError(f"--every: {every} is out of range. Use 1 m to 1000 km.")
     if trace and trains not in (None, Trains.MEASURED):
         raise InputError(f"--trace gives measured trains. Leave out that or --trains {trains}.")
+    if not trace:
+        refuse_unused({"--reading": reading}, READING_NEEDS_A_TRACE)
     changes = changes_of(settings, seed=seed, profile=profile, channel=channel)
     sweeps = read_sweeps([*_policy_sweep(policy), *(sweep or [])])
     if both := [key for key in sweeps if key in changes]:
@@ -155,7 +170,7 @@ def _points(
     grid: list[dict[str, str]],
     trains: Trains | None,
     traces: list[tuple[str, "Motion"]],
-    every_m: float,
+    every_m: float | None,
 ) -> Iterator["Point"]:
     from sdr_sim.scenario import load_setup
     from sdr_sim.studies.campaign.study import Point
@@ -166,13 +181,16 @@ def _points(
         if settings is grid[0]:
             show_notes("note", list(setup.notes))
             show_layout_warnings(setup)
-        traffic = _traffic(setup, trains, traces, every_m)
-        own = [key for key in settings if key.lower().startswith("train.")]
-        if own and (traffic.name == Trains.RANDOM or traces):
-            raise InputError(
-                f"--sweep {own[0]} changes the scenario's trains, which are not in use. "
-                "Add --trains scenario."
+        traffic = _traffic(setup, trains, traces, every_m or USUAL_EVERY_M)
+        if traffic.name != Trains.MEASURED:
+            refuse_unused(
+                {"--every": every_m},
+                f"is for measured runs, and these are {traffic.name} trains. Leave it out, or "
+                "use --trace FILE or --trains measured.",
             )
+        if traffic.name == Trains.RANDOM or traces:
+            own = {f"--sweep {key}": True for key in settings if key.lower().startswith("train.")}
+            refuse_unused(own | settings_under("train", changes), TRAINS_NOT_IN_USE)
         yield Point(settings, setup, traffic)
 
 

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from sdr_sim.cli.measured_runs import ReadingOption, open_runs
+from sdr_sim.cli.measured_runs import READING_NEEDS_A_TRACE, ReadingOption, open_runs
 from sdr_sim.cli.options import (
     VIOLATION_FOUND,
     ForceOption,
@@ -13,8 +13,15 @@ from sdr_sim.cli.options import (
     SeedOption,
     json_text,
     note,
+    refuse_unused,
 )
-from sdr_sim.cli.scenario_options import SetOption, changes_of, open_setup, show_notes
+from sdr_sim.cli.scenario_options import (
+    SetOption,
+    changes_of,
+    open_setup,
+    settings_under,
+    show_notes,
+)
 
 __all__: list[str] = []
 
@@ -50,7 +57,17 @@ def command(
     from sdr_sim.systems import report
     from sdr_sim.systems.comparison import choose_trials, compare, reach_of_m
 
-    setup = open_setup(scenario, changes_of(settings, seed=seed))
+    changes = changes_of(settings, seed=seed)
+    if traces:
+        cure = "changes the scenario's trains, which --trace replaces. Leave one out."
+        refuse_unused(settings_under("train", changes), cure)
+    else:
+        refuse_unused({"--reading": reading}, READING_NEEDS_A_TRACE)
+    refuse_unused(
+        settings_under("channel", changes) | settings_under("fault", changes),
+        "has no effect, as compare has its own faults and the frame channel. Leave it out.",
+    )
+    setup = open_setup(scenario, changes)
     folder = OutFolder(out, (*FILES, PAGE_NAME), force=force) if out else None
     trains = open_runs(setup.site, traces, reading, reach_of_m(setup)) if traces else setup.trains
     trials, notes = choose_trials(setup, trains, most_trains)

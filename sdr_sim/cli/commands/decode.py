@@ -20,7 +20,7 @@ from sdr_sim.cli.frame_options import (
     profile_by_length,
 )
 from sdr_sim.cli.frame_printer import FramePrinter
-from sdr_sim.cli.options import INTERRUPTED, ProfileOption, note, quantity
+from sdr_sim.cli.options import INTERRUPTED, ProfileOption, note, quantity, refuse_unused
 from sdr_sim.cli.pipes import quiet_when_cut_off, require_reader
 from sdr_sim.inputs.units import TIME
 
@@ -70,6 +70,11 @@ def command(
     wanted = None if crossing is None else crossing_id("--crossing", crossing)
     printer = FramePrinter(as_json=as_json, show_all=show_all)
     if source is None and bits is not None:
+        stream = {"--format": sample_format, "--rate": rate, "--channels": channels, "--iq": iq}
+        stream |= {"--channel": channel, "--offset": offset, "--duration": duration}
+        refuse_unused(
+            {**stream, "--all": show_all}, "is for a recording, not --bits. Leave it out."
+        )
         with quiet_when_cut_off():
             _decode_bits(plain_bits(bits), profile, keys, wanted, printer)
         return
@@ -93,11 +98,26 @@ def command(
             note(_introduction(recording, decoder.channels, offset_hz, codec.profile))
             _listen(decoder, longest_s, printer)
         except KeyboardInterrupt:
-            note(printer.summary(decoder.heard_s))
+            _sum_up(printer, decoder.heard_s, recording, codec.profile)
             raise typer.Exit(INTERRUPTED) from None
-        note(printer.summary(decoder.heard_s))
-        if not printer.outcomes["frame"] and recording.columns == 2 and not recording.iq:
-            note("If the two channels are I and Q, pass --iq.")
+        _sum_up(printer, decoder.heard_s, recording, codec.profile)
+
+
+def _sum_up(
+    printer: FramePrinter, heard_s: float, recording: "Recording", profile: Profile
+) -> None:
+    note(printer.summary(heard_s))
+    if printer.outcomes["frame"]:
+        return
+    if printer.outcomes["length"]:
+        others = " or ".join(
+            f"--profile {other}{' --keys FILE' * (other is Profile.MAC)}"
+            for other in Profile
+            if other is not profile
+        )
+        note(f"Bursts of the wrong length for {profile} may have another profile. Try {others}.")
+    if recording.columns == 2 and not recording.iq:
+        note("If the two channels are I and Q, pass --iq.")
 
 
 def _decode_bits(

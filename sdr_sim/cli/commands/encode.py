@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from linkstack.errors import InputError
-from linkstack.frame import FrameError
+from linkstack.frame import FRAME_BITS, FrameError
 from linkstack.profiles import STAMP_BITS, Codec, Profile, Stamp
 from sdr_sim.cli.frame_lists import FrameMaker, read_frame_list
 from sdr_sim.cli.frame_options import (
@@ -20,7 +20,7 @@ from sdr_sim.cli.frame_options import (
     plain_bits,
     profile_by_length,
 )
-from sdr_sim.cli.options import ForceOption, ProfileOption, json_text
+from sdr_sim.cli.options import ForceOption, ProfileOption, json_text, refuse_unused
 from sdr_sim.cli.pipes import quiet_when_cut_off
 
 __all__: list[str] = []
@@ -76,9 +76,13 @@ def command(
     sample_format: FormatOption = None,
     rate: RateOption = None,
     offset: OffsetOption = None,
-    amplitude: Annotated[float, typer.Option(help="The peak, as a part of full scale.")] = 0.7,
-    gap: Annotated[str, _text("TIME", "Silence between bursts.")] = "200 ms",
-    pad: Annotated[str, _text("TIME", "Silence before the first and after the last.")] = "0 s",
+    amplitude: Annotated[
+        float | None, typer.Option(help="The peak, as a part of full scale. Default: 0.7.")
+    ] = None,
+    gap: Annotated[str | None, _text("TIME", "Silence between bursts. Default: 200 ms.")] = None,
+    pad: Annotated[
+        str | None, _text("TIME", "Silence before the first and after the last. Default: none.")
+    ] = None,
     force: ForceOption = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the fields as JSON.")] = False,
 ) -> None:
@@ -95,9 +99,23 @@ def command(
     codec = codec_of(profile or profile_by_length(plain_bits(bits or "")), keys)
     if codec.profile is Profile.CLASSIC and (epoch, sequence, clock_ms) != (None, None, None):
         raise InputError("A classic frame has no stamp. Add --profile crc or --profile mac.")
+    if bits is not None and (unchecked or len(plain_bits(bits)) > FRAME_BITS):
+        refuse_unused(
+            {"--epoch": epoch, "--sequence": sequence, "--clock-ms": clock_ms},
+            "cannot change bits that are sent as they are. Leave it out, or give the frame's "
+            f"{FRAME_BITS} bits alone, without --unchecked.",
+        )
+    if fields:
+        refuse_unused({"--unchecked": unchecked}, "is for --bits or --from. Leave it out.")
     to_pipe = str(output) == "-"
-    if output is None and (sample_format, offset) != (None, None):
-        raise InputError("--format and --offset describe samples. Give -o FILE to write them.")
+    if output is None:
+        samples = {"--format": sample_format, "--rate": rate, "--offset": offset}
+        refuse_unused(
+            {**samples, "--amplitude": amplitude, "--gap": gap, "--pad": pad},
+            "describes samples. Give -o FILE to write them.",
+        )
+    if listed is None:
+        refuse_unused({"--gap": gap}, "parts the bursts of a --from list. For one, use --pad.")
     if to_pipe and as_json:
         raise InputError("--json and -o - both need standard output. Leave one out.")
     maker = FrameMaker(codec, Stamp(epoch or 0, sequence or 0, clock_ms or 0), unchecked)

@@ -13,10 +13,12 @@ from sdr_sim.cli.options import (
     ProfileOption,
     ScenarioArgument,
     SeedOption,
+    refuse_unused,
 )
-from sdr_sim.cli.scenario_options import SetOption, changes_of, open_setup
+from sdr_sim.cli.scenario_options import SetOption, changes_of, open_setup, settings_under
 from sdr_sim.cli.study_options import (
     MOST_TRIALS,
+    TRAINS_NOT_IN_USE,
     FormatOption,
     Running,
     SchedulerOption,
@@ -102,6 +104,8 @@ def command(
 
     running = Running(workers, scheduler, as_json, out, trials_format, force).checked()
     changes = changes_of(settings, seed=seed, policy=policy, profile=profile, channel=channel)
+    if trains is Trains.RANDOM:
+        refuse_unused(settings_under("train", changes), TRAINS_NOT_IN_USE)
     setup = open_setup(scenario, changes)
     cases = choose_cases(setup, fault or [], target or [], pairs=pairs)
     show_layout_warnings(setup)

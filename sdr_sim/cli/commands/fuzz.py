@@ -18,8 +18,9 @@ from sdr_sim.cli.options import (
     json_text,
     note,
     quantity,
+    refuse_unused,
 )
-from sdr_sim.cli.scenario_options import SetOption, changes_of
+from sdr_sim.cli.scenario_options import SetOption, changes_of, settings_under
 from sdr_sim.fuzz.cases import BitCase, Depth, read_case
 from sdr_sim.inputs.units import TIME
 
@@ -29,6 +30,7 @@ MOST_CASES = 10**11
 MOST_VECTORS = 1_000_000
 USUAL_VECTORS = 1000
 USUAL_OUTSIDE_CASES = 10_000
+USUAL_TIMEOUT = "2s"
 LONGEST_TIMEOUT_S = 600
 
 
@@ -61,7 +63,10 @@ def command(
         str | None,
         typer.Option(metavar="COMMAND", help="Try your own decoder, by default on classic frames."),
     ] = None,
-    timeout: Annotated[str, typer.Option(help="How long your decoder may take to answer.")] = "2s",
+    timeout: Annotated[
+        str | None,
+        typer.Option(help=f"How long your decoder may take to answer. [default: {USUAL_TIMEOUT}]"),
+    ] = None,
     vectors: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Only write conformance vectors, as CSV.")
     ] = None,
@@ -83,11 +88,17 @@ def command(
     from sdr_sim.reports.progress import progress_bar
 
     site: dict[str, object] = {"SCENARIO": scenario, "--set": settings, "--depth": depth}
-    site |= {"--random-trains": random_trains or None, "--outages": outages or None}
+    traffic = {"--random-trains": random_trains, "--outages": outages}
+    site |= traffic
     choice = {"--cases": cases, "--seed": seed, "--profile": profile}
     _refuse_beside("--against", against, site)
     _refuse_beside("--replay", replay, {**site, **choice, "--out": out, "--vectors": vectors})
     _refuse_beside("--vectors", vectors, {**site, "--against": against, "--out": out})
+    if against is None:
+        refuse_unused({"--timeout": timeout}, "is for your decoder. Add --against COMMAND.")
+    timeout = USUAL_TIMEOUT if timeout is None else timeout
+    depths, changes = list(dict.fromkeys(depth or Depth)), changes_of(settings)
+    _refuse_idle_settings(scenario, changes, traffic, depths)
     seed = 1 if seed is None else seed
     usual = [Profile.CLASSIC] if against is not None else list(Profile)
     profiles = list(dict.fromkeys(profile or usual))
@@ -124,10 +135,9 @@ def command(
             from sdr_sim.fuzz.sequences import Target
             from sdr_sim.fuzz.traffic import site_setup
 
-            target = Target(scenario or "default", changes_of(settings), random_trains, outages)
+            target = Target(scenario or "default", changes, random_trains, outages)
             setup = site_setup(target.scenario, target.changes, profiles[-1])
             limits = report.blind_window_note(setup, outages=outages)
-            depths = list(dict.fromkeys(depth or Depth))
             each = campaign.shares(cases, profiles) if cases else dict.fromkeys(profiles)
             plans = {name: campaign.plan_of(name, count, depths) for name, count in each.items()}
             total = sum(sum(plan) for plan in plans.values())
@@ -153,9 +163,22 @@ def command(
 
 
 def _refuse_beside(option: str, value: object, others: dict[str, object]) -> None:
-    given = [name for name, other in others.items() if other not in (None, [])]
-    if value is not None and given:
-        raise InputError(f"{given[0]} has no meaning beside {option}. Leave one of them out.")
+    if value is not None:
+        refuse_unused(others, f"has no meaning beside {option}. Leave one of them out.")
+
+
+def _refuse_idle_settings(
+    scenario: str | None, changes: dict[str, object], traffic: dict[str, bool], depths: list[Depth]
+) -> None:
+    if Depth.SEQUENCES not in depths:
+        refuse_unused(traffic, "acts only on sequences. Add --depth sequences, or leave it out.")
+    if depths == [Depth.BITS]:
+        refuse_unused(
+            {"SCENARIO": scenario, "--set": bool(changes)},
+            "has no effect on --depth bits, which uses no site. Add a depth, or leave it out.",
+        )
+    for key, flag in (("seed", "--seed"), ("crossing.profile", "--profile")):
+        refuse_unused(settings_under(key, changes), f"has no effect on fuzz. Use {flag}.")
 
 
 def _write_vectors(

@@ -17,6 +17,7 @@ from sdr_sim.cli.options import (
     ProfileOption,
     ScenarioArgument,
     SeedOption,
+    refuse_unused,
 )
 from sdr_sim.cli.scenario_options import (
     ChannelOption,
@@ -63,8 +64,11 @@ def command(
         bool, typer.Option("--wait-for-taps", help="Begin when every tap has a subscriber.")
     ] = False,
     wait: Annotated[
-        str, typer.Option(metavar="TIME", help="How long to wait for devices and subscribers.")
-    ] = "5 min",
+        str | None,
+        typer.Option(
+            metavar="TIME", help="How long to wait for devices and subscribers. [default: 5 min]"
+        ),
+    ] = None,
     patience: Annotated[
         str | None,
         typer.Option(
@@ -102,11 +106,15 @@ def command(
         bus_keys=read_bus_keys(bus_keys, LauncherKeys) if bus_keys else None,
         taps=dict(map(read_tap, tap or [])),
         wait_for_taps=wait_for_taps,
-        wait_s=positive_time_s("--wait", wait),
+        wait_s=Plan.wait_s if wait is None else positive_time_s("--wait", wait),
         patience_s=None if patience is None else positive_time_s("--patience", patience),
         record=out and out / RECORD_NAME,
         overwrite=force,
     )
+    if not external and not wait_for_taps:
+        refuse_unused(
+            {"--wait": wait}, "has nothing to wait for. Add --external NAME or --wait-for-taps."
+        )
     changes = changes_of(settings, seed=seed, policy=policy, profile=profile, channel=channel)
     setup = open_setup(scenario, changes)
     folder = OutFolder(out, (*RUN_FILES, RECORD_NAME), force=force) if out else None

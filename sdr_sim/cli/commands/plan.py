@@ -7,7 +7,7 @@ import typer
 
 from linkstack import files
 from linkstack.errors import InputError
-from sdr_sim.cli.measured_runs import ReadingOption, open_runs
+from sdr_sim.cli.measured_runs import READING_NEEDS_A_TRACE, ReadingOption, open_runs
 from sdr_sim.cli.options import (
     VIOLATION_FOUND,
     ForceOption,
@@ -17,6 +17,7 @@ from sdr_sim.cli.options import (
     SeedOption,
     json_text,
     note,
+    refuse_unused,
 )
 from sdr_sim.cli.scenario_options import SetOption, changes_of, open_setup, show_notes
 
@@ -67,6 +68,8 @@ def command(
     from sdr_sim.reports.folder import PAGE_NAME, OutFolder
     from sdr_sim.reports.tables import visible
 
+    if not fit and not traces:
+        refuse_unused({"--reading": reading}, READING_NEEDS_A_TRACE)
     setup = open_setup(scenario, changes_of(settings, seed=seed))
     folder = OutFolder(out, ("result.json", SCENARIO_NAME, PAGE_NAME), force=force) if out else None
     if output:

@@ -139,8 +139,8 @@ def choose_cases(
     own = {injection.label: injection for injection in map(own_fault, setup.faults)}
     singles = [*single_faults(setup), *own.values()]
     wanted_kinds = _known("--fault", kinds, ["links", *map(str, FaultKind)])
-    if "links" in wanted_kinds:
-        wanted_kinds.update(LINK_FAULTS)
+    groups = {kind: LINK_FAULTS if kind == "links" else (kind,) for kind in sorted(wanted_kinds)}
+    wanted_kinds.update(*groups.values())
     wanted_targets = _known("--target", targets, list(dict.fromkeys(i.target for i in singles)))
     singles = [
         one
@@ -149,6 +149,17 @@ def choose_cases(
     ]
     if not singles:
         raise InputError("No such fault can happen to that target. Change --fault or --target.")
+    if idle := sorted(wanted_targets - {one.target for one in singles}):
+        raise InputError(
+            f"--target {idle[0]}: no fault that --fault names can happen to it. "
+            "Leave it out, or add a --fault that can."
+        )
+    found_kinds = {one.kind for one in singles}
+    if idle := [kind for kind, group in groups.items() if found_kinds.isdisjoint(group)]:
+        raise InputError(
+            f"--fault {idle[0]}: it can happen to none of the targets. "
+            "Leave it out, or add a --target that it can happen to."
+        )
     cases: list[Case] = [(one,) for one in singles]
     if pairs:
         if len(singles) * (len(singles) + 1) // 2 > MOST_CASES:
@@ -161,6 +172,10 @@ def choose_cases(
             for one, other in combinations(singles, 2)
             if (one.kind, one.where) != (other.kind, other.where)
         ]
+        if len(cases) == len(singles):
+            raise InputError(
+                "--pairs: these faults make no pair. Leave it out, or add a --fault or --target."
+            )
     return cases
 
 
