@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from linkstack.errors import InputError
 from sdr_sim.inputs.text import read_text
-from sdr_sim.scenario.problems import Place, ScenarioProblem, problem_of, suggest
+from sdr_sim.scenario.changes import COMMAND_LINE, apply_change
+from sdr_sim.scenario.problems import Place, ScenarioProblem, problem_of
 from sdr_sim.scenario.references import resolve_references
 from sdr_sim.scenario.setup import Setup, build_setup
 from sdr_sim.scenario.tables import SCENARIO_FORMAT, Scenario
@@ -78,14 +79,15 @@ def setup_from_text(
     changes: Mapping[str, Any] | None = None,
 ) -> Setup:
     changes = {key: value for key, value in (changes or {}).items() if value is not None}
+    changed: list[Place] = []
     try:
         document = _parse(text, source)
         for key, value in changes.items():
-            _change(document, key, value)
+            changed += apply_change(document, key, value)
         return build_setup(_validate(document), folder)
     except ScenarioProblem as problem:
-        if ".".join(part for part in problem.place if isinstance(part, str)) in changes:
-            raise InputError(problem.message("on the command line", "")) from None
+        if any(tuple(problem.place[: len(place)]) == place for place in changed):
+            raise InputError(problem.message(COMMAND_LINE, "")) from None
         raise InputError(problem.message(source, text)) from None
 
 
@@ -177,28 +179,6 @@ def _lower_keys(value: Any, place: Place) -> Any:
         is_word = key == "kind" and isinstance(item, str)
         lowered[key] = item.strip().lower() if is_word else _lower_keys(item, (*place, key))
     return lowered
-
-
-def _change(document: dict[str, Any], key: str, value: Any) -> None:
-    """A key under a repeated table changes every entry, or the named one: `link.radio.power`."""
-    name, _, rest = key.partition(".")
-    inner = document.setdefault(name, {}) if rest else None
-    if not rest:
-        document[name] = value
-    elif isinstance(inner, dict):
-        _change(inner, rest, value)
-    elif isinstance(inner, list):
-        entry_name, _, entry_key = rest.rpartition(".")
-        tables = [table for table in inner if isinstance(table, dict)]
-        chosen = [table for table in tables if entry_name in ("", table.get("name"))]
-        if not chosen:
-            names = [str(table.get("name")) for table in tables]
-            problem = f"none is named {entry_name!r}. {suggest(entry_name, names)}"
-            raise ScenarioProblem((name,), problem)
-        for table in chosen:
-            table[entry_key] = value
-    else:
-        raise ScenarioProblem((name,), "must be a table, under a heading in brackets")
 
 
 def _validate(document: dict[str, Any]) -> Scenario:
