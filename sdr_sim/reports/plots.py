@@ -86,6 +86,10 @@ def chart(caption: str, draw: Callable[["Figure"], None], height_in: float = 3.6
     return Chart(_inline(svg.getvalue()), caption)
 
 
+def shortened(label: str, longest: int = 24) -> str:
+    return label if len(label) <= longest else label[: longest - 1].rstrip() + "\u2026"
+
+
 def legend(axes: "Axes", **options: Any) -> None:
     """A legend with each label once, even a name that begins with an underscore."""
     named: dict[str, Any] = {}

@@ -1,7 +1,7 @@
 """The charts of a run's report."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.simulation import Result
 from sdr_sim.engine.specimens import Specimen
 from sdr_sim.reports import plots
-from sdr_sim.reports.plots import Chart, chart, legend
+from sdr_sim.reports.plots import Chart, chart, legend, shortened
 from sdr_sim.scenario.setup import site_reach_m
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 MOST_NAMED_TRAINS = 16
+LETTERS_ACROSS = 100
 MOST_DRAWN_SHAPES = 1500
 """More than this are drawn as a picture, so that the page stays small."""
 TRAIN_COLOURS = (plots.BLUE, plots.GREEN, plots.PURPLE, plots.SKY)
@@ -122,19 +123,23 @@ def _draw_track(axes: "Axes", result: Result, track: int, unit_s: float) -> None
     stations = [station for station in setup.site.stations if station.track == track]
     axes.set_yticks(
         [station.position_m for station in stations],
-        [f"{station.name[:20]}  {station.position_m:g} m" for station in stations],
+        [f"{shortened(station.name)}  {station.position_m:g} m" for station in stations],
     )
     axes.set_ylim(-reach_m, reach_m)
-    legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0.1)
+    widest = max((len(train.name) for train in trains), default=0) + 8
+    columns = min(max(LETTERS_ACROSS // widest, 1), 6)
+    legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.1)
 
 
 def warning_times(result: Result) -> Chart:
     arrivals = [arrival for arrival in result.arrivals if arrival.arrival_s is not None]
     site = result.setup.site
+    named = len(arrivals) <= MOST_NAMED_TRAINS
+    names = [shortened(arrival.name) for arrival in arrivals] if named else []
+    crowded = max(map(len, names), default=0) * (len(names) + 1) > LETTERS_ACROSS
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        named = len(arrivals) <= MOST_NAMED_TRAINS
         for outcome, colour in OUTCOME_COLOURS.items():
             chosen = [(i, a.warning_s or 0) for i, a in enumerate(arrivals) if a.outcome == outcome]
             if chosen:
@@ -148,7 +153,8 @@ def warning_times(result: Result) -> Chart:
         axes.axhline(site.warning_s, color=plots.GREY, ls="--", lw=1, label="aimed for")
         axes.axhline(site.minimum_warning_s, color=plots.RED, lw=1, label="minimum")
         if named:
-            axes.set_xticks(range(len(arrivals)), [arrival.name[:20] for arrival in arrivals])
+            slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
+            axes.set_xticks(range(len(arrivals)), names, **slant)
             axes.set_xlim(-1, len(arrivals))
         else:
             axes.set_xlabel("Train")
@@ -156,7 +162,9 @@ def warning_times(result: Result) -> Chart:
         axes.set(ylabel="Warning (s)", ylim=(0, None))
         legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=5)
 
-    return chart("How long red had shown when each train reached the road.", draw, 2.8)
+    return chart(
+        "How long red had shown when each train reached the road.", draw, 2.8 + 0.7 * crowded
+    )
 
 
 def frame_timeline(result: Result) -> Chart:
@@ -175,7 +183,7 @@ def frame_timeline(result: Result) -> Chart:
             step = setup.duration_s / unit_s / MOST_DRAWN_SHAPES
             marks = np.unique(np.round(np.array(times[row]) / step)) * step
             axes.plot(marks, np.full(len(marks), place), "|", ms=10, color=FRAME_COLOURS[row[1]])
-        labels = [f"{link[:20]}: {len(times[link, fate])} {fate}" for link, fate in rows]
+        labels = [f"{shortened(link)}: {len(times[link, fate])} {fate}" for link, fate in rows]
         axes.set_yticks(range(len(rows)), labels)
         axes.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, setup.duration_s / unit_s))
         axes.set_xlabel(time_label)

@@ -5,7 +5,6 @@ import json
 import os
 import pty
 import re
-import shutil
 import subprocess
 from contextlib import closing, suppress
 from urllib.parse import urlsplit
@@ -19,20 +18,13 @@ from tests.emulator.rig import ENDLESS, LONG_S, SITE, small, until
 
 NAME = "<script>window.ran=1</script>"
 RED, AMBER = "rgb(255, 59, 47)", "rgb(255, 181, 46)"
-QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
 
 
 @pytest.fixture
-def page():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=QUIET)
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
-        page.set_default_timeout(LONG_S * 1000)
-        yield page
-        browser.close()
+def page(browser):
+    page = browser.new_page(viewport={"width": 1400, "height": 1000})
+    page.set_default_timeout(LONG_S * 1000)
+    return page
 
 
 def test_cut_a_link_send_a_train_and_see_the_lamps_answer(page, linkstack, site):

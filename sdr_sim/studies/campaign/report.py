@@ -4,7 +4,7 @@ from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from sdr_sim.reports.page import Block, Code, Headline, Section, render_page
-from sdr_sim.reports.plots import GREY, INK, PALETTE, RED, Chart, chart, legend
+from sdr_sim.reports.plots import GREY, INK, PALETTE, RED, Chart, chart, legend, shortened
 from sdr_sim.reports.tables import Column, Table
 from sdr_sim.studies.campaign.study import Campaign
 from sdr_sim.studies.presenting import (
@@ -30,8 +30,8 @@ CHARTED_POINTS = 60
 
 def present(campaign: Campaign, result: Document, command: str | None) -> Presentation:
     points = result["points"]
-    trains, costs = _train_table(points), _cost_table(points)
-    terminal: list[Block] = [f"{result['name']}: {_conditions(result)}", trains, costs]
+    trains, costs = _train_table(points), _cost_tables(points)
+    terminal: list[Block] = [f"{result['name']}: {_conditions(result)}", trains, *costs]
     page = ""
     if command:
         charts = [_distribution_chart(campaign, points)] if len(points) <= len(PALETTE) else []
@@ -44,7 +44,7 @@ def present(campaign: Campaign, result: Document, command: str | None) -> Presen
             f"{_conditions(result)} {_verdict(result)}",
             [
                 Section("Warning times", [*charts, trains]),
-                Section("Running costs", [costs]),
+                Section("Running costs", costs),
                 Section("Repeat it", [Code(command)]),
             ],
             [
@@ -91,7 +91,7 @@ def _settings(point: Document) -> dict[str, str]:
 
 
 def _name(point: Document) -> str:
-    return ", ".join(_settings(point).values())[:60]
+    return shortened(", ".join(_settings(point).values()), 60)
 
 
 def _train_table(points: list[Document]) -> Table:
@@ -111,21 +111,19 @@ def _train_table(points: list[Document]) -> Table:
     )
 
 
-def _cost_table(points: list[Document]) -> Table:
-    return Table(
-        [*points[0]["settings"], "Profile", "Scheme", *COST_HEADINGS, *PER_TRAIN_HEADINGS],
-        [
-            (
-                *point["settings"].values(),
-                point["service"]["profile"],
-                point["service"]["scheme"],
-                *cost_cells(point["service"]),
-                *per_train_cells(point["service"]),
-            )
-            for point in points
-        ],
-        note=COST_NOTE,
-    )
+def _cost_tables(points: list[Document]) -> list[Table]:
+    """Two, as one with a few swept keys is wider than a page."""
+    keys = [*points[0]["settings"], "Profile", "Scheme"]
+    quiet, per_train = [], []
+    for point in points:
+        service = point["service"]
+        names = (*point["settings"].values(), service["profile"], service["scheme"])
+        quiet.append((*names, *cost_cells(service)))
+        per_train.append((*names, *per_train_cells(service)))
+    return [
+        Table([*keys, *COST_HEADINGS], quiet),
+        Table([*keys, *PER_TRAIN_HEADINGS], per_train, note=COST_NOTE),
+    ]
 
 
 def _distribution_chart(campaign: Campaign, points: list[Document]) -> Chart:

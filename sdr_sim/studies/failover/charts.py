@@ -1,7 +1,7 @@
 """The charts of a failover report."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdr_sim.reports.plots import (
     GREEN,
@@ -14,17 +14,20 @@ from sdr_sim.reports.plots import (
     Chart,
     chart,
     legend,
+    shortened,
 )
 from sdr_sim.studies.failover.tables import Named
 from sdr_sim.studies.presenting import Document
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__: list[str] = []
 
 LEAST_DAILY = 1e-4
 """Once in 27 years. Lower closed forms are drawn off the foot of the chart."""
+_RING: dict[str, Any] = {"marker": "o", "ms": 14, "mfc": "none", "color": INK, "ls": ""}
 
 
 def outcomes_chart(kinds: Named) -> Chart:
@@ -36,7 +39,7 @@ def outcomes_chart(kinds: Named) -> Chart:
             shares = [100 * case["bounds"][outcome]["rate"] for _, case in kinds]
             trains.barh(places, shares, 0.7, left, color=colour, label=outcome)
             left = [a + b for a, b in zip(left, shares, strict=True)]
-        trains.set_yticks(places, [name[:45] for name, _ in kinds])
+        trains.set_yticks(places, [shortened(name, 45) for name, _ in kinds])
         trains.set(xlabel="Trains (%)", xlim=(0, 100), ylim=(len(kinds) - 0.4, -0.6))
         legend(trains, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
         longest_s = max(case["detect_s"]["max"] or 1 for _, case in kinds)
@@ -61,47 +64,57 @@ def outcomes_chart(kinds: Named) -> Chart:
 
 
 def trade_off_chart(settings: Sequence[Document], own: Document) -> Chart:
+    """Shape and colour tell the settings apart, as labels beside close marks would overprint."""
+    colours = dict(zip(sorted({s["missed_check_ins"] for s in settings}), PALETTE, strict=False))
+    shapes = dict(zip(sorted({s["check_in_s"] for s in settings}), MARKERS, strict=False))
+    rates = [one["false_malfunctions_per_day"] for one in settings]
+    keys = ("scheme", "check_in_s", "missed_check_ins")
+    mine = [one for one in settings if all(one[key] == own[key] for key in keys)]
+    has_lines = any(rate["closed_form"] >= LEAST_DAILY for rate in rates)
+
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        for index, missed in enumerate(sorted({one["missed_check_ins"] for one in settings})):
+        for missed, colour in colours.items():
             group = [one for one in settings if one["missed_check_ins"] == missed]
-            colour = PALETTE[index]
-            axes.plot(
-                [one["detect_s"]["closed_form_mean"] for one in group],
-                [max(one["false_malfunctions_per_day"]["closed_form"], 1e-30) for one in group],
-                color=colour,
-                linewidth=1,
-            )
-            for one in group:
-                time_s = max(one["detect_s"]["mean"] or 0, 0.1)
-                false = one["false_malfunctions_per_day"]
-                shown = false["rate"] or false["high"]
-                if false["count"]:
-                    axes.plot([time_s] * 2, [false["low"], false["high"]], color=colour)
-                    axes.plot(time_s, shown, MARKERS[0], color=colour)
-                else:
-                    axes.plot(time_s, shown, "v", color=colour, fillstyle="none", markersize=6)
-                keys = ("scheme", "check_in_s", "missed_check_ins")
-                mine = " (this site)" if all(one[key] == own[key] for key in keys) else ""
-                axes.annotate(
-                    f"{one['check_in_s']:g} s{mine}",
-                    (time_s, shown),
-                    (5, 3 if index % 2 == 0 else -9),
-                    textcoords="offset points",
+            if has_lines:
+                axes.plot(
+                    [one["detect_s"]["closed_form_mean"] for one in group],
+                    [max(one["false_malfunctions_per_day"]["closed_form"], 1e-30) for one in group],
                     color=colour,
-                    fontsize=8,
+                    linewidth=1,
                 )
-            axes.plot([], [], color=colour, label=f"{missed} missed")
+            for one in group:
+                _mark(axes, one, shapes[one["check_in_s"]], colour, is_own=one in mine)
+            axes.plot([], [], color=colour, linewidth=5, label=f"{missed} missed")
+        for check_in_s, shape in shapes.items():
+            axes.plot([], [], shape, color=INK, markersize=6, label=f"every {check_in_s:g} s")
+        if mine:
+            axes.plot([], [], **_RING, label="this site")
         axes.set(xscale="log", yscale="log", xlabel="Mean time to notice a dead station (s)")
-        rates = [one["false_malfunctions_per_day"] for one in settings]
-        least = min(min(r["closed_form"], r["low"] or r["high"]) for r in rates)
-        most = max(max(r["closed_form"], r["high"]) for r in rates)
-        axes.set(ylabel="False malfunctions a day", ylim=(max(least / 2, LEAST_DAILY), 3 * most))
-        legend(axes, loc="lower left")
+        heights = [rate[key] for rate in rates for key in ("low", "high") if rate[key]]
+        if has_lines:
+            heights += [max(rate["closed_form"], 2 * LEAST_DAILY) for rate in rates]
+        axes.set(ylabel="False malfunctions a day", ylim=(min(heights) / 2, 3 * max(heights)))
+        legend(axes, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8)
 
-    caption = (
-        "Quicker detection costs false malfunctions. Each mark is a check-in interval. Dots are "
-        "measured, with 95 % intervals; a triangle is the upper bound where none was seen; lines "
-        "are the closed form."
-    )
+    caption = "Each mark is a check-in setting."
+    if any(rate["count"] for rate in rates):
+        caption += " Filled marks are measured, with 95 % intervals."
+    if not all(rate["count"] for rate in rates):
+        caption += " Open marks are upper bounds, where no false malfunction was seen."
+    if has_lines:
+        caption += " Lines are the closed form, where that is over once in 27 years."
+    else:
+        caption += " The closed form is under once in 27 years at every setting, and is not drawn."
     return chart(caption, draw, 4.2)
+
+
+def _mark(axes: "Axes", one: Document, shape: str, colour: str, *, is_own: bool) -> None:
+    time_s, false = max(one["detect_s"]["mean"] or 0, 0.1), one["false_malfunctions_per_day"]
+    shown = false["rate"] or false["high"]
+    if false["count"]:
+        axes.plot([time_s] * 2, [false["low"], false["high"]], color=colour)
+    fill = colour if false["count"] else "none"
+    axes.plot(time_s, shown, shape, color=colour, markerfacecolor=fill, markersize=6)
+    if is_own:
+        axes.plot(time_s, shown, **_RING)

@@ -125,6 +125,7 @@ def blind_table(cases: Sequence[Document]) -> Table:
     )
 
 
+OFTEN_LIT_SHARE = 0.2
 _SUPERVISION_HEADINGS = [
     Column("Detect (s)", number),
     Column("Closed form", number),
@@ -137,9 +138,15 @@ _SUPERVISION_HEADINGS = [
 def _supervision_cells(service: Document) -> list[Cell]:
     detect, false = service["detect_s"], service["false_malfunctions_per_day"]
     share = service["false_malfunction_share"]
-    showing = f", lit {share:.0%}" if share > 0.2 else ""
+    showing = f", lit {share:.0%}" if share > OFTEN_LIT_SHARE else ""
     times = [detect[key] for key in ("mean", "closed_form_mean", "max")]
     return [*times, daily_text(false) + showing, false["closed_form"]]
+
+
+def _lit_note(services: Sequence[Document]) -> str:
+    if all(one["false_malfunction_share"] <= OFTEN_LIT_SHARE for one in services):
+        return ""
+    return ' "Lit" is the share of the time for which malfunction shows, where over a fifth.'
 
 
 def scheme_table(schemes: Sequence[Document]) -> Table:
@@ -147,7 +154,8 @@ def scheme_table(schemes: Sequence[Document]) -> Table:
         ["Scheme", *_SUPERVISION_HEADINGS, *COST_HEADINGS],
         [(one["scheme"], *_supervision_cells(one), *cost_cells(one)) for one in schemes],
         "Supervision schemes",
-        "Detect is the mean time to notice a dead station. The rest is with no fault and no train.",
+        "Detect is the mean time to notice a dead station. The rest is with no fault and no train."
+        + _lit_note(schemes),
     )
 
 
@@ -163,8 +171,8 @@ def setting_table(settings: Sequence[Document]) -> Table:
             )
             for one in settings
         ],
-        note="Detect is the mean time to notice a dead station. Flashes are the engineer's signal. "
-        "Lit is the share of the time for which malfunction shows, where that is over a fifth.",
+        note="Detect is the mean time to notice a dead station. Flashes are the engineer's signal."
+        + _lit_note(settings),
     )
 
 
