@@ -11,7 +11,7 @@ from controller.supervision import check_in_period_s
 from linkstack.errors import InputError
 from linkstack.frame import LinkKind
 from linkstack.keys import read_keys
-from linkstack.link.ports import Link, Scheme, Scheme
+from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
 from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
