@@ -56,6 +56,8 @@ class Track:
         self._train_lost = False
         self._given_up_on: set[int] = set()
         """The sides on which a train that is no longer followed may yet stand."""
+        self._forgotten_s = {side: -math.inf for side in self._approaches}
+        """When a train that was going away on each side was last given up."""
         self._handover_s = site.minimum_warning_s + HANDOVER_MARGIN_S
         self._gaps = Gaps(self._approaches.values())
 
@@ -120,10 +122,12 @@ class Track:
                 next_s = min(next_s, due_s)
                 continue
             self.noses.remove(nose)
-            if nose.inbound:
-                self._given_up_on.add(nose.approach.side)
-                if now_s < nose.drop_s:
-                    self._road_clear_s = max(self._road_clear_s, now_s + self._handover_s)
+            if not nose.inbound:
+                self._forgotten_s[nose.approach.side] = now_s
+                continue
+            self._given_up_on.add(nose.approach.side)
+            if now_s < nose.drop_s:
+                self._road_clear_s = max(self._road_clear_s, now_s + self._handover_s)
         return next_s
 
     def appeared(self, at: Occupancy, report: Report) -> None:
@@ -351,6 +355,11 @@ class Track:
             and nose.inbound
             and can_cover(nose, nose.distance_m + post.distance_m, report, self._line_mps)
         ):
+            if report.latest_s - self._forgotten_s[approach.side] < OVERDUE_AFTER_S:
+                # This may be the train that was given up, with the other still waiting.
+                nose.doubted_s, nose.may_be_gone = report.latest_s, True
+                return
+            self._given_up_on.discard(nose.approach.side)
             # Its tail may still be on the road, so the warning stays until it leaves this station.
             self._retire(nose)
             crossed = inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from linkstack import Frame, Status
 from tests import sites
 from tests.sites import amber, fault, outcomes, raised_s, red, train
 
@@ -53,16 +54,11 @@ def test_the_train_ahead_does_not_end_the_caution_for_one_that_was_given_up():
 
 def test_a_train_that_waits_for_hours_keeps_red_and_raises_an_alarm_after_the_first():
     result = sites.run([held(7200)], duration=7600)
-    (tail_s,) = {
-        round(f.start_us / 1e7) * 10 for f in result.frames[:200] if f.unit == 3 and _is_leaving(f)
-    }
+    leavings = [f for f in result.frames if Frame.from_bits(f.bits).status is Status.TRAIN_LEAVING]
+    tail_s = min(f.start_us for f in leavings if f.unit == 3) / 1e6
     assert outcomes(result) == ["warned"]
-    assert raised_s(result, "train_unaccounted") == pytest.approx(tail_s + 3600, abs=6)
+    assert raised_s(result, "train_unaccounted") == pytest.approx(tail_s + 3600, abs=1.5)
     assert amber(result)[-1][1] < result.arrivals[0].clear_s
-
-
-def _is_leaving(frame):
-    return frame.bits[28:32] == "0111"
 
 
 @pytest.mark.parametrize("profile", ["classic", "crc"])
@@ -96,3 +92,19 @@ def test_run_says_when_it_ends_with_red_on_and_no_train(cli, tmp_path, faults, i
     quiet = {"supervision": "polled", "check_in": "200 s", **RADIO}
     (tmp_path / "site.toml").write_text(sites.text([train(speed="120 km/h")], faults, **quiet))
     assert ("Red is still on at the end" in cli("run", tmp_path / "site.toml").stdout) == is_told
+
+
+def test_a_forgotten_train_that_moves_off_is_not_taken_for_the_one_that_waits():
+    trains = [held(400, "ahead", 200), held(400, enter="150 s")]
+    # Those beyond the road miss their check-ins, so the train ahead may have left unheard.
+    dead = [fault("station_dead", name, 300, 440) for name in ("E3", "E2", "E1")]
+    result = sites.run(trains, dead, duration=900)
+    assert outcomes(result)[1] != "unwarned"
+
+
+def test_a_site_with_no_island_pair_ends_its_caution_when_a_train_has_crossed():
+    layout = {name: x for name, x in sites.LAYOUT.items() if x}
+    trains = [train("lost"), train("next", enter="900 s")]
+    result = sites.run(trains, [cut(80, 300)], layout=layout, duration=1200, **RADIO)
+    assert outcomes(result) == ["warned", "warned"]
+    assert result.arrivals[1].clear_s < amber(result)[-1][1] < 1000
