@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 
 from controller.layout import Nose
 from controller.occupancy import Occupancy
+from controller.policies import REPORT_DELAY_S
+from controller.reports import Report
 
 __all__: list[str] = []
 
@@ -16,6 +18,7 @@ LOST_AFTER_S = 300.0
 """For a train that may have left the site while reports were lost."""
 OVERDUE_AFTER_S = 3600.0
 """For any other."""
+THROUGH_RUN_SLACK = 1.2
 HANDOVER_MARGIN_S = 10.0
 """Red outlasts the start of caution by the minimum warning and this, in which a train that came
 just too soon for the caution is reported by the island."""
@@ -43,3 +46,48 @@ def pass_doubt_on(taken: Nose, behind: Nose, now_s: float) -> None:
     if is_stale or taken.doubted_s is not None:
         behind.doubted_s = behind.heard_s = now_s
         behind.may_be_gone |= is_stale or taken.may_be_gone
+
+
+class GivenUp:
+    """The trains of one track that are no longer followed, and may yet stand between stations."""
+
+    def __init__(self, *, has_island: bool) -> None:
+        # With no island, a report from beyond the road is the only news of any crossing.
+        self._going_lasts_s = math.inf if has_island else OVERDUE_AFTER_S
+        self._coming_s: dict[int, float] = {}
+        self._going_s: dict[int, float] = {}
+        """Both by side: when the last was given up."""
+        self._proved_clear: set[int] = set()
+
+    @property
+    def needs_caution(self) -> bool:
+        return bool(self._coming_s)
+
+    def add(self, nose: Nose, now_s: float) -> None:
+        (self._coming_s if nose.inbound else self._going_s)[nose.approach.side] = now_s
+        self._proved_clear.discard(nose.approach.side)
+
+    def may_be_going(self, side: int, now_s: float) -> bool:
+        """Whether a train that goes out unannounced may be one of these, and so no sign that
+        another has left the road."""
+        return now_s - self._going_s.get(side, -math.inf) < self._going_lasts_s
+
+    def note_arrival(self, side: int, nose: Nose | None, run_m: float, report: Report) -> None:
+        """A train has come `run_m` from this side to the road, or beyond. If it ran straight
+        through, none stood in its way. If not, it may be the first of a queue."""
+        if side not in self._coming_s:
+            return
+        ran_through = False
+        if nose and nose.inbound and (speed_mps := nose.report.speed_mps):
+            slower_mps = min(speed_mps, report.speed_mps or speed_mps)
+            took_s = report.earliest_s - nose.report.latest_s
+            ran_through = took_s < THROUGH_RUN_SLACK * run_m / slower_mps + REPORT_DELAY_S
+        if ran_through or report.latest_s - self._coming_s[side] > OVERDUE_AFTER_S:
+            self._proved_clear.add(side)
+
+    def note_road_clear(self) -> None:
+        while self._proved_clear:
+            self.note_side_clear(self._proved_clear.pop())
+
+    def note_side_clear(self, side: int) -> None:
+        self._coming_s.pop(side, None)

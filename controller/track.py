@@ -8,7 +8,7 @@ from controller.gaps import Gaps
 from controller.layout import Approach, Nose
 from controller.matching import can_cover, heading_at_post, heading_over_island, nearest_outside
 from controller.occupancy import Occupancy
-from controller.overdue import HANDOVER_MARGIN_S, OVERDUE_AFTER_S, give_up_s, pass_doubt_on
+from controller.overdue import HANDOVER_MARGIN_S, OVERDUE_AFTER_S, GivenUp, give_up_s, pass_doubt_on
 from controller.policies import WarningPolicy, stops_just_past
 from controller.reports import Report, inferred_report
 from controller.site import Site, StationSite
@@ -54,10 +54,7 @@ class Track:
         self._road_clear_s = 0.0
         self._left_outward_s: dict[int, float] = {}
         self._train_lost = False
-        self._given_up_on: set[int] = set()
-        """The sides on which a train that is no longer followed may yet stand."""
-        self._forgotten_s = {side: -math.inf for side in self._approaches}
-        """When a train that was going away on each side was last given up."""
+        self._given_up = GivenUp(has_island=island is not None)
         self._handover_s = site.minimum_warning_s + HANDOVER_MARGIN_S
         self._gaps = Gaps(self._approaches.values())
 
@@ -68,7 +65,7 @@ class Track:
     def call(self, now_s: float, unsound_units: Container[int]) -> Call:
         next_s = self._give_up_the_lost(now_s) if self.noses else math.inf
         warning = bool(self._island and self._island.occupied) or now_s < self._road_clear_s
-        caution = self._gaps.train_unseen or self._train_lost or bool(self._given_up_on)
+        caution = self._gaps.train_unseen or self._train_lost or self._given_up.needs_caution
         warning_at_s = math.inf
         if now_s < self._road_clear_s:
             next_s = min(next_s, self._road_clear_s)
@@ -122,11 +119,8 @@ class Track:
                 next_s = min(next_s, due_s)
                 continue
             self.noses.remove(nose)
-            if not nose.inbound:
-                self._forgotten_s[nose.approach.side] = now_s
-                continue
-            self._given_up_on.add(nose.approach.side)
-            if now_s < nose.drop_s:
+            self._given_up.add(nose, now_s)
+            if nose.inbound and now_s < nose.drop_s:
                 self._road_clear_s = max(self._road_clear_s, now_s + self._handover_s)
         return next_s
 
@@ -196,9 +190,9 @@ class Track:
         else:
             self._left_inward(approach, index, leaving)
 
-    def _account_for(self, *sides: int) -> None:
+    def _account_for_all(self) -> None:
         self._train_lost = False
-        self._given_up_on.difference_update(sides)
+        self._given_up.note_road_clear()
         self._gaps.forget_unseen()
 
     def _left_island_unheard(self, appearing: Report) -> None:
@@ -209,7 +203,7 @@ class Track:
             self._train_lost = True
 
     def _left_island(self, appearing: Report, leaving: Report) -> None:
-        self._account_for(*self._approaches)
+        self._account_for_all()
         # With one sensor dead, the other may be the one before the road.
         left_m = self._overhang_m + (self._island_spacing_m if leaving.speed_mps is None else 0)
         slowest_mps = max((leaving.speed_mps or appearing.speed_mps or CRAWL_MPS) / 4, 0.5)
@@ -273,12 +267,14 @@ class Track:
             self._retire(max(outbound, key=lambda nose: nose.section))
         elif island and island.train and island.train.latest_s <= appearing.latest_s:
             # When an unheard train came is not known, so the one on the road may be the next.
-            if not appearing.inferred:
+            may_be_another = self._given_up.may_be_going(approach.side, leaving.latest_s)
+            if not (appearing.inferred or may_be_another):
                 island.vacate()
         elif inside and appearing.heading == approach.side:
             self._retire(max(inside, key=lambda nose: nose.section))
         if index + 1 == len(approach.posts):
-            self._account_for(approach.side)
+            self._account_for_all()
+            self._given_up.note_side_clear(approach.side)
         self._depart(approach, index + 1, leaving)
 
     def _depart(
@@ -315,6 +311,7 @@ class Track:
         nose = nearest_outside(self.noses, approach, -1, report, self._line_mps)
         self._presume_covered(approach, -1, nose, report)
         self._move_on(nose, -1, report)
+        self._given_up.note_arrival(side, nose, nose.distance_m if nose else 0.0, report)
 
     def _move_on(self, nose: Nose | None, index: int, report: Report) -> None:
         """Stop following a nose that `report` has found at post `index`."""
@@ -355,11 +352,11 @@ class Track:
             and nose.inbound
             and can_cover(nose, nose.distance_m + post.distance_m, report, self._line_mps)
         ):
-            if report.latest_s - self._forgotten_s[approach.side] < OVERDUE_AFTER_S:
-                # This may be the train that was given up, with the other still waiting.
+            if self._given_up.may_be_going(approach.side, report.latest_s):
                 nose.doubted_s, nose.may_be_gone = report.latest_s, True
                 return
-            self._given_up_on.discard(nose.approach.side)
+            run_m = nose.distance_m + post.distance_m
+            self._given_up.note_arrival(nose.approach.side, nose, run_m, report)
             # Its tail may still be on the road, so the warning stays until it leaves this station.
             self._retire(nose)
             crossed = inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)

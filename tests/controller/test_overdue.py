@@ -94,11 +94,13 @@ def test_run_says_when_it_ends_with_red_on_and_no_train(cli, tmp_path, faults, i
     assert ("Red is still on at the end" in cli("run", tmp_path / "site.toml").stdout) == is_told
 
 
-def test_a_forgotten_train_that_moves_off_is_not_taken_for_the_one_that_waits():
-    trains = [held(400, "ahead", 200), held(400, enter="150 s")]
+@pytest.mark.parametrize("stop_at_m", [-150, 50])
+@pytest.mark.parametrize("hold_s", [400, 5000])
+def test_a_forgotten_train_that_moves_off_is_not_taken_for_the_one_behind(stop_at_m, hold_s):
+    trains = [held(hold_s, "ahead", 200), held(hold_s, "behind", stop_at_m, enter="150 s")]
     # Those beyond the road miss their check-ins, so the train ahead may have left unheard.
     dead = [fault("station_dead", name, 300, 440) for name in ("E3", "E2", "E1")]
-    result = sites.run(trains, dead, duration=900)
+    result = sites.run(trains, dead, duration=hold_s + 500)
     assert outcomes(result)[1] != "unwarned"
 
 
@@ -107,4 +109,12 @@ def test_a_site_with_no_island_pair_ends_its_caution_when_a_train_has_crossed():
     trains = [train("lost"), train("next", enter="900 s")]
     result = sites.run(trains, [cut(80, 300)], layout=layout, duration=1200, **RADIO)
     assert outcomes(result) == ["warned", "warned"]
-    assert result.arrivals[1].clear_s < amber(result)[-1][1] < 1000
+    assert amber(result)[-1][1] == pytest.approx(900 + (1200 + 905 + 100) / 20, abs=1)
+
+
+def test_the_first_of_a_queue_does_not_end_the_caution_for_the_rest():
+    queue = [held(700, "first", -60), held(800, "second", -200, enter="100 s")]
+    through = train("through", enter="1400 s")
+    result = sites.run([*queue, through], [cut(250, 380)], duration=1600, **RADIO)
+    assert outcomes(result) == ["cautioned", "cautioned", "warned"]
+    assert amber(result)[-1][1] == pytest.approx(result.arrivals[2].clear_s, abs=1)
