@@ -75,10 +75,10 @@ class GivenUp:
     def note_arrival(self, side: int, nose: Nose | None, run_m: float, report: Report) -> None:
         """A train has come `run_m` from this side to the road, or beyond. If it ran straight
         through, none stood in its way. If not, it may be the first of a queue."""
-        if side not in self._coming_s:
+        if side not in self._coming_s or nose is None or not nose.inbound:
             return
         ran_through = False
-        if nose and nose.inbound and (speed_mps := nose.report.speed_mps):
+        if speed_mps := nose.report.speed_mps:
             slower_mps = min(speed_mps, report.speed_mps or speed_mps)
             took_s = report.earliest_s - nose.report.latest_s
             ran_through = took_s < THROUGH_RUN_SLACK * run_m / slower_mps + REPORT_DELAY_S

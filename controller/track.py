@@ -263,6 +263,7 @@ class Track:
             self._retire(inbound[-1] if inbound else here[0])
             if not inbound and here[-1].report.latest_s - here[0].report.latest_s > STALE_AFTER_S:
                 self._retire(here[-1])
+                self._given_up.add(here[-1], leaving.latest_s)
         elif outbound:
             self._retire(max(outbound, key=lambda nose: nose.section))
         elif island and island.train and island.train.latest_s <= appearing.latest_s:

@@ -112,9 +112,20 @@ def test_a_site_with_no_island_pair_ends_its_caution_when_a_train_has_crossed():
     assert amber(result)[-1][1] == pytest.approx(900 + (1200 + 905 + 100) / 20, abs=1)
 
 
-def test_the_first_of_a_queue_does_not_end_the_caution_for_the_rest():
-    queue = [held(700, "first", -60), held(800, "second", -200, enter="100 s")]
-    through = train("through", enter="1400 s")
-    result = sites.run([*queue, through], [cut(250, 380)], duration=1600, **RADIO)
+@pytest.mark.parametrize("hold_s", [700, 5000])
+def test_the_first_of_a_queue_does_not_end_the_caution_for_the_rest(hold_s):
+    queue = [held(hold_s, "first", -60), held(hold_s + 100, "second", -200, enter="100 s")]
+    through = train("through", enter=f"{hold_s + 700} s")
+    result = sites.run([*queue, through], [cut(250, 380)], duration=hold_s + 900, **RADIO)
     assert outcomes(result) == ["cautioned", "cautioned", "warned"]
     assert amber(result)[-1][1] == pytest.approx(result.arrivals[2].clear_s, abs=1)
+
+
+@pytest.mark.parametrize("last_stops_at_m", [-150, 50])
+def test_two_trains_that_wait_beyond_the_road_are_not_taken_for_a_third(last_stops_at_m):
+    trains = [
+        held(1500, "first", 350),
+        held(900, "second", 200, enter="800 s"),
+        held(1000, "third", last_stops_at_m, enter="900 s"),
+    ]
+    assert "unwarned" not in outcomes(sites.run(trains, duration=2400))
