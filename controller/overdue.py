@@ -64,8 +64,13 @@ class GivenUp:
         return bool(self._coming_s)
 
     def add(self, nose: Nose, now_s: float) -> None:
-        (self._coming_s if nose.inbound else self._going_s)[nose.approach.side] = now_s
-        self._proved_clear.discard(nose.approach.side)
+        side = nose.approach.side
+        if not nose.inbound:
+            self._going_s[side] = now_s
+        # One that was going away may be near enough to set back with no warning.
+        if nose.inbound or nose.call_s < math.inf:
+            self._coming_s[side] = now_s
+            self._proved_clear.discard(side)
 
     def may_be_going(self, side: int, now_s: float) -> bool:
         """Whether a train that goes out unannounced may be one of these, and so no sign that

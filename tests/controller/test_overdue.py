@@ -1,6 +1,7 @@
 """Trains that wait or crawl for a long time, while some of what the stations say is lost."""
 
 import math
+import random
 
 import pytest
 
@@ -129,3 +130,27 @@ def test_two_trains_that_wait_beyond_the_road_are_not_taken_for_a_third(last_sto
         held(1000, "third", last_stops_at_m, enter="900 s"),
     ]
     assert "unwarned" not in outcomes(sites.run(trains, duration=2400))
+
+
+def test_a_forgotten_train_that_sets_back_is_cautioned():
+    setback = held(600, stop_at_m=200)
+    setback["motion"][-1]["until"] = "-60 km/h"
+    result = sites.run([setback], [cut(200, 330)], duration=900, **RADIO)
+    assert outcomes(result) == ["warned", "cautioned"]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_no_train_of_a_random_queue_is_unwarned_on_a_crowded_link(seed):
+    rng = random.Random(seed)
+    trains, stop_at_m, enter_s, leave_s = [], rng.uniform(0, 800), 0, 0
+    for name in "abc":
+        length_m = rng.choice([30, 100, 250])
+        enter_s += rng.choice([120, 400, 700])
+        leave_s = max(leave_s + rng.choice([100, 400, 800]), enter_s + 200)
+        hold_s = leave_s - enter_s - (stop_at_m + 1500) / (60 / 3.6) - 21
+        trains.append(held(hold_s, name, stop_at_m, enter=f"{enter_s} s", length=f"{length_m} m"))
+        stop_at_m -= length_m + rng.uniform(20, 150)
+    result = sites.run(
+        trains, tracks=3, check_in="30 s", seed=seed, duration=leave_s + 200, **RADIO
+    )
+    assert set(outcomes(result)) <= {"warned", "cautioned"}
