@@ -54,14 +54,14 @@ class GivenUp:
     def __init__(self, *, has_island: bool) -> None:
         # With no island, a report from beyond the road is the only news of any crossing.
         self._going_lasts_s = math.inf if has_island else OVERDUE_AFTER_S
-        self._coming_s: dict[int, float] = {}
+        self._may_come_s: dict[int, float] = {}
         self._going_s: dict[int, float] = {}
         """Both by side: when the last was given up."""
         self._proved_clear: set[int] = set()
 
     @property
     def needs_caution(self) -> bool:
-        return bool(self._coming_s)
+        return bool(self._may_come_s)
 
     def add(self, nose: Nose, now_s: float) -> None:
         side = nose.approach.side
@@ -69,7 +69,7 @@ class GivenUp:
             self._going_s[side] = now_s
         # One that was going away may be near enough to set back with no warning.
         if nose.inbound or nose.call_s < math.inf:
-            self._coming_s[side] = now_s
+            self._may_come_s[side] = now_s
             self._proved_clear.discard(side)
 
     def may_be_going(self, side: int, now_s: float) -> bool:
@@ -80,14 +80,14 @@ class GivenUp:
     def note_arrival(self, side: int, nose: Nose | None, run_m: float, report: Report) -> None:
         """A train has come `run_m` from this side to the road, or beyond. If it ran straight
         through, none stood in its way. If not, it may be the first of a queue."""
-        if side not in self._coming_s or nose is None or not nose.inbound:
+        if side not in self._may_come_s or nose is None or not nose.inbound:
             return
         ran_through = False
         if speed_mps := nose.report.speed_mps:
             slower_mps = min(speed_mps, report.speed_mps or speed_mps)
             took_s = report.earliest_s - nose.report.latest_s
             ran_through = took_s < THROUGH_RUN_SLACK * run_m / slower_mps + REPORT_DELAY_S
-        if ran_through or report.latest_s - self._coming_s[side] > OVERDUE_AFTER_S:
+        if ran_through or report.latest_s - self._may_come_s[side] > OVERDUE_AFTER_S:
             self._proved_clear.add(side)
 
     def note_road_clear(self) -> None:
@@ -95,4 +95,4 @@ class GivenUp:
             self.note_side_clear(self._proved_clear.pop())
 
     def note_side_clear(self, side: int) -> None:
-        self._coming_s.pop(side, None)
+        self._may_come_s.pop(side, None)

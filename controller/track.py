@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from controller.gaps import Gaps
-from controller.layout import Approach, Nose
+from controller.layout import Approach, Nose, Post
 from controller.matching import can_cover, heading_at_post, heading_over_island, nearest_outside
 from controller.occupancy import Occupancy
 from controller.overdue import HANDOVER_MARGIN_S, OVERDUE_AFTER_S, GivenUp, give_up_s, pass_doubt_on
@@ -106,8 +106,7 @@ class Track:
         if unit in self._posts:
             approach, _ = self._posts[unit]
             known = sum(nose.inbound or nose.approach is approach for nose in self.noses)
-            near = [self._island, *(self.stations[post.unit] for post in approach.posts)]
-            is_covered = any(station and station.occupied for station in near)
+            is_covered = self._island_or_any_covered(approach.posts)
             self._gaps.count_lost(unit, reports, since_s, max(known, is_covered))
         self.doubt([unit], now_s)
 
@@ -232,8 +231,7 @@ class Track:
     def _note_tail(self, nose: Nose, index: int, now_s: float) -> None:
         """A tail shows that its train is still inside. But if the front was never timed here, and
         a train is ahead, the two may be one whose reports came out of order."""
-        ahead = [self._island, *(self.stations[post.unit] for post in nose.approach.posts[:index])]
-        is_behind = any(station and station.occupied for station in ahead)
+        is_behind = self._island_or_any_covered(nose.approach.posts[:index])
         nose.heard_s = now_s
         nose.may_be_gone = is_behind and nose.section == index and nose.report.speed_mps is None
         if nose.may_be_gone:
@@ -298,6 +296,10 @@ class Track:
             self.noses.remove(nose)
             nose = nose.before
 
+    def _island_or_any_covered(self, posts: Iterable[Post]) -> bool:
+        stations = [self._island, *(self.stations[post.unit] for post in posts)]
+        return any(station and station.occupied for station in stations)
+
     def _on(self, approach: Approach) -> list[Nose]:
         """The noses on one side, oldest first."""
         return [nose for nose in self.noses if nose.approach is approach]
@@ -339,10 +341,7 @@ class Track:
         """A train goes out on a side where none was known: it has crossed unheard."""
         if any(nose.section <= index for nose in self._on(approach)):
             return
-        inner_units = [post.unit for post in approach.posts[:index]]
-        if (self._island and self._island.occupied) or any(
-            self.stations[unit].occupied for unit in inner_units
-        ):
+        if self._island_or_any_covered(approach.posts[:index]):
             return
         nose = nearest_outside(
             self.noses, self._approaches[-approach.side], -1, report, self._line_mps

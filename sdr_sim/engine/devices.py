@@ -7,7 +7,7 @@ from controller.crossing import Controller
 from controller.sign import AdvanceSign
 from controller.signals import on_off
 from controller.site import Device, StationSite
-from linkstack.link.ports import Heard, Link
+from linkstack.link.ports import Link
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER
 from linkstack.profiles import CONTROLLER_KEY
@@ -239,7 +239,7 @@ class ControllerNode(DeviceNode):
         link, listener, start_us, outcome, bits, dead_tone, _ = decoded
         if outcome != "frame":
             return decoded
-        verdict = self.logic.hear(now_us, Heard(link, start_us, bits, dead_tone))
+        verdict = self.logic.hear(now_us, heard_in(decoded))
         return Decoded(link, listener, start_us, outcome, bits, dead_tone, verdict)
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:

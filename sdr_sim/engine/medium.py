@@ -89,7 +89,7 @@ class MediumNode:
         self.next_us = next_us
         return outbox
 
-    def conditions(self, start_us: int, end_us: int, channel: int = 0) -> Conditions:
+    def conditions(self, start_us: int, end_us: int, channel: int) -> Conditions:
         """A fault that is in force at either end of a window acts on all of it."""
         cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []
         for fault in self._faults:
@@ -101,8 +101,8 @@ class MediumNode:
             elif fault.kind is FaultKind.LINK_FADE:
                 fade_db += fault.level_db
             elif fault.kind is FaultKind.STUCK_TRANSMITTER:
-                devices = dict([*self._stations.values(), *self._signs.values()])
                 if self._setup.channel_of(fault.target) == channel:
+                    devices = dict([*self._stations.values(), *self._signs.values()])
                     stuck_at_m.append(devices[fault.target])
             elif fault.kind is not FaultKind.FAR_CROSSING:
                 cut = True

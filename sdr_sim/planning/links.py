@@ -56,8 +56,7 @@ class Load(NamedTuple):
 def margins(setup: Setup) -> list[Margin]:
     scenario, found = setup.scenario, []
     for link in scenario.links:
-        devices = [(abs(s.position_m), s.name) for s in scenario.stations if link.name in s.links]
-        devices += [(s.distance_m, s.name) for s in scenario.signs if link.name in s.links]
+        devices = [(m, name) for name, m in scenario.distances_m(link.name).items()]
         if devices:
             distance_m, name = max(devices)
             budget = link_budget(link, distance_m)

@@ -115,12 +115,9 @@ def _layout_warnings(setup: Setup) -> Iterator[str]:
 def _link_warnings(setup: Setup) -> Iterator[str]:
     site, scenario = setup.site, setup.scenario
     for settings in scenario.links:
-        paths = [(abs(s.position_m), s.name, s.links) for s in scenario.stations]
-        paths += [(s.distance_m, s.name, s.links) for s in scenario.signs]
         short_db = {
             name: -link_budget(settings, distance_m).margin_db
-            for distance_m, name, links in paths
-            if settings.name in links
+            for name, distance_m in scenario.distances_m(settings.name).items()
         }
         if (worst_db := max(short_db.values(), default=0.0)) > 0:
             names = ", ".join(name for name, db in short_db.items() if db > 0)

@@ -189,3 +189,8 @@ class Scenario(Table):
     obstacle: ObstacleTable = Field(default_factory=ObstacleTable)
     plan: PlanTable = Field(default_factory=PlanTable)
     prices: PricesTable = Field(default_factory=PricesTable)
+
+    def distances_m(self, link_name: str) -> dict[str, float]:
+        """From the controller to each station and sign on a link, by name."""
+        stations = {s.name: abs(s.position_m) for s in self.stations if link_name in s.links}
+        return stations | {s.name: s.distance_m for s in self.signs if link_name in s.links}

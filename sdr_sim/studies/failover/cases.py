@@ -93,9 +93,8 @@ Case = tuple[Injection, ...]
 def _least_margin_db(setup: Setup, name: str) -> float:
     scenario = setup.scenario
     link = next(link for link in scenario.links if link.name == name)
-    distances_m = [abs(s.position_m) for s in scenario.stations if name in s.links]
-    distances_m += [sign.distance_m for sign in scenario.signs if name in sign.links]
-    return min(max(link_budget(link, max(distances_m)).margin_db, 0.0), 200 - BELOW_MARGIN_DB)
+    farthest_m = max(scenario.distances_m(name).values())
+    return min(max(link_budget(link, farthest_m).margin_db, 0.0), 200 - BELOW_MARGIN_DB)
 
 
 def single_faults(setup: Setup) -> Iterator[Injection]:
