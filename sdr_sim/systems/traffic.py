@@ -61,7 +61,7 @@ def about_limits(site: Site, trains: Sequence[Train], which: str = "trains") -> 
     if count := sum(passes_limits(train, site) for train in trains):
         yield (
             f"{count} of the {len(trains)} {which} pass the declared line_speed or "
-            "max_acceleration, so no warning is promised for them."
+            "another declared limit, so no warning is promised for them."
         )
 
 

@@ -78,7 +78,7 @@ def _verdict(result: Document) -> str:
     if beyond := sum(point["beyond_limits"]["trains"] for point in points):
         unwarned = sum(point["beyond_limits"]["unwarned"] for point in points)
         text += (
-            f" {beyond:,} trains passed the declared line_speed or max_acceleration, "
+            f" {beyond:,} trains passed the declared line_speed or another declared limit, "
             f"and {unwarned:,} of those were unwarned."
         )
     if late := sum(point["gates_late"] for point in points):
