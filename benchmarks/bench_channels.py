@@ -11,12 +11,12 @@ from random import Random
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from linkstack.profiles import Profile
-from sdr_sim.channels.base import HEALTHY
-from sdr_sim.channels.frame_level import FrameChannel
-from sdr_sim.channels.waveform import waveform_channel
 from sdr_sim.reports.tables import Column, Table
-from sdr_sim.studies.ber_trials import Bench
-from sdr_sim.studies.intervals import binomial_interval, percent, rate_text
+from sdr_sim.studies.statistics.intervals import binomial_interval, percent, rate_text
+from sdr_sim.studies.trials.bursts import Bench
+from sdr_sim.world.channels.base import HEALTHY
+from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.waveform import waveform_channel
 from tests.channels import agreement
 
 WAVEFORM_TRIALS = 1000

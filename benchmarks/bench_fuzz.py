@@ -11,18 +11,18 @@ from itertools import combinations
 
 from linkstack.frame import FRAME_BITS
 from linkstack.profiles import Profile
-from sdr_sim.fuzz.bits import BitTrial
-from sdr_sim.fuzz.cases import Edit, Run, SequenceCase, Threat
-from sdr_sim.fuzz.decoders import reference
-from sdr_sim.fuzz.findings import Ledger
-from sdr_sim.fuzz.frames import PLAIN, flipped, sealed, values_in
-from sdr_sim.fuzz.oracle import judge_sequence
-from sdr_sim.fuzz.patterns import every_pattern_count, fuzz_patterns
-from sdr_sim.fuzz.player import Player
-from sdr_sim.fuzz.samples import fuzz_samples
-from sdr_sim.fuzz.sequences import SequenceFuzzer, Target
-from sdr_sim.fuzz.traffic import site_setup
 from sdr_sim.reports.tables import Column, Table
+from sdr_sim.studies.fuzz.bits import BitTrial
+from sdr_sim.studies.fuzz.cases import Edit, Run, SequenceCase, Threat
+from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.decoders import reference
+from sdr_sim.studies.fuzz.findings import Ledger
+from sdr_sim.studies.fuzz.frames import PLAIN, flipped, sealed, values_in
+from sdr_sim.studies.fuzz.oracle import judge_sequence
+from sdr_sim.studies.fuzz.patterns import every_pattern_count, fuzz_patterns
+from sdr_sim.studies.fuzz.player import Player
+from sdr_sim.studies.fuzz.samples import fuzz_samples
+from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target
 
 Stage = Callable[[Profile, int, int, Ledger, Callable[[int], None]], object]
 

@@ -23,8 +23,8 @@ import soundfile
 
 from linkstack.modem import Receiver, demodulate, modulate
 from sdr_sim.reports.tables import Column, Table
-from sdr_sim.studies.ber_theory import coherent, noncoherent
-from sdr_sim.studies.intervals import percent, rate_text
+from sdr_sim.studies.ber.theory import coherent, noncoherent
+from sdr_sim.studies.statistics.intervals import percent, rate_text
 from tests.modem import trials
 
 RATE_HZ = 48_000

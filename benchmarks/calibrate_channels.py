@@ -1,7 +1,7 @@
 """Measure the real receiver behind each waveform channel, for the frame-level channels.
 
 Run it after any change to the receiver or to a channel; it replaces
-sdr_sim/channels/calibration.json. Four times the `--effort` gives half the scatter.
+sdr_sim/world/channels/calibration.json. Four times the `--effort` gives half the scatter.
 """
 
 import argparse
@@ -20,8 +20,11 @@ from numpy.typing import NDArray
 from linkstack.files import write_text
 from linkstack.link.timing import BIT_US
 from linkstack.profiles import Profile
-from sdr_sim.channels import calibration
-from sdr_sim.channels.base import (
+from sdr_sim.reports.progress import progress_bar
+from sdr_sim.seeds import child_seed
+from sdr_sim.studies.trials.bursts import Bench
+from sdr_sim.world.channels import calibration
+from sdr_sim.world.channels.base import (
     RATE_HZ,
     SAMPLE_US,
     STUCK_TONE_HZ,
@@ -29,14 +32,11 @@ from sdr_sim.channels.base import (
     Conditions,
     Emission,
 )
-from sdr_sim.channels.budget import link_budget
-from sdr_sim.channels.calibration import Curve, Overlaps, blend
-from sdr_sim.channels.propagation import amplitude_ratio, decibels, tone_dbm, voice_band
-from sdr_sim.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
-from sdr_sim.channels.waveform import waveform_channel
-from sdr_sim.reports.progress import progress_bar
-from sdr_sim.seeds import child_seed
-from sdr_sim.studies.ber_trials import Bench
+from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.channels.calibration import Curve, Overlaps, blend
+from sdr_sim.world.channels.propagation import amplitude_ratio, decibels, tone_dbm, voice_band
+from sdr_sim.world.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
+from sdr_sim.world.channels.waveform import waveform_channel
 
 SEED = 1975
 NEAR_M = 1000.0

@@ -9,8 +9,8 @@ import numpy as np
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.setup import build_setup
-from sdr_sim.trains.approaches import measured_approaches
-from sdr_sim.trains.traces import TraceOptions, read_trace
+from sdr_sim.world.trains.approaches import measured_approaches
+from sdr_sim.world.trains.traces import TraceOptions, read_trace
 
 LAYOUTS_M = ((900, 620, 380), (900, 760, 630, 510, 400, 300, 220))
 LENGTHS_M = (100, 200, 400)

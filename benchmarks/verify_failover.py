@@ -15,19 +15,19 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from sdr_sim.planning.settings import DAY_S
 from sdr_sim.reports.tables import Column, Table
-from sdr_sim.studies import theory
+from sdr_sim.scenario.plan_tables import DAY_S
+from sdr_sim.scenario.traffic import RandomTraffic
 from sdr_sim.studies.failover.cases import choose_cases
 from sdr_sim.studies.failover.series import FaultSeries, OutcomeSeries, window_s
 from sdr_sim.studies.failover.tally import blind_window
-from sdr_sim.studies.intervals import binomial_interval, poisson_interval, rate_text
-from sdr_sim.studies.presenting import daily_text, number
-from sdr_sim.studies.runner.conduct import conduct
+from sdr_sim.studies.runner.execution import conduct
 from sdr_sim.studies.runner.journal import Journal
-from sdr_sim.studies.runner.study import Study
+from sdr_sim.studies.runner.series import Study
 from sdr_sim.studies.runner.workers import local_cores
-from sdr_sim.studies.traffic import RandomTraffic
+from sdr_sim.studies.statistics.intervals import binomial_interval, poisson_interval, rate_text
+from sdr_sim.studies.trials import theory
+from sdr_sim.studies.trials.report import daily_text, number
 from tests.studies import checks
 
 AGREES = "Agrees"

@@ -26,18 +26,18 @@ from linkstack.modem import modulate
 from linkstack.profiles import Codec, Profile
 from linkstack.recordings.decoding import Decoder
 from linkstack.recordings.opening import Stated, open_recording
-from sdr_sim.channels.base import Emission
-from sdr_sim.emulator import records, wire
+from sdr_sim.emulator.bus import records, wire
 from sdr_sim.engine import messages
 from sdr_sim.engine.simulation import simulate
-from sdr_sim.fuzz.cases import case_document, read_case
-from sdr_sim.fuzz.decoders import difference, our_codec, reference
-from sdr_sim.fuzz.frames import PLAIN, sealed
-from sdr_sim.fuzz.watchdog import cpu_limit
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.advice import warnings as advice
 from sdr_sim.scenario.files import EXAMPLES
-from sdr_sim.trains.traces import TraceOptions, load_trace
+from sdr_sim.studies.fuzz.cases import case_document, read_case
+from sdr_sim.studies.fuzz.decoders import difference, our_codec, reference
+from sdr_sim.studies.fuzz.frames import PLAIN, sealed
+from sdr_sim.studies.fuzz.watchdog import cpu_limit
+from sdr_sim.world.channels.base import Emission
+from sdr_sim.world.trains.traces import TraceOptions, load_trace
 
 SAMPLES = Path(__file__).resolve().parents[1] / "tests" / "samples"
 HANG_AFTER_S = 30.0

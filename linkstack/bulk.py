@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 from linkstack.frame import Rejection
 from linkstack.profiles import Profile
 
-__all__: list[str] = []
-
 Words = NDArray[np.uint64]
 Codes = NDArray[np.uint8]
 

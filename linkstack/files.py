@@ -8,8 +8,6 @@ from pathlib import Path
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 
 def refuse_existing(path: Path, *, overwrite: bool) -> None:
     """Fail before the work is done if its result could not be written to `path`."""

@@ -2,8 +2,6 @@
 
 from hashlib import blake2b
 
-__all__: list[str] = []
-
 
 def child_seed(seed: int, *names: str | int) -> int:
     """A 63-bit seed that depends on `seed` and `names` alone, on any machine."""

@@ -1,3 +1,1 @@
 """A trackside station: Hall detectors, the pair's logic, and what it reports."""
-
-__all__: list[str] = []

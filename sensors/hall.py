@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-__all__: list[str] = []
-
 SAMPLE_US = 2000
 QUIET_V = 2.5
 """The amplifier's bias. A broken wire or a saturated amplifier reads far from it."""

@@ -6,8 +6,6 @@ from linkstack.frame import SPEED_NOT_MEASURED, Direction, Status
 from linkstack.link.timing import CRAWL_MPS, NEVER, SECOND_US
 from sensors.hall import Change, Edge
 
-__all__: list[str] = []
-
 TOO_SLOW_TO_TIME = 0
 """The speed code of a train that has not reached the other sensor in time, or never does."""
 _UNKNOWN = -1

@@ -14,8 +14,6 @@ from linkstack.profiles import Codec, Profile
 from sensors.hall import Edge
 from sensors.pair import SensorPair, Sighting
 
-__all__: list[str] = []
-
 FOLLOW_UP_AFTER_US = 1_700_000
 """A protected station checks in this soon after a train appears. If every copy of the report was
 lost, the check-in's counter shows it while there is still time to warn."""

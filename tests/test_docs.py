@@ -8,8 +8,8 @@ import pytest
 from controller.gates import TRANSITIONS
 from controller.signals import Fault
 from sdr_sim.scenario import tables
-from sdr_sim.scenario.faults import FaultKind, FaultTable
 from sdr_sim.scenario.files import example_names
+from sdr_sim.world.faults import FaultKind, FaultTable
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,5 +2,3 @@
 
 Like all device logic it takes the time, in integer microseconds, and has no clock or I/O.
 """
-
-__all__: list[str] = []

@@ -5,8 +5,6 @@ from linkstack.link.ports import Heard
 from linkstack.link.stamps import Freshness, ReplayGuard
 from linkstack.profiles import CONTROLLER_KEY, Codec
 
-__all__: list[str] = []
-
 
 class CommandListener:
     def __init__(self, crossing: int, unit: int, codec: Codec, guard: ReplayGuard) -> None:

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from linkstack.frame import LinkKind
 
-__all__: list[str] = []
-
 
 class Link(NamedTuple):
     name: str

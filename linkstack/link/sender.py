@@ -15,8 +15,6 @@ from linkstack.link.timing import (
 )
 from linkstack.profiles import Codec, Profile
 
-__all__: list[str] = []
-
 LONGEST_QUEUE = 256
 """Bursts waiting. More can only be asked for on an overloaded link, and are dropped."""
 

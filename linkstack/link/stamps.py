@@ -13,8 +13,6 @@ from typing import NamedTuple
 from linkstack.frame import Status
 from linkstack.profiles import STAMP_BITS, Stamp
 
-__all__: list[str] = []
-
 EPOCHS = 1 << STAMP_BITS.epoch
 CLOCK_TURN_MS = 1 << STAMP_BITS.clock_ms
 OLDEST_MS = 2500

@@ -9,8 +9,6 @@ from linkstack.link.sender import Sender
 from linkstack.link.timing import NEVER, PROOF_INTERVALS, TURNAROUND_US, standby_offsets_us
 from linkstack.profiles import Codec
 
-__all__: list[str] = []
-
 RETRY_SLOTS = 7
 RETRY_SLOT_US = 200_000
 

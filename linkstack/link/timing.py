@@ -6,8 +6,6 @@ from itertools import combinations
 
 from linkstack.frame import FRAME_BITS, LAST_DEVICE_UNIT
 
-__all__: list[str] = []
-
 SECOND_US = 1_000_000
 NEVER = 1 << 62
 BIT_US = 1000

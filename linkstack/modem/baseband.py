@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from linkstack.modem.waveform import BIT_RATE_HZ, TONES_HZ
 
-__all__: list[str] = []
-
 STEPS = 8
 """Samples a bit."""
 TONE_RAD_PER_STEP = 2 * np.pi * np.array(TONES_HZ)[:, None] / (STEPS * BIT_RATE_HZ)

@@ -21,8 +21,6 @@ from linkstack.modem.slicer import Slots, bits_of, find_slots
 from linkstack.modem.waveform import TONE_NAMES, Tone
 from linkstack.profiles import Codec, Message, Profile
 
-__all__: list[str] = []
-
 LARGEST_ODDS = 0.1
 """Of hidden errors. It halves the wrong frames at 8 dB, for 0.4 % of the right ones at 9.4 dB."""
 SURE_KEYING_DB = 18

@@ -6,8 +6,6 @@ from linkstack.modem.baseband import ONE_BIT, STEPS, Baseband
 from linkstack.modem.framing import HOLE, NEIGHBOUR_BITS, Edges
 from linkstack.modem.slicer import Slots
 
-__all__: list[str] = []
-
 DIGITAL_SILENCE = 1e-7
 """Quiet this far under a burst was edited in, and says nothing of the noise on the burst."""
 RIVAL_RATIO = 0.7

@@ -12,8 +12,6 @@ from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Position
 from linkstack.modem.framing import TAIL_BITS
 from linkstack.modem.slicer import bit_clock, median
 
-__all__: list[str] = []
-
 LEAST_EBN0 = 10 ** (13 / 10)
 """On-off keying needs 3 dB more than two tones do, and more again to be framed."""
 ON_ABOVE = 0.53

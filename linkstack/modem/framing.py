@@ -11,8 +11,6 @@ import numpy as np
 from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Floats
 from linkstack.modem.slicer import Slots
 
-__all__: list[str] = []
-
 TAIL_BITS = 4
 """Tone that may follow a frame."""
 TAIL_COST = 4.0

@@ -7,8 +7,6 @@ from linkstack.frame import Rejection
 from linkstack.modem.reception import COLLISION, FRAME, OTHER_CROSSING, Reception
 from linkstack.modem.waveform import BIT_RATE_HZ
 
-__all__: list[str] = []
-
 JOIN_S = 8 / BIT_RATE_HZ
 """A rejection that starts within this of the end of another is part of the same trouble."""
 

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from linkstack.modem.waveform import BIT_RATE_HZ, TONES_HZ
 
-__all__: list[str] = []
-
 PHASES = 4
 """Timings tried in each bit."""
 ROW_BITS = 2 - 1 / PHASES

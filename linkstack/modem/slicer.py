@@ -16,8 +16,6 @@ from linkstack.modem.baseband import (
 )
 from linkstack.modem.waveform import BIT_RATE_HZ
 
-__all__: list[str] = []
-
 LARGEST_CLOCK_ERROR = 0.03
 LARGEST_TONE_ERROR_HZ = 100
 LEAST_NOISE = 0.008

@@ -1,3 +1,1 @@
 """Sampled audio and IQ in files and streams: reading frames out of them, and writing bursts in."""
-
-__all__: list[str] = []

@@ -12,8 +12,6 @@ from linkstack.recordings.formats import Audio
 from linkstack.recordings.recording import BLOCK_VALUES, Note, Recording, Segment, require_channels
 from linkstack.recordings.sources import PIPE_BYTES, Source
 
-__all__: list[str] = []
-
 _MARKS = (b"fLaC", b"OggS", b"caff", b".snd", b"riff\x2e\x91", b"ID3\x03", b"ID3\x04")
 UNKNOWN_LENGTH = 2**62
 

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-__all__: list[str] = []
-
 KAISER_BETA = 6.8
 KAISER_LENGTH = 4.3
 """Taps for each sample rate over the transition's width. With that beta, 70 dB down."""

@@ -14,8 +14,6 @@ from linkstack.recordings.formats import Audio
 from linkstack.recordings.recording import Recording, Segment
 from linkstack.recordings.sources import GATHER_S
 
-__all__: list[str] = []
-
 CROSSTALK_BITS = 6
 CROSSTALK_EBN0_DB = 13.0
 CROSSTALK_MARGIN_DB = 6.0

@@ -17,8 +17,6 @@ from linkstack.recordings.recording import BLOCK_VALUES
 from linkstack.recordings.sigmf_writer import ARCHIVE, DATA, META, write_sigmf
 from linkstack.recordings.wav import wav_header
 
-__all__: list[str] = []
-
 SIGMF_SUFFIXES = (META, DATA, ARCHIVE)
 LARGEST_OUTPUT_BYTES = 64 << 30
 HIGHEST_FLAC_RATE_HZ = 655_350

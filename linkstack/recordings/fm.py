@@ -15,8 +15,6 @@ from linkstack.recordings.decimator import Decimator
 from linkstack.recordings.formats import Audio, Iq
 from linkstack.recordings.trackers import Discriminator, SpikeRemover, Tuner
 
-__all__: list[str] = []
-
 DEVIATION_HZ = 2500.0
 SIGNAL_HALF_WIDTH_HZ = 4700.0
 """Deviation plus the higher tone, by Carson's rule."""

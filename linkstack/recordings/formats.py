@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 Audio = NDArray[np.float32]
 Iq = NDArray[np.complex64]
 

@@ -5,8 +5,6 @@ from pathlib import PurePath
 
 from linkstack.recordings.formats import FORMATS, SampleFormat, find_format
 
-__all__: list[str] = []
-
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)([km]?)(\d*)(sps|s|hz|)")
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6}

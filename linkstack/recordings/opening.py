@@ -24,8 +24,6 @@ from linkstack.recordings.recording import (
 from linkstack.recordings.sigmf_reader import is_sigmf, read_sigmf
 from linkstack.recordings.sources import Source, ZmqSource, source_of
 
-__all__: list[str] = []
-
 STANDARD_INPUT = "-"
 _NOT_SAMPLES = (b"PK\x03\x04", b"\x1f\x8b\x08", b"%PDF-", b"\x89PNG", b"\x7fELF")
 _TEXT_BYTES = bytes(range(32, 127)) + b"\t\r\n"

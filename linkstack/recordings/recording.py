@@ -9,8 +9,6 @@ from linkstack.modem.waveform import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from linkstack.profiles import Profile
 from linkstack.recordings.formats import Audio, SampleFormat
 
-__all__: list[str] = []
-
 MOST_CHANNELS = 32
 LOWEST_IQ_RATE_HZ = 12_000
 HIGHEST_IQ_RATE_HZ = 64_000_000

@@ -32,8 +32,6 @@ from linkstack.recordings.sigmf_writer import (
 )
 from linkstack.recordings.sources import FileSource
 
-__all__: list[str] = []
-
 LARGEST_METADATA_BYTES = 128 << 20
 MOST_ARCHIVE_MEMBERS = 1000
 SMALLEST_BREAK_S = 0.01

@@ -14,8 +14,6 @@ from linkstack.files import atomic_path
 from linkstack.profiles import Profile
 from linkstack.recordings.formats import FORMATS, SampleFormat
 
-__all__: list[str] = []
-
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 SIGMF_VERSION = "1.2.0"
 EXTENSION = {"name": "linkstack", "version": "1.0.0", "optional": True}

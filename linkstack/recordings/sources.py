@@ -11,8 +11,6 @@ from typing import IO
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 GATHER_S = 0.025
 """A live source is read for this long at a time."""
 PIPE_BYTES = 1 << 20

@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from linkstack.recordings.formats import Audio, Iq
 
-__all__: list[str] = []
-
 STEP_S = 0.001
 IMPULSE_RATIO = 4.0
 WIDEST_TUNING_ERROR_HZ = 7000.0

@@ -20,8 +20,6 @@ from linkstack.recordings.recording import (
 )
 from linkstack.recordings.sources import Source
 
-__all__: list[str] = []
-
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 MOST_CHUNKS = 1000
 LARGEST_CHUNK_BYTES = 64 << 20

@@ -1,3 +1,1 @@
 """The `linkstack` program."""
-
-__all__: list[str] = []

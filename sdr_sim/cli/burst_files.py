@@ -14,8 +14,6 @@ from linkstack.recordings.recording import require_sample_rate
 from sdr_sim.cli.options import note, quantity
 from sdr_sim.inputs.units import TIME
 
-__all__: list[str] = []
-
 USUAL_AUDIO_RATE_HZ = 48_000
 USUAL_IQ_RATE_HZ = 250_000
 USUAL_AMPLITUDE = 0.7

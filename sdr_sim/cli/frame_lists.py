@@ -14,8 +14,6 @@ from sdr_sim.cli.frame_options import frame_of, plain_bits, whole_number
 from sdr_sim.inputs.table import read_table
 from sdr_sim.inputs.text import decode_text, read_text
 
-__all__: list[str] = []
-
 LARGEST_LIST_BYTES = 32 * 2**20
 _KNOWN_FIELDS = {
     *("crossing", "link", "unit", "command", "status", "direction", "to"),

@@ -24,8 +24,6 @@ from linkstack.frame import (
 from linkstack.profiles import Codec, Message, Profile
 from sdr_sim.inputs.units import FREQUENCY, KMH_MPS, SPEED
 
-__all__: list[str] = []
-
 KeysOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The key file, for the profile mac.")
 ]

@@ -11,8 +11,6 @@ from sdr_sim.cli.frame_options import message_record
 if TYPE_CHECKING:
     from linkstack.modem import Reception
 
-__all__: list[str] = []
-
 _ROW = "{:>10}  {:8}  {:7}  {:>4}  {:17}  {:4}  {:>5}  {:>8}  {}"
 _HEADER = _ROW.format("time (s)", "crossing", "link", "unit", "status", "way", "km/h", "Eb/N0", "")
 

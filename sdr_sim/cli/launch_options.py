@@ -5,8 +5,6 @@ from sdr_sim.cli.options import note, quantity
 from sdr_sim.inputs.units import TIME
 from sdr_sim.reports.tables import visible
 
-__all__: list[str] = []
-
 
 def positive_time_s(option: str, written: str) -> float:
     time_s = quantity(option, written, TIME)

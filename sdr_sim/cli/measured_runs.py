@@ -13,10 +13,8 @@ from sdr_sim.cli.scenario_options import show_notes
 
 if TYPE_CHECKING:
     from controller.site import Site
-    from sdr_sim.trains.motion import Train
-    from sdr_sim.trains.traces import TraceOptions
-
-__all__: list[str] = []
+    from sdr_sim.world.trains.motion import Train
+    from sdr_sim.world.trains.traces import TraceOptions
 
 Read = TypeVar("Read")
 ReadingOption = Annotated[
@@ -38,7 +36,7 @@ def open_runs(
     site: "Site", paths: list[Path], reading: list[str] | None, reach_m: float
 ) -> list["Train"]:
     """Their approaches. What was assumed is said on standard error."""
-    from sdr_sim.systems.traffic import measured_trains
+    from sdr_sim.world.trains.generators.design import measured_trains
 
     return read_with(reading, lambda options: measured_trains(site, paths, options, reach_m))
 
@@ -47,7 +45,7 @@ def read_with(
     reading: list[str] | None, read: Callable[["TraceOptions"], tuple[Read, list[str]]]
 ) -> Read:
     """Call `read` with the options of `--reading`, and show the notes that it gives."""
-    from sdr_sim.trains.traces import TraceOptions
+    from sdr_sim.world.trains.traces import TraceOptions
 
     keys = [field.name for field in fields(TraceOptions)]
     options: dict[str, Any] = {}

@@ -12,8 +12,6 @@ from linkstack.errors import InputError
 from linkstack.profiles import Profile
 from sdr_sim.inputs.units import Dimension
 
-__all__: list[str] = []
-
 VIOLATION_FOUND = 1
 INTERRUPTED = 130
 LARGEST_SEED = 2**63 - 1

@@ -6,8 +6,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-__all__: list[str] = []
-
 
 @contextmanager
 def quiet_when_cut_off() -> Iterator[None]:

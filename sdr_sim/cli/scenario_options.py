@@ -13,8 +13,6 @@ from sdr_sim.cli.options import note, refuse_unused
 if TYPE_CHECKING:
     from sdr_sim.scenario.setup import Setup
 
-__all__: list[str] = []
-
 LONGEST_VALUE = 500
 MOST_NOTES = 10
 

@@ -16,11 +16,9 @@ from sdr_sim.cli.scenario_options import show_notes
 
 if TYPE_CHECKING:
     from sdr_sim.scenario.setup import Setup
-    from sdr_sim.studies.presenting import Presentation
+    from sdr_sim.studies.runner.series import Row, Study
     from sdr_sim.studies.runner.store import Store
-    from sdr_sim.studies.runner.study import Row, Study
-
-__all__: list[str] = []
+    from sdr_sim.studies.trials.report import Presentation
 
 MOST_TRIALS = 100_000_000
 TRAINS_NOT_IN_USE = "changes the scenario's trains, which are not in use. Add --trains scenario."
@@ -106,11 +104,11 @@ def run_study(
     running: Running,
 ) -> None:
     """`present` is given the command only if a page is wanted."""
-    from sdr_sim.studies.presenting import print_blocks
     from sdr_sim.studies.runner.cluster import connected
-    from sdr_sim.studies.runner.conduct import conduct
+    from sdr_sim.studies.runner.execution import conduct
     from sdr_sim.studies.runner.store import Store
     from sdr_sim.studies.runner.workers import local_cores
+    from sdr_sim.studies.trials.report import print_blocks
 
     study, store, client = gathering.study, None, None
     with ExitStack() as stack:

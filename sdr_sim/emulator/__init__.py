@@ -1,3 +1,1 @@
 """The crossing as real processes, joined by a ZeroMQ bus. docs/bus.md gives its protocol."""
-
-__all__: list[str] = []

@@ -17,14 +17,12 @@ from linkstack.errors import InputError
 from linkstack.files import refuse_existing
 from linkstack.frame import FRAME_BITS, Frame
 from linkstack.link.timing import SECOND_US
-from sdr_sim.channels.base import Emission
-from sdr_sim.emulator.briefing import setup_of, site_document, world_document, world_of
-from sdr_sim.emulator.ledger import Ending, Event, Launched, Ledger, Tally
+from sdr_sim.emulator.bus.configuration import setup_of, site_document, world_document, world_of
+from sdr_sim.emulator.history import Ending, Event, Launched, Ledger, Tally
 from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown, World
 from sdr_sim.engine.specimens import Specimen
-from sdr_sim.scenario.faults import LONGEST_RUN_S
-
-__all__: list[str] = []
+from sdr_sim.world.channels.base import Emission
+from sdr_sim.world.faults import LONGEST_RUN_S
 
 RECORD_NAME = "events.jsonl"
 RECORD_FORMAT = 1

@@ -1,4 +1,4 @@
-"""A launch: the conductor of `run`, with a process behind every node."""
+"""A launch: the scheduler of `run`, with a process behind every node."""
 
 import shlex
 import time
@@ -13,19 +13,17 @@ import zmq
 from linkstack.errors import InputError
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
-from sdr_sim.emulator.bus import Bus
-from sdr_sim.emulator.crew import OWN_PATIENCE_S, Crew
+from sdr_sim.emulator.bus.router import Bus
 from sdr_sim.emulator.event_record import Recorder
-from sdr_sim.emulator.ledger import Ending, Event, Launched, Ledger
+from sdr_sim.emulator.history import Ending, Event, Launched, Ledger
 from sdr_sim.emulator.pace import UNPACED, Pacer
-from sdr_sim.emulator.plan import Plan, Verb
-from sdr_sim.emulator.seat import Seat, State
+from sdr_sim.emulator.processes.proxy import NodeProxy, State
+from sdr_sim.emulator.processes.table import OWN_PATIENCE_S, ProcessTable
+from sdr_sim.emulator.settings import Plan, Verb
 from sdr_sim.emulator.tap import Tap
-from sdr_sim.engine.conductor import Conductor, Observer
 from sdr_sim.engine.messages import World
+from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.scenario.setup import Setup
-
-__all__: list[str] = []
 
 LONGEST_STRIDE_US = 60 * SECOND_US
 TALLY_EVERY_S = 1.0
@@ -73,11 +71,11 @@ class Launch:
             self.observers += self.taps
             self.ledger.tally.bus = self.bus.counts
             self.ledger.tally.taps = [tap.counts for tap in self.taps]
-            self.crew = Crew(
+            self.crew = ProcessTable(
                 setup, self.bus, plan.external, plan.patience_s, self._changed, self._pumped
             )
             stack.callback(self.crew.close)
-            self.conductor = Conductor(setup, self.observers, self.crew.seats)
+            self.scheduler = Scheduler(setup, self.observers, self.crew.seats)
             self._stack = stack.pop_all()
         return self
 
@@ -88,7 +86,7 @@ class Launch:
 
     @property
     def now_s(self) -> float:
-        return self.conductor.now_us / SECOND_US
+        return self.scheduler.now_us / SECOND_US
 
     def stop(self) -> None:
         """End the run soon. Safe in a signal handler, and from any thread."""
@@ -101,7 +99,7 @@ class Launch:
             self._begin()
             self._conduct(microseconds(self.setup.duration_s))
             ending = Ending.FINISHED
-        end_us = self.conductor.now_us
+        end_us = self.scheduler.now_us
         self._tally()
         self.under_way = False
         for tap in self.taps if ending is Ending.FINISHED else ():
@@ -120,9 +118,9 @@ class Launch:
 
     def change_world(self, world: World, name: str, event: str, detail: str = "") -> None:
         self.ledger.world = world
-        self.conductor.change_world(world)
+        self.scheduler.change_world(world)
         if self._recorder:
-            self._recorder.write_world(self.conductor.now_us)
+            self._recorder.write_world(self.scheduler.now_us)
         self._log(Event(self.now_s, name, event, detail))
 
     def _gather(self) -> None:
@@ -181,34 +179,34 @@ class Launch:
                 self._changed(seat, "before the start")
 
     def _conduct(self, end_us: int) -> None:
-        conductor, pacer, mishaps = self.conductor, self.pacer, self._mishaps
-        while conductor.now_us < end_us:
-            while mishaps and microseconds(mishaps[0].at_s) <= conductor.now_us:
+        scheduler, pacer, mishaps = self.scheduler, self.pacer, self._mishaps
+        while scheduler.now_us < end_us:
+            while mishaps and microseconds(mishaps[0].at_s) <= scheduler.now_us:
                 self.do(*mishaps.popleft()[:2])
             while self.errands:
                 self.errands.popleft()()
             # One moment at a time, so that errands and Ctrl-C are never kept waiting.
-            until_us = min(end_us, conductor.next_us + 1, conductor.now_us + LONGEST_STRIDE_US)
+            until_us = min(end_us, scheduler.next_us + 1, scheduler.now_us + LONGEST_STRIDE_US)
             if mishaps:
                 until_us = min(until_us, microseconds(mishaps[0].at_s))
             self.crew.pump(pacer.wait_s(until_us))
-            conductor.run_until(min(until_us, pacer.allowed_us))
+            scheduler.run_until(min(until_us, pacer.allowed_us))
             for tap in self.taps:
-                tap.advance(conductor.now_us)
-            slip_s = pacer.slip_s(conductor.now_us)
+                tap.advance(scheduler.now_us)
+            slip_s = pacer.slip_s(scheduler.now_us)
             if slip_s and time.monotonic() >= self._slip_noted_s + SLIP_NOTE_EVERY_S:
                 self._slip_noted_s = time.monotonic()
                 self._note(f"{self.now_s:.1f} s: the run fell {slip_s:.1f} s behind its pace.")
 
-    def _changed(self, seat: Seat, cause: str) -> None:
+    def _changed(self, seat: NodeProxy, cause: str) -> None:
         if self.under_way:
             self._log(Event(self.now_s, seat.name, _EVENTS[seat.state], cause, seat.pid))
-            self.conductor.send(seat.name)
+            self.scheduler.send(seat.name)
 
     def _log(self, event: Event) -> None:
         self.ledger.events.append(event)
         if self._recorder:
-            self._recorder.write("event", self.conductor.now_us, event._asdict())
+            self._recorder.write("event", self.scheduler.now_us, event._asdict())
         if self.under_way:
             pid = event.pid and f"pid {event.pid}"
             more = ", ".join(part for part in (event.detail, pid) if part)
@@ -220,7 +218,7 @@ class Launch:
         if self._recorder and time.monotonic() >= self._tallied_s + TALLY_EVERY_S:
             self._tallied_s = time.monotonic()
             self._tally()
-            self._recorder.write_tally(self.conductor.now_us)
+            self._recorder.write_tally(self.scheduler.now_us)
         for watcher in self.watchers:
             watcher()
 
@@ -233,9 +231,6 @@ class Launch:
 
 
 def launch(setup: Setup, plan: Plan | None = None) -> Launched:
-    """Run `setup` as real processes, unpaced unless the plan says otherwise.
-
-    launch(setup, Plan(mishaps=[Mishap("kill", "W1", 200), Mishap("restart", "W1", 400)]))
-    """
+    """Run `setup` as real processes, unpaced unless the plan says otherwise."""
     with Launch(setup, plan or Plan()) as running:
         return running.run()

@@ -6,8 +6,6 @@ import time
 from linkstack.errors import InputError
 from linkstack.link.timing import NEVER, SECOND_US
 
-__all__: list[str] = []
-
 UNPACED = math.inf
 PAUSED = 0.0
 SLOWEST, FASTEST = 0.001, 1e6

@@ -1,12 +1,10 @@
 """What a launch adds to the result of a run."""
 
-from sdr_sim.emulator.bus import BusCounts
-from sdr_sim.emulator.ledger import Ending, Launched
+from sdr_sim.emulator.bus.router import BusCounts
+from sdr_sim.emulator.history import Ending, Launched
 from sdr_sim.reports.folder import OutFolder
 from sdr_sim.reports.run import Addendum, present_run
 from sdr_sim.reports.tables import Column, Table
-
-__all__: list[str] = []
 
 MOST_EVENTS = 50
 _ENDINGS = {

@@ -6,13 +6,11 @@ from typing import Any
 import zmq
 
 from linkstack.link.timing import SECOND_US
-from sdr_sim.channels.base import RATE_HZ, SAMPLE_US
-from sdr_sim.emulator.addresses import Address, bind
+from sdr_sim.emulator.bus.addresses import Address, bind
 from sdr_sim.engine.log import SETTLES_WITHIN_US
 from sdr_sim.engine.messages import Message, Window
-from sdr_sim.scenario.faults import CONTROLLER
-
-__all__: list[str] = []
+from sdr_sim.world.channels.base import RATE_HZ, SAMPLE_US
+from sdr_sim.world.faults import CONTROLLER
 
 SAMPLE_BYTES = 4
 FEWEST_SILENT_SAMPLES = RATE_HZ // 20

@@ -14,8 +14,6 @@ from sdr_sim.emulator.launcher import Launch
 from sdr_sim.emulator.view import Snapshot, View
 from sdr_sim.reports.tables import visible
 
-__all__: list[str] = []
-
 REDRAW_EVERY_S = 0.25
 MOST_ALARMS = 6
 _STATE_STYLES = {

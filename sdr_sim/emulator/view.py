@@ -8,18 +8,16 @@ from controller.signals import Alarm
 from controller.supervision import silence_limit_s
 from linkstack.frame import FRAME_BITS, Frame, FrameError, Status
 from linkstack.link.timing import SECOND_US
+from sdr_sim.emulator.interventions import CUTS
 from sdr_sim.emulator.launcher import Launch
-from sdr_sim.emulator.meddling import CUTS
 from sdr_sim.emulator.pace import UNPACED
-from sdr_sim.emulator.seat import Seat, State
+from sdr_sim.emulator.processes.proxy import NodeProxy, State
 from sdr_sim.emulator.summary import bus_text
 from sdr_sim.engine.log import SETTLES_WITHIN_US, Transmission
 from sdr_sim.engine.messages import Decoded, Message, Orders, Shown, Window
 from sdr_sim.engine.timeline import in_force
-from sdr_sim.scenario.faults import CONTROLLER, FaultKind
-from sdr_sim.scenario.setup import site_reach_m
-
-__all__: list[str] = []
+from sdr_sim.world.faults import CONTROLLER, FaultKind
+from sdr_sim.world.trains.routes import site_reach_m
 
 FRAMES_SHOWN = 40
 EVENTS_SHOWN = 8
@@ -79,7 +77,7 @@ class View:
         launch = self._launch
         setup, seats, pacer = launch.setup, launch.crew.seats, launch.pacer
         site, controller = setup.site, seats[CONTROLLER]
-        now_us = launch.conductor.now_us
+        now_us = launch.scheduler.now_us
         arrival_us = controller.arrival_us
         frames = launch.ledger.frame_log.frames
         alarms = sorted(self._alarms) if controller.state is State.RUNNING else []
@@ -98,7 +96,7 @@ class View:
             "has_gates": site.gates is not None,
             "gate_times_s": site.gates and [site.gates.descent_s, site.gates.ascent_s],
             "has_preemption": site.preemption_lead_s is not None,
-            "signals": launch.conductor.head.shown._asdict(),
+            "signals": launch.scheduler.head.shown._asdict(),
             "arrival_in_s": None if arrival_us is None else (arrival_us - now_us) / SECOND_US,
             "alarms": [f"{fault} {subject}".strip() for fault, subject in alarms],
             "controller": _process(controller),
@@ -113,7 +111,7 @@ class View:
     def _awaited(self) -> str:
         return ", ".join(self._launch.awaited()) or "the processes to start"
 
-    def _device(self, seat: Seat, now_us: int) -> Snapshot:
+    def _device(self, seat: NodeProxy, now_us: int) -> Snapshot:
         role = seat.role
         unit = role.unit or 0
         status = self._status.get(unit)
@@ -187,5 +185,5 @@ def _outcome(sent: Transmission, now_us: int) -> str:
     return "on air" if unsettled else sent.outcome
 
 
-def _process(seat: Seat) -> Snapshot:
+def _process(seat: NodeProxy) -> Snapshot:
     return {"name": seat.name, "state": str(seat.state), "pid": seat.pid, "external": seat.external}

@@ -1,3 +1,1 @@
 """The simulation: nodes that exchange messages in virtual time, and the checker."""
-
-__all__: list[str] = []

@@ -8,12 +8,8 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sdr_sim.trains.motion import Train
-
-__all__: list[str] = []
-
-GATES_DOWN_BEFORE_S = 5.0
-"""49 CFR 234.223."""
+from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S
+from sdr_sim.world.trains.motion import Train
 
 Change = tuple[float, str, str]
 """A time, a signal, and its aspect from then on."""

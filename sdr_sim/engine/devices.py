@@ -25,12 +25,10 @@ from sdr_sim.engine.messages import (
 )
 from sdr_sim.engine.timeline import DeviceClock, in_force, next_change_us
 from sdr_sim.engine.transceiver import Transceiver, heard_in
-from sdr_sim.scenario.faults import CONTROLLER, FaultKind, FaultTable
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import unit_draw
+from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 from sensors.station import Station
-
-__all__: list[str] = []
 
 _POWER_FAULTS = (FaultKind.STATION_DEAD, FaultKind.CONTROLLER_RESTART)
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from controller.site import StationSite
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
-from sdr_sim.scenario.faults import FaultKind, FaultTable
 from sdr_sim.seeds import child_seed
-from sdr_sim.trains.magnetic import END_REACH_M, axle_position_m, field_gauss
-from sdr_sim.trains.motion import Train
+from sdr_sim.world.faults import FaultKind, FaultTable
+from sdr_sim.world.trains.magnetic import END_REACH_M, axle_position_m, field_gauss
+from sdr_sim.world.trains.motion import Train
 from sensors.hall import (
     QUIET_V,
     SAMPLE_US,
@@ -23,8 +23,6 @@ from sensors.hall import (
     HallDetector,
     axles_to_span,
 )
-
-__all__: list[str] = []
 
 NOISE_GAUSS = 0.3
 DRIFT_GAUSS = 3.0

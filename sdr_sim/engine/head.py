@@ -4,10 +4,8 @@ from controller.signal_head import SignalHead
 from controller.signals import Aspects
 from sdr_sim.engine.messages import Message, Orders, PulsesLost, Shown, World
 from sdr_sim.engine.timeline import in_force, next_change_us
-from sdr_sim.scenario.faults import CONTROLLER, FaultKind, FaultTable
 from sdr_sim.scenario.setup import Setup
-
-__all__: list[str] = []
+from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 
 
 def _lamp_faults(faults: tuple[FaultTable, ...]) -> list[FaultTable]:

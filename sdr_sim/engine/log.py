@@ -9,9 +9,7 @@ from linkstack.frame import FRAME_BITS, Frame
 from linkstack.link.timing import BIT_US, SECOND_US
 from sdr_sim.engine.medium import CLOSE_AFTER_US, LONGEST_CLUSTER_US
 from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown
-from sdr_sim.scenario.faults import CONTROLLER
-
-__all__: list[str] = []
+from sdr_sim.world.faults import CONTROLLER
 
 SETTLES_WITHIN_US = LONGEST_CLUSTER_US + SECOND_US // 2
 """A transmission's outcome is final this long after it began."""

@@ -7,9 +7,6 @@ from linkstack.frame import LAST_CROSSING, Frame, LinkKind, Status
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, GAP_US, NEVER, SECOND_US, microseconds
 from linkstack.profiles import Stamp
-from sdr_sim.channels.base import HEALTHY, SAMPLE_US, Conditions
-from sdr_sim.channels.frame_level import FrameChannel
-from sdr_sim.channels.waveform import waveform_channel
 from sdr_sim.engine.messages import (
     FOREIGN_UNIT,
     Burst,
@@ -21,11 +18,12 @@ from sdr_sim.engine.messages import (
 )
 from sdr_sim.engine.timeline import in_force, next_change_us
 from sdr_sim.engine.transceiver import emit
-from sdr_sim.scenario.faults import CONTROLLER, FaultKind, FaultTable
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
-
-__all__: list[str] = []
+from sdr_sim.world.channels.base import HEALTHY, SAMPLE_US, Conditions
+from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.waveform import waveform_channel
+from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 
 MARGIN_US = GAP_US
 """A window holds this much before its first burst and after its last."""

@@ -3,11 +3,9 @@
 from typing import NamedTuple, Protocol
 
 from controller.signals import Alarm, Aspects
-from sdr_sim.channels.base import Audio, Emission
-from sdr_sim.scenario.faults import FaultTable
-from sdr_sim.trains.motion import Train
-
-__all__: list[str] = []
+from sdr_sim.world.channels.base import Audio, Emission
+from sdr_sim.world.faults import FaultTable
+from sdr_sim.world.trains.motion import Train
 
 FOREIGN_UNIT = -1
 """The sender of a burst that comes from another crossing."""

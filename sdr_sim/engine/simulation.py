@@ -7,12 +7,10 @@ from typing import Any
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
 from sdr_sim.engine.checker import Arrival, score
-from sdr_sim.engine.conductor import Conductor, Observer
 from sdr_sim.engine.log import AlarmChange, FrameLog, SignalChange, SignalLog, Transmission
 from sdr_sim.engine.messages import Node
+from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.scenario.setup import Setup
-
-__all__: list[str] = []
 
 RESULT_FORMAT = 1
 PROGRESS_STEP_US = 600 * SECOND_US
@@ -96,11 +94,11 @@ def simulate(
     """`on_progress` is told, now and then, how many more seconds have been simulated."""
     signals, frames = SignalLog(), frame_log_for(setup)
     logs: list[Observer] = [signals, frames] if log_frames else [signals]
-    conductor = Conductor(setup, [*logs, *observers], stand_ins)
+    scheduler = Scheduler(setup, [*logs, *observers], stand_ins)
     end_us = microseconds(setup.duration_s)
-    while conductor.now_us < end_us:
-        step_us = min(PROGRESS_STEP_US, end_us - conductor.now_us)
-        conductor.run_until(conductor.now_us + step_us)
+    while scheduler.now_us < end_us:
+        step_us = min(PROGRESS_STEP_US, end_us - scheduler.now_us)
+        scheduler.run_until(scheduler.now_us + step_us)
         if on_progress:
             on_progress(round(step_us / SECOND_US))
     frames.finish(end_us)

@@ -6,14 +6,12 @@ from typing import NamedTuple
 from linkstack.frame import Frame, LinkKind, Status
 from linkstack.link.timing import BIT_US
 from linkstack.profiles import Stamp
-from sdr_sim.channels.base import SAMPLE_US, Audio
 from sdr_sim.engine.medium import CLOSE_AFTER_US, MediumNode
 from sdr_sim.engine.messages import Burst, Decoded, Message, Window
 from sdr_sim.engine.transceiver import emit
-from sdr_sim.scenario.faults import CONTROLLER
 from sdr_sim.scenario.setup import Setup
-
-__all__: list[str] = []
+from sdr_sim.world.channels.base import SAMPLE_US, Audio
+from sdr_sim.world.faults import CONTROLLER
 
 LONGEST_SPECIMEN_US = 500_000
 

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
-from sdr_sim.scenario.faults import FaultKind, FaultTable
-
-__all__: list[str] = []
+from sdr_sim.world.faults import FaultKind, FaultTable
 
 
 def in_force(fault: FaultTable, now_us: int) -> bool:

@@ -9,13 +9,11 @@ from linkstack.link.ports import Heard, Link, Outgoing
 from linkstack.link.timing import BIT_US, SECOND_US
 from linkstack.modem import demodulate, modulate
 from linkstack.profiles import CONTROLLER_KEY
-from sdr_sim.channels.base import RATE_HZ, Audio, Emission
 from sdr_sim.engine.messages import Burst, Busy, Decoded, Delivery, Message, Window
 from sdr_sim.engine.timeline import in_force
-from sdr_sim.scenario.faults import FaultKind, FaultTable
 from sdr_sim.scenario.setup import Setup
-
-__all__: list[str] = []
+from sdr_sim.world.channels.base import RATE_HZ, Audio, Emission
+from sdr_sim.world.faults import FaultKind, FaultTable
 
 Tone = Literal["mark", "space"]
 

@@ -11,8 +11,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 from sdr_sim.inputs import units
 from sdr_sim.inputs.units import Dimension
 
-__all__: list[str] = []
-
 
 class Table(BaseModel):
     """A table of a scenario: immutable, and with no keys but its own."""

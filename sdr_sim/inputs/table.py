@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 HEADER_SEARCH_ROWS = 200
 MOST_ROWS = 1_000_000
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,7}[!?])")

@@ -8,8 +8,6 @@ from pathlib import Path
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

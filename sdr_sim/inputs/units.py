@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 FOOT_M = 0.3048
 MILE_M = 1609.344
 KMH_MPS = 1 / 3.6

@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING
 
 from linkstack.errors import InputError
 from linkstack.link.timing import SECOND_US
-from sdr_sim.channels.base import RATE_HZ, SAMPLE_US
 from sdr_sim.engine.messages import Burst, Message, Window
-from sdr_sim.scenario.faults import CONTROLLER
 from sdr_sim.scenario.setup import Setup
+from sdr_sim.world.channels.base import RATE_HZ, SAMPLE_US
+from sdr_sim.world.faults import CONTROLLER
 
 if TYPE_CHECKING:
     from linkstack.recordings.sigmf_writer import SigmfWriter
-
-__all__: list[str] = []
 
 
 class AudioKeeper:

@@ -8,8 +8,6 @@ from pathlib import Path
 from linkstack import files
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 PAGE_NAME = "report.html"
 
 

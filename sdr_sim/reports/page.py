@@ -7,8 +7,6 @@ from typing import NamedTuple
 from sdr_sim.reports.plots import Chart
 from sdr_sim.reports.tables import Table, Tone, visible
 
-__all__: list[str] = []
-
 
 class Code(NamedTuple):
     """Lines to be shown as they are, such as a command that repeats the work."""

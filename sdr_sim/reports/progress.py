@@ -5,8 +5,6 @@ from contextlib import contextmanager
 
 from sdr_sim.reports.tables import visible
 
-__all__: list[str] = []
-
 
 @contextmanager
 def progress_bar(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:

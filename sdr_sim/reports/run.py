@@ -16,9 +16,7 @@ from sdr_sim.reports.folder import PAGE_NAME, OutFolder
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.tables import Column, Marked, Table, Tone, visible
 from sdr_sim.scenario.advice import warnings
-from sdr_sim.scenario.setup import site_reach_m
-
-__all__: list[str] = []
+from sdr_sim.world.trains.routes import site_reach_m
 
 RUN_FILES = (PAGE_NAME, "result.json", "trains.csv", "signals.csv", "frames.csv")
 RED_LINGERS_S = 20.0

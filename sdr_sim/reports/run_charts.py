@@ -7,19 +7,17 @@ import numpy as np
 
 from linkstack.link.timing import BIT_US, SECOND_US
 from linkstack.modem import MARK_HZ, SPACE_HZ
-from sdr_sim.channels.base import RATE_HZ
 from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.simulation import Result
 from sdr_sim.engine.specimens import Specimen
 from sdr_sim.reports import plots
 from sdr_sim.reports.plots import Chart, chart, legend, shortened
-from sdr_sim.scenario.setup import site_reach_m
+from sdr_sim.world.channels.base import RATE_HZ
+from sdr_sim.world.trains.routes import site_reach_m
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-__all__: list[str] = []
 
 MOST_NAMED_TRAINS = 16
 LETTERS_ACROSS = 100

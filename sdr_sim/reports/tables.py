@@ -13,8 +13,6 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
-__all__: list[str] = []
-
 Tone = Literal["", "good", "warn", "bad"]
 Value = str | int | float | bool | None
 

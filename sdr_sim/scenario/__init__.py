@@ -2,5 +2,3 @@
 
 from sdr_sim.scenario.files import load_scenario as load_scenario
 from sdr_sim.scenario.files import load_setup as load_setup
-
-__all__: list[str] = []

@@ -13,13 +13,12 @@ from controller.site import Policy, Site
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
-from sdr_sim.channels.budget import link_budget
-from sdr_sim.engine.checker import GATES_DOWN_BEFORE_S
-from sdr_sim.scenario.conduct import broken_limits, hasty_setbacks, speeding
-from sdr_sim.scenario.setup import Setup, site_reach_m
-from sdr_sim.trains.motion import Train
-
-__all__: list[str] = []
+from sdr_sim.scenario.setup import Setup
+from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S
+from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.trains.limits import broken_limits, hasty_setbacks, speeding
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.routes import site_reach_m
 
 SIDE_NAMES = {-1: "negative", 1: "positive"}
 CROWDED_SHARE = 0.1

@@ -6,8 +6,6 @@ from linkstack.errors import InputError
 from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest
 from sdr_sim.scenario.tables import Scenario
 
-__all__: list[str] = []
-
 COMMAND_LINE = "on the command line"
 _REPEATED_TABLES = {
     field.alias for field in Scenario.model_fields.values() if get_origin(field.annotation) is tuple

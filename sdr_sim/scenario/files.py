@@ -17,8 +17,6 @@ from sdr_sim.scenario.references import resolve_references
 from sdr_sim.scenario.setup import Setup, build_setup
 from sdr_sim.scenario.tables import SCENARIO_FORMAT, Scenario
 
-__all__: list[str] = []
-
 EXAMPLES = Path(__file__).parent / "examples"
 DEFAULT_EXAMPLE = "default"
 LARGEST_SCENARIO_BYTES = 4 * 1024 * 1024

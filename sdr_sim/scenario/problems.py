@@ -8,10 +8,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from sdr_sim.channels.settings import LINK_KINDS
 from sdr_sim.scenario.tables import Scenario
-
-__all__: list[str] = []
+from sdr_sim.world.channels.settings import LINK_KINDS
 
 Place = Sequence[str | int]
 

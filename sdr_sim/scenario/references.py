@@ -5,11 +5,9 @@ from itertools import combinations
 from typing import TypeVar
 
 from linkstack.link.ports import Scheme
-from sdr_sim.scenario.faults import CONTROLLER, RULES, FaultTable
 from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest
 from sdr_sim.scenario.tables import MOST_TRAINS, Scenario, SignTable, StationTable
-
-__all__: list[str] = []
+from sdr_sim.world.faults import CONTROLLER, RULES, FaultTable
 
 DeviceTable = TypeVar("DeviceTable", StationTable, SignTable)
 

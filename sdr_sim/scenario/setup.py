@@ -14,14 +14,13 @@ from linkstack.keys import read_keys
 from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
-from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
 from sdr_sim.scenario.problems import ScenarioProblem
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.scenario.trains import build_trains
-from sdr_sim.trains.motion import Train
+from sdr_sim.world.faults import LONGEST_RUN_S, FaultTable
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.routes import site_reach_m
 from sensors.station import StationSettings
-
-__all__: list[str] = []
 
 Level = Literal["waveform", "frame"]
 SHORTEST_OPEN_ENDED_RUN_S = 300.0
@@ -115,11 +114,6 @@ def build_site(scenario: Scenario) -> Site:
         gates=GateTiming(gates.delay_s, gates.descent_s, gates.ascent_s) if gates else None,
         preemption_lead_s=crossing.preemption_lead_s,
     )
-
-
-def site_reach_m(site: Site) -> float:
-    """From the road to the farthest sensor."""
-    return max(abs(station.position_m) + station.spacing_m / 2 for station in site.stations)
 
 
 def time_to_clear_s(site: Site, trains: list[Train]) -> float:

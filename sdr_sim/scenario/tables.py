@@ -8,7 +8,6 @@ from controller.site import Policy
 from linkstack.frame import LAST_CROSSING, LAST_DEVICE_UNIT
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
-from sdr_sim.channels.settings import LinkSettings
 from sdr_sim.inputs.fields import (
     AnyCase,
     Metres,
@@ -18,16 +17,17 @@ from sdr_sim.inputs.fields import (
     Table,
     WattsPerKilogram,
 )
-from sdr_sim.planning.settings import PlanTable, PricesTable
-from sdr_sim.scenario.faults import LONGEST_RUN_S, FaultTable
-from sdr_sim.systems.settings import ObstacleTable, PredictorTable, VariableTable
-
-__all__: list[str] = []
+from sdr_sim.scenario.plan_tables import PlanTable, PricesTable
+from sdr_sim.scenario.system_tables import ObstacleTable, PredictorTable, VariableTable
+from sdr_sim.world.channels.settings import LinkSettings
+from sdr_sim.world.faults import LONGEST_RUN_S, FaultTable
 
 SCENARIO_FORMAT = 1
 FASTEST_MPS = 400 / 3.6
 FARTHEST_M = 1e7
 MOST_TRAINS = 20_000
+GATES_DOWN_BEFORE_S = 5.0
+"""49 CFR 234.223."""
 
 Name = Annotated[str, Field(min_length=1, max_length=80)]
 Unit = Annotated[StrictInt, Field(ge=1, le=LAST_DEVICE_UNIT)]

@@ -6,10 +6,8 @@ from pathlib import Path
 from linkstack.errors import InputError
 from sdr_sim.scenario.problems import Place, ScenarioProblem
 from sdr_sim.scenario.tables import StepTable, TrainTable
-from sdr_sim.trains.motion import Motion, Train
-from sdr_sim.trains.script import Script, placed
-
-__all__: list[str] = []
+from sdr_sim.world.trains.motion import Motion, Train
+from sdr_sim.world.trains.script import Script, placed
 
 MOST_STRETCHES = 5_000_000
 """Over all trains: a long trace, many times repeated, would otherwise fill the memory."""
@@ -71,7 +69,7 @@ def _follow(script: Script, step: StepTable) -> None:
 
 
 def _measured(table: TrainTable, path: Path, place: Place) -> tuple[Motion, list[str]]:
-    from sdr_sim.trains.traces import TraceOptions, load_trace
+    from sdr_sim.world.trains.traces import TraceOptions, load_trace
 
     options = TraceOptions(**{f.name: getattr(table, f.name) for f in fields(TraceOptions)})
     try:

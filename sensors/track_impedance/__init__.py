@@ -1,3 +1,1 @@
 """Locating a train from the impedance of the rails that it shorts."""
-
-__all__: list[str] = []

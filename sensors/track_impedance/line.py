@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__: list[str] = []
-
 CAPACITANCE_F_PER_M = 0.028e-9
 
 Impedances = NDArray[np.complex128]

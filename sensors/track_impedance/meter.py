@@ -8,8 +8,6 @@ import numpy as np
 
 from sensors.track_impedance.line import Rails
 
-__all__: list[str] = []
-
 SAMPLE_S = 0.1
 SURVEY_SAMPLES = 45
 BALLASTS_OHM_KM = np.geomspace(0.05, 20_000, 600)

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from linkstack.profiles import Profile
-from sdr_sim.channels.base import HEALTHY, Conditions
-from sdr_sim.channels.frame_level import FrameChannel
-from sdr_sim.channels.settings import LINK_KINDS
-from sdr_sim.channels.waveform import waveform_channel
 from sdr_sim.seeds import child_seed
-from sdr_sim.studies.ber_trials import Bench, trial_spacing_us
+from sdr_sim.studies.trials.bursts import Bench, trial_spacing_us
+from sdr_sim.world.channels.base import HEALTHY, Conditions
+from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.settings import LINK_KINDS
+from sdr_sim.world.channels.waveform import waveform_channel
 
 
 def link_of(kind, **settings):

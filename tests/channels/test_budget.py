@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from sdr_sim.channels import propagation
-from sdr_sim.channels.budget import extra_noise_for_db, link_budget, reach_m
-from sdr_sim.channels.settings import LINK_KINDS
+from sdr_sim.world.channels import propagation
+from sdr_sim.world.channels.budget import extra_noise_for_db, link_budget, reach_m
+from sdr_sim.world.channels.settings import LINK_KINDS
 from tests.channels.agreement import link_of
 
 

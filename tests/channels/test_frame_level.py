@@ -5,12 +5,12 @@ from scipy import stats
 
 from linkstack.frame import Frame, LinkKind, Status
 from linkstack.profiles import Profile
-from sdr_sim.channels.base import HEALTHY, Conditions, Emission
-from sdr_sim.channels.frame_level import FrameChannel
-from sdr_sim.channels.frame_loss import Burst, fade_depths, mean_loss
-from sdr_sim.channels.waveform import waveform_channel
-from sdr_sim.studies.ber_trials import Bench, measure_link
-from sdr_sim.studies.intervals import binomial_interval
+from sdr_sim.studies.statistics.intervals import binomial_interval
+from sdr_sim.studies.trials.bursts import Bench, measure_link
+from sdr_sim.world.channels.base import HEALTHY, Conditions, Emission
+from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.frame_loss import Burst, fade_depths, mean_loss
+from sdr_sim.world.channels.waveform import waveform_channel
 from tests.channels.agreement import (
     CABLE,
     CARRIER,

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from sdr_sim.channels.base import HEALTHY, RATE_HZ, Conditions, Emission
-from sdr_sim.channels.budget import link_budget
-from sdr_sim.channels.fading import fading_gain
-from sdr_sim.channels.frame_level import FrameChannel
-from sdr_sim.channels.settings import LINK_KINDS
-from sdr_sim.channels.waveform import waveform_channel
+from sdr_sim.world.channels.base import HEALTHY, RATE_HZ, Conditions, Emission
+from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.channels.fading import fading_gain
+from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.settings import LINK_KINDS
+from sdr_sim.world.channels.waveform import waveform_channel
 from tests.channels.agreement import link_of
 
 CLEAN = {

@@ -16,10 +16,10 @@ from controller.site import Limits, SpeedLimit
 from controller.track import Track
 from linkstack import InputError
 from sdr_sim.engine.simulation import simulate
-from sdr_sim.trains.approaches import measured_approaches
-from sdr_sim.trains.motion import Train
-from sdr_sim.trains.script import Script
-from sdr_sim.trains.traces import TraceOptions, read_trace
+from sdr_sim.world.trains.approaches import measured_approaches
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.script import Script
+from sdr_sim.world.trains.traces import TraceOptions, read_trace
 from tests import sites
 from tests.sites import LAYOUT, fault, outcomes, red, train
 

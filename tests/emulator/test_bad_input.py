@@ -3,7 +3,7 @@ import socket
 import pytest
 
 from linkstack.errors import InputError
-from sdr_sim.emulator.addresses import read_address
+from sdr_sim.emulator.bus.addresses import read_address
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from sdr_sim.emulator.launcher import Launch, launch
-from sdr_sim.emulator.plan import Mishap, Plan
+from sdr_sim.emulator.settings import Plan, ProcessFault
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
 from tests.emulator.rig import (
@@ -25,7 +25,9 @@ OUTAGES = pytest.mark.parametrize(("stop", "resume"), [("kill", "restart"), ("fr
 
 
 def outage(setup, name, stop, resume, from_s, to_s):
-    launched = launch(setup, Plan(mishaps=[Mishap(stop, name, from_s), Mishap(resume, name, to_s)]))
+    launched = launch(
+        setup, Plan(mishaps=[ProcessFault(stop, name, from_s), ProcessFault(resume, name, to_s)])
+    )
     first, stopped, back = (event for event in launched.events if event.name == name)
     assert (stopped.time_s, back.time_s, back.event) == (from_s, to_s, "rejoined")
     assert stopped.detail == {"kill": "SIGKILL", "freeze": "SIGSTOP"}[stop]
@@ -60,7 +62,7 @@ def test_the_watchdog_covers_the_controller_and_it_comes_back_at_red(stop, resum
 
 
 def test_each_restart_has_a_new_epoch():
-    mishaps = [Mishap("restart", "E", at_s) for at_s in (10, 20, 30)]
+    mishaps = [ProcessFault("restart", "E", at_s) for at_s in (10, 20, 30)]
     result = launch(small(crossing__profile="crc", duration="35 s"), Plan(mishaps=mishaps)).result
     epochs = [int(sent.bits[50:64], 2) for sent in result.frames if sent.sender == 3]
     assert list(dict.fromkeys(epochs)) == [0, 1, 2, 3]
@@ -79,7 +81,7 @@ def test_a_medium_carries_nothing_while_it_is_dead():
 
 
 def test_a_killed_sign_goes_dark():
-    result = launch(small(duration="30 s"), Plan(mishaps=[Mishap("kill", "sign", 25)])).result
+    result = launch(small(duration="30 s"), Plan(mishaps=[ProcessFault("kill", "sign", 25)])).result
     assert changes_of(result, "advance")[-1] == (25, "off")
 
 
@@ -105,7 +107,7 @@ def test_by_hand(linkstack, site, tmp_path):
 def test_a_crash_of_our_own_process_is_a_fault_found(cli, site, tmp_path):
     site.write_text(site.read_text() + 'profile = "mac"\nkeys = "site.keys"\n')
     cli("keys", site)
-    plan = Plan(mishaps=[Mishap("restart", "E", 1)])
+    plan = Plan(mishaps=[ProcessFault("restart", "E", 1)])
     with Launch(load_setup(site, {"duration": "3 s"}), plan) as running:
         running.errands.append((tmp_path / "site.keys").unlink)
         launched = running.run()
@@ -160,6 +162,6 @@ def test_a_launch_from_a_program_leaves_no_process_or_file_open():
     me = psutil.Process()
     launch(small(duration="1 s"))
     before = me.num_fds(), me.children(recursive=True)
-    launch(small(duration="1 s"), Plan(mishaps=[Mishap("freeze", "W", 0)]))
+    launch(small(duration="1 s"), Plan(mishaps=[ProcessFault("freeze", "W", 0)]))
     assert me.num_fds() <= before[0]
     assert me.children(recursive=True) == before[1]

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from linkstack.errors import InputError
-from sdr_sim.emulator.meddling import with_train
+from sdr_sim.emulator.interventions import with_train
 from sdr_sim.engine.messages import World
 from tests.emulator.rig import ENDLESS, LONG_S, SITE, small, until
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from sdr_sim.emulator.launcher import Launch, launch
-from sdr_sim.emulator.plan import Plan
+from sdr_sim.emulator.settings import Plan
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.engine.specimens import Specimens
-from sdr_sim.scenario.faults import FaultKind
 from sdr_sim.scenario.files import example_names
+from sdr_sim.world.faults import FaultKind
 from tests.emulator.rig import small
 
 

@@ -5,7 +5,7 @@ import zmq
 
 from linkstack.modem import demodulate
 from sdr_sim.emulator.launcher import Launch
-from sdr_sim.emulator.plan import Plan
+from sdr_sim.emulator.settings import Plan
 from sdr_sim.engine.messages import Window
 from sdr_sim.engine.simulation import simulate
 from tests.emulator.rig import LONG_S, small, until

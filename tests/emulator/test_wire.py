@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.signals import Alarm, Aspects, Fault
-from sdr_sim.channels.base import Emission
-from sdr_sim.emulator.records import FIELDS, Transmit, pack, unpack
-from sdr_sim.emulator.spectrogram import BANDS, shades
-from sdr_sim.emulator.wire import BadMessage, Envelope, Kind, Numbering, seal, unseal
+from sdr_sim.emulator.bus.records import FIELDS, Transmit, pack, unpack
+from sdr_sim.emulator.bus.wire import BadMessage, Envelope, Kind, Numbering, seal, unseal
+from sdr_sim.emulator.web.spectrogram import BANDS, shades
 from sdr_sim.engine.messages import Burst, Busy, Orders, Window
+from sdr_sim.world.channels.base import Emission
 from tests.emulator.rig import STEP, message, record, text
 
 AUDIO = np.array([0.5, -1.0], np.float32)

@@ -1,7 +1,7 @@
 import pytest
 
 from sdr_sim.engine.checker import score
-from sdr_sim.trains.motion import Motion, Stretch, Train
+from sdr_sim.world.trains.motion import Motion, Stretch, Train
 
 # Its front reaches the near edge at 100 s, and its tail clears the far edge at 110.8 s.
 TRAIN = Train("t", 1, 100, 1, Motion([Stretch(0, -1004, 10, 0)]))

@@ -7,8 +7,8 @@ import pytest
 
 import sdr_sim
 from linkstack.link.timing import microseconds
-from sdr_sim.engine.conductor import Conductor
 from sdr_sim.engine.log import SignalLog
+from sdr_sim.engine.scheduler import Scheduler
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario.files import example_names
 from tests import sites
@@ -68,9 +68,9 @@ def test_cutting_a_run_into_pieces_changes_nothing():
         [train()], [fault("link_down", "line", 50)], channel="waveform", duration=300
     )
     log = SignalLog()
-    conductor = Conductor(setup, [log])
+    scheduler = Scheduler(setup, [log])
     for tenth in range(1, 3001):
-        conductor.run_until(microseconds(tenth / 10))
+        scheduler.run_until(microseconds(tenth / 10))
     assert log.signals == simulate(setup).signals != []
 
 

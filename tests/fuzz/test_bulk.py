@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkstack import Codec, Frame, FrameError, LinkKind, Profile, Rejection, Stamp, Status, bulk
-from sdr_sim.fuzz.findings import Ledger, smallest
-from sdr_sim.fuzz.frames import TEST_KEYS, bit_cases
-from sdr_sim.fuzz.patterns import Patterns, every_pattern_count, fuzz_patterns
+from sdr_sim.studies.fuzz.findings import Ledger, smallest
+from sdr_sim.studies.fuzz.frames import TEST_KEYS, bit_cases
+from sdr_sim.studies.fuzz.patterns import Patterns, every_pattern_count, fuzz_patterns
 
 
 def verdict_of(codec, bits):

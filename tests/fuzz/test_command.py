@@ -7,12 +7,12 @@ import pytest
 
 from linkstack import Profile
 from linkstack.modem import Receiver
-from sdr_sim.fuzz import samples
-from sdr_sim.fuzz.campaign import plan_of
-from sdr_sim.fuzz.cases import Depth
-from sdr_sim.fuzz.findings import Ledger
-from sdr_sim.fuzz.odds import link_odds
-from sdr_sim.fuzz.traffic import site_setup
+from sdr_sim.studies.fuzz import samples
+from sdr_sim.studies.fuzz.cases import Depth
+from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.findings import Ledger
+from sdr_sim.studies.fuzz.residual_errors import link_odds
+from sdr_sim.studies.fuzz.study import plan_of
 from tests import sites
 
 SAMPLES = Path(__file__).parents[1] / "samples"

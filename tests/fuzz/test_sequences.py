@@ -4,12 +4,12 @@ import pytest
 
 from linkstack import Profile, Status
 from sdr_sim.engine.simulation import simulate
-from sdr_sim.fuzz.cases import Edit, Run, SequenceCase, Threat
-from sdr_sim.fuzz.frames import retouched, values_in
-from sdr_sim.fuzz.oracle import judge_sequence
-from sdr_sim.fuzz.player import Player
-from sdr_sim.fuzz.sequences import SequenceFuzzer, Target
-from sdr_sim.fuzz.traffic import site_setup
+from sdr_sim.studies.fuzz.cases import Edit, Run, SequenceCase, Threat
+from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.frames import retouched, values_in
+from sdr_sim.studies.fuzz.oracle import judge_sequence
+from sdr_sim.studies.fuzz.player import Player
+from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target
 from tests import sites
 
 

@@ -1,12 +1,12 @@
 import pytest
 
-from sdr_sim.planning.cost import estimate
-from sdr_sim.planning.links import loads, margins
-from sdr_sim.planning.power import hungriest_station, power_of
-from sdr_sim.planning.rules import requirements
-from sdr_sim.planning.settings import PlanTable
 from sdr_sim.scenario import load_setup
-from sdr_sim.validation.figure import plain_site
+from sdr_sim.scenario.plan_tables import PlanTable
+from sdr_sim.studies.design.cost import estimate
+from sdr_sim.studies.design.links import loads, margins
+from sdr_sim.studies.design.power import hungriest_station, power_of
+from sdr_sim.studies.design.rules import requirements
+from sdr_sim.studies.validate.figure import plain_site
 
 
 @pytest.mark.parametrize(

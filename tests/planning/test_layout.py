@@ -4,17 +4,17 @@ from itertools import combinations
 import pytest
 
 from sdr_sim.engine.simulation import simulate
-from sdr_sim.planning.layout import Planner
-from sdr_sim.planning.search import Ground, best_layouts
-from sdr_sim.planning.stations import with_layouts
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.scenario.files import scenario_text, setup_from_text
-from sdr_sim.systems.telemetry import station_lost
-from sdr_sim.systems.traffic import design_trains, measured_trains
-from sdr_sim.trains.motion import Train
-from sdr_sim.trains.traces import TraceOptions
-from sdr_sim.validation.figure import plain_site
+from sdr_sim.studies.plan.layout import Planner
+from sdr_sim.studies.plan.search import Ground, best_layouts
+from sdr_sim.studies.plan.stations import with_layouts
+from sdr_sim.studies.systems.telemetry import station_lost
+from sdr_sim.studies.validate.figure import plain_site
+from sdr_sim.world.trains.generators.design import design_trains, measured_trains
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.traces import TraceOptions
 from tests.systems.sites import CLEAN_RUNS, script
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from zmq.utils import z85
 
 from linkstack.keys import read_keys
-from sdr_sim.emulator.bus_keys import LauncherKeys, NodeKeys, read_bus_keys
+from sdr_sim.emulator.bus.keys import LauncherKeys, NodeKeys, read_bus_keys
 
 
 def private_copy(name, folder):

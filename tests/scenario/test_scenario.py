@@ -7,8 +7,8 @@ import pytest
 
 from linkstack import InputError
 from sdr_sim.scenario import load_scenario, load_setup
-from sdr_sim.scenario.faults import FaultKind
 from sdr_sim.scenario.files import example_names, example_path, scenario_text, setup_from_text
+from sdr_sim.world.faults import FaultKind
 from tests import sites
 from tests.sites import train
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from linkstack import Direction, Frame, Status
-from sdr_sim.trains.magnetic import field_gauss
+from sdr_sim.world.trains.magnetic import field_gauss
 from sensors.hall import QUIET_V, SAMPLE_US, VOLTS_PER_GAUSS, Change, HallDetector
 from tests import sites
 from tests.sites import fault, train

@@ -6,18 +6,18 @@ from typing import ClassVar
 
 from controller.signals import Fault
 from sdr_sim.emulator.launcher import launch
-from sdr_sim.emulator.plan import Mishap, Plan
+from sdr_sim.emulator.settings import Plan, ProcessFault
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.tables import TrainTable
+from sdr_sim.scenario.traffic import Drawn, RandomTraffic
 from sdr_sim.studies.failover.cases import choose_cases
 from sdr_sim.studies.failover.series import FaultSeries
 from sdr_sim.studies.failover.study import COLUMNS
 from sdr_sim.studies.failover.tally import CaseTally
-from sdr_sim.studies.runner.study import Study
-from sdr_sim.studies.service import QuietSeries, QuietTally
-from sdr_sim.studies.traffic import Drawn, RandomTraffic
-from sdr_sim.studies.trials import Variant
+from sdr_sim.studies.runner.series import Study
+from sdr_sim.studies.trials.service import QuietSeries, QuietTally
+from sdr_sim.studies.trials.trial import Variant
 
 FAINT_RADIO = {"link.radio.extra_loss": "38 dB", "link.radio.rice_factor": "100 dB"}
 """The farthest stations of the examples then lose a good share of their frames, each by chance."""
@@ -85,7 +85,7 @@ def death_three_ways(series, number):
     (death,) = trial.faults
     setup = replace(trial.setup(), duration_s=death.end_s)
     on_waveforms = replace(setup, level="waveform")
-    kill = Plan(mishaps=[Mishap("kill", death.target, death.at_s)])
+    kill = Plan(mishaps=[ProcessFault("kill", death.target, death.at_s)])
     results = {
         "frame": simulate(setup, log_frames=False),
         "waveform": simulate(on_waveforms, log_frames=False),

@@ -2,9 +2,9 @@
 
 import pytest
 
-from sdr_sim.studies import theory
 from sdr_sim.studies.failover.series import window_s
-from sdr_sim.studies.intervals import binomial_interval, poisson_interval
+from sdr_sim.studies.statistics.intervals import binomial_interval, poisson_interval
+from sdr_sim.studies.trials import theory
 from tests.studies import checks
 
 INTERVAL_S = 60 - 4 * 0.13

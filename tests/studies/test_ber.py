@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from linkstack.profiles import Profile
-from sdr_sim.channels.base import HEALTHY, Emission
-from sdr_sim.studies import ber_theory
-from sdr_sim.studies.ber import Curve, Point, Sweep
-from sdr_sim.studies.ber_report import curve_table
-from sdr_sim.studies.ber_trials import Tally, WhiteNoise, measure_white_noise
-from sdr_sim.studies.intervals import binomial_interval
+from sdr_sim.studies.ber import theory as ber_theory
+from sdr_sim.studies.ber.report import curve_table
+from sdr_sim.studies.ber.study import Curve, Point, Sweep
+from sdr_sim.studies.statistics.intervals import binomial_interval
+from sdr_sim.studies.trials.bursts import Tally, WhiteNoise, measure_white_noise
+from sdr_sim.world.channels.base import HEALTHY, Emission
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "ber-1.json"
 

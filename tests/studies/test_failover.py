@@ -5,9 +5,9 @@ from collections import Counter
 import pytest
 
 from sdr_sim.scenario import load_setup
-from sdr_sim.scenario.faults import FaultKind
 from sdr_sim.scenario.files import example_path
 from sdr_sim.studies.failover.cases import choose_cases
+from sdr_sim.world.faults import FaultKind
 from tests.studies.checks import SteadyTraffic, fault_series, rows_of, tallied
 
 STANDBY = {"station.redundancy": "standby"}

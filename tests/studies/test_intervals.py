@@ -3,7 +3,7 @@ import math
 import pytest
 from scipy.stats import binomtest
 
-from sdr_sim.studies.intervals import (
+from sdr_sim.studies.statistics.intervals import (
     binomial_interval,
     percent,
     poisson_interval,

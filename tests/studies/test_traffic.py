@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_sim.scenario import load_setup
+from sdr_sim.scenario.traffic import MeasuredRun, MeasuredTraffic, RandomTraffic, ScenarioTraffic
 from sdr_sim.scenario.trains import build_trains
 from sdr_sim.studies.failover.series import stratified
-from sdr_sim.studies.spread import Spread
-from sdr_sim.studies.traffic import MeasuredRun, MeasuredTraffic, RandomTraffic, ScenarioTraffic
-from sdr_sim.trains.script import Script
+from sdr_sim.studies.statistics.spread import Spread
+from sdr_sim.world.trains.script import Script
 
 ZONE = {"from": "-500 m", "to": "-200 m", "speed": "60 km/h"}
 

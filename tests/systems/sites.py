@@ -1,10 +1,10 @@
 """Sites and trains for the tests of the other systems."""
 
 from sdr_sim.engine.checker import spans_showing
-from sdr_sim.systems.scoring import passages_of
-from sdr_sim.systems.trials import Condition, trial_of
-from sdr_sim.trains.motion import Train
-from sdr_sim.trains.script import Script
+from sdr_sim.studies.systems.scoring import passages_of
+from sdr_sim.studies.systems.system import Condition, trial_of
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.script import Script
 
 CLEAN_RUNS = ("log_28876_L36-B.csv", "log_29304_L36-B_to_L36N-B.csv")
 FLAWLESS = {

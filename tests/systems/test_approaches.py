@@ -1,8 +1,8 @@
 import pytest
 
-from sdr_sim.trains.approaches import measured_approaches
-from sdr_sim.trains.script import Script
-from sdr_sim.trains.traces import TraceOptions, read_trace
+from sdr_sim.world.trains.approaches import measured_approaches
+from sdr_sim.world.trains.script import Script
+from sdr_sim.world.trains.traces import TraceOptions, read_trace
 
 
 def from_rest():

@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from sdr_sim.scenario import load_setup
-from sdr_sim.systems.comparison import choose_trials, compare
-from sdr_sim.systems.trials import ENTER_S, Condition, trial_of
-from sdr_sim.trains.motion import Train
-from sdr_sim.trains.script import Script
-from sdr_sim.validation.figure import plain_site
+from sdr_sim.studies.compare.study import choose_trials, compare
+from sdr_sim.studies.systems.system import ENTER_S, Condition, trial_of
+from sdr_sim.studies.validate.figure import plain_site
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.script import Script
 from tests import sites
 from tests.systems.sites import CLEAN_RUNS, FLAWLESS, script, shape
 

@@ -2,10 +2,10 @@ import pytest
 
 from controller.other_systems.obstacle import strike_in_m
 from sdr_sim.inputs.units import MPH_MPS
-from sdr_sim.studies.intervals import binomial_interval
-from sdr_sim.systems.obstacle import ObstacleSystem
-from sdr_sim.systems.trials import Condition
-from sdr_sim.validation.figure import plain_site
+from sdr_sim.studies.statistics.intervals import binomial_interval
+from sdr_sim.studies.systems.obstacle import ObstacleSystem
+from sdr_sim.studies.systems.system import Condition
+from sdr_sim.studies.validate.figure import plain_site
 from tests.systems.sites import FLAWLESS, drive, script
 
 LINE_KMH = 125 * MPH_MPS * 3.6

@@ -3,10 +3,10 @@ import math
 import pytest
 
 from controller.other_systems.predictor import Predictor
-from sdr_sim.systems.predictor import PredictorSystem
-from sdr_sim.systems.trials import Condition
-from sdr_sim.validation.figure import plain_site
-from sdr_sim.validation.track_papers import ideal_warning_s, simulated_warning_s
+from sdr_sim.studies.systems.predictor import PredictorSystem
+from sdr_sim.studies.systems.system import Condition
+from sdr_sim.studies.validate.figure import plain_site
+from sdr_sim.studies.validate.track_papers import ideal_warning_s, simulated_warning_s
 from tests.systems.sites import drive, red_spans, script
 
 RECOMPUTED = [(86, 2.5, 25.7), (86, 5, 29.7), (86, 10, 32.3), (645, 10, 23.0)]

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from sdr_sim.systems.obstacle import ObstacleSystem
-from sdr_sim.systems.trials import Condition
-from sdr_sim.systems.variable import VariableSystem
-from sdr_sim.validation.figure import plain_site
+from sdr_sim.studies.systems.obstacle import ObstacleSystem
+from sdr_sim.studies.systems.system import Condition
+from sdr_sim.studies.systems.variable import VariableSystem
+from sdr_sim.studies.validate.figure import plain_site
 from tests.systems.sites import FLAWLESS, drive, script
 
 SETUP = plain_site(FLAWLESS)

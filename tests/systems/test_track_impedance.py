@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdr_sim.systems.track_circuit import BROKEN_RAIL_OHM, Bond, impedances_ohm
+from sdr_sim.studies.systems.track_circuit import BROKEN_RAIL_OHM, Bond, impedances_ohm
 from sensors.track_impedance.line import Rails
 from sensors.track_impedance.meter import TrackMeter
 

@@ -2,11 +2,16 @@ import csv
 
 import pytest
 
-from sdr_sim.systems.steady import steady_passage
-from sdr_sim.systems.trials import Condition
-from sdr_sim.systems.variable import VariableSystem, category_of, layout_of, outside_the_rules
-from sdr_sim.validation.european_papers import polish_site, polish_times_s
-from sdr_sim.validation.figure import plain_site
+from sdr_sim.studies.systems.steady import steady_passage
+from sdr_sim.studies.systems.system import Condition
+from sdr_sim.studies.systems.variable import (
+    VariableSystem,
+    category_of,
+    layout_of,
+    outside_the_rules,
+)
+from sdr_sim.studies.validate.european_papers import polish_site, polish_times_s
+from sdr_sim.studies.validate.figure import plain_site
 from tests.systems.sites import drive, red_spans, script
 
 KINDS = {"b30": (160, False), "b46": (160, True), "c30": (140, False)}

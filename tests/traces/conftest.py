@@ -1,6 +1,6 @@
 import pytest
 
-from sdr_sim.trains.traces import TraceOptions, load_trace
+from sdr_sim.world.trains.traces import TraceOptions, load_trace
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkstack import InputError
-from sdr_sim.trains.traces import TraceOptions, load_trace, read_trace
+from sdr_sim.world.trains.traces import TraceOptions, load_trace, read_trace
 
 # Brake to a stand of five minutes, run on, stop, and set back.
 TIMES_S = np.arange(900.0)

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from sdr_sim.validation import page
-from sdr_sim.validation.figure import Figure
+from sdr_sim.studies.validate import study as page
+from sdr_sim.studies.validate.figure import Figure
 from tests.systems.sites import shape
 
 ROOT = Path(__file__).parents[2]

@@ -1,3 +1,1 @@
 """One module a command. Each defines `command` and imports heavy libraries inside it."""
-
-__all__: list[str] = []

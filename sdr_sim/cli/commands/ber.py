@@ -12,10 +12,8 @@ from sdr_sim.cli.options import ForceOption, JsonOption, OutOption, SeedOption, 
 from sdr_sim.inputs.units import DECIBELS, LENGTH, Dimension
 
 if TYPE_CHECKING:
-    from sdr_sim.channels.settings import LinkSettings
-    from sdr_sim.studies.ber import Sweep
-
-__all__: list[str] = []
+    from sdr_sim.studies.ber.study import Sweep
+    from sdr_sim.world.channels.settings import LinkSettings
 
 MOST_POINTS = 200
 MOST_FRAMES = 10_000_000
@@ -68,7 +66,8 @@ def command(
     """
     from sdr_sim.reports.folder import PAGE_NAME, OutFolder
     from sdr_sim.reports.progress import progress_bar
-    from sdr_sim.studies import ber, ber_report
+    from sdr_sim.studies.ber import report as ber_report
+    from sdr_sim.studies.ber import study as ber
 
     links, profiles, usual_seed = None, [Profile.CLASSIC], 1
     if scenario is not None:
@@ -109,8 +108,8 @@ def _channels(
     names: list[str], links: list["LinkSettings"] | None, *, white_too: bool
 ) -> list["LinkSettings | None"]:
     """A name is first a link's own, then a kind of link. None stands for white noise."""
-    from sdr_sim.channels.settings import LINK_KINDS
-    from sdr_sim.studies.ber import WHITE_NOISE
+    from sdr_sim.studies.ber.study import WHITE_NOISE
+    from sdr_sim.world.channels.settings import LINK_KINDS
 
     chosen: list[LinkSettings | None] = []
     if links is None:
@@ -133,7 +132,7 @@ def _sweeps(
     ebn0: str | None,
     distance: str | None,
 ) -> list["Sweep"]:
-    from sdr_sim.studies.ber import WHITE_NOISE_EBN0_DB, Sweep, telling_distances_m
+    from sdr_sim.studies.ber.study import WHITE_NOISE_EBN0_DB, Sweep, telling_distances_m
 
     levels_db = None if ebn0 is None else _values("--ebn0", ebn0, DECIBELS)
     distances_m = None if distance is None else _values("--distance", distance, LENGTH)

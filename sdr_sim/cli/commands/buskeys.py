@@ -6,8 +6,6 @@ import typer
 from sdr_sim.cli.options import ForceOption, ScenarioArgument, note
 from sdr_sim.cli.scenario_options import open_setup
 
-__all__: list[str] = []
-
 
 def command(
     scenario: ScenarioArgument = "default",
@@ -17,7 +15,7 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Make the CURVE keys that a launch needs to listen beyond loopback."""
-    from sdr_sim.emulator.bus_keys import LAUNCHER_FILE, create_bus_keys
+    from sdr_sim.emulator.bus.keys import LAUNCHER_FILE, create_bus_keys
     from sdr_sim.reports.tables import Table
 
     paths = create_bus_keys(open_setup(scenario, {}), out, overwrite=force)

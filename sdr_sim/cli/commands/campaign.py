@@ -44,11 +44,9 @@ from sdr_sim.inputs.units import LENGTH
 
 if TYPE_CHECKING:
     from sdr_sim.scenario.setup import Setup
+    from sdr_sim.scenario.traffic import Traffic
     from sdr_sim.studies.campaign.study import Point
-    from sdr_sim.studies.traffic import Traffic
-    from sdr_sim.trains.motion import Motion
-
-__all__: list[str] = []
+    from sdr_sim.world.trains.motion import Motion
 
 POLICY_KEY = "crossing.policy"
 TRACE_TRAIN_M = 200.0
@@ -159,7 +157,7 @@ def _policy_sweep(names: list[str] | None) -> list[str]:
 
 
 def _read_traces(paths: list[Path], reading: list[str] | None) -> list[tuple[str, "Motion"]]:
-    from sdr_sim.trains.traces import load_trace
+    from sdr_sim.world.trains.traces import load_trace
 
     return [(path.name, read_with(reading, partial(load_trace, path))) for path in paths]
 
@@ -197,14 +195,14 @@ def _points(
 def _traffic(
     setup: "Setup", trains: Trains | None, traces: list[tuple[str, "Motion"]], every_m: float
 ) -> "Traffic":
-    from sdr_sim.studies.campaign.study import scenario_runs
-    from sdr_sim.studies.traffic import (
+    from sdr_sim.scenario.traffic import (
         MeasuredRun,
         MeasuredTraffic,
         RandomTraffic,
         ScenarioTraffic,
-        usual_facing,
     )
+    from sdr_sim.studies.campaign.study import scenario_runs
+    from sdr_sim.world.trains.routes import usual_facing
 
     if trains is Trains.SCENARIO:
         return ScenarioTraffic.of(setup)

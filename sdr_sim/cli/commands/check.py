@@ -5,8 +5,6 @@ import typer
 from sdr_sim.cli.options import VIOLATION_FOUND, JsonOption, ScenarioArgument, json_text
 from sdr_sim.cli.scenario_options import SetOption, changes_of, open_setup
 
-__all__: list[str] = []
-
 CHECK_FORMAT = 1
 
 

@@ -23,8 +23,6 @@ from sdr_sim.cli.scenario_options import (
     show_notes,
 )
 
-__all__: list[str] = []
-
 FILES = ("result.json", "summary.csv", "trains.csv")
 
 
@@ -54,8 +52,8 @@ def command(
     from sdr_sim.reports.folder import PAGE_NAME, OutFolder
     from sdr_sim.reports.progress import progress_bar
     from sdr_sim.reports.tables import visible
-    from sdr_sim.systems import report
-    from sdr_sim.systems.comparison import choose_trials, compare, reach_of_m
+    from sdr_sim.studies.compare import report
+    from sdr_sim.studies.compare.study import choose_trials, compare, reach_of_m
 
     changes = changes_of(settings, seed=seed)
     if traces:

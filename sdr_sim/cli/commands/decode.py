@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from linkstack.recordings.decoding import Decoder
     from linkstack.recordings.recording import Recording
 
-__all__: list[str] = []
-
 
 def command(
     source: Annotated[

@@ -23,8 +23,6 @@ from sdr_sim.cli.frame_options import (
 from sdr_sim.cli.options import ForceOption, ProfileOption, json_text, refuse_unused
 from sdr_sim.cli.pipes import quiet_when_cut_off
 
-__all__: list[str] = []
-
 
 def _text(metavar: str, help_text: str, *names: str) -> typer.models.OptionInfo:
     option: typer.models.OptionInfo = typer.Option(*names, metavar=metavar, help=help_text)

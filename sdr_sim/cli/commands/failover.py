@@ -30,8 +30,6 @@ from sdr_sim.cli.study_options import (
     show_layout_warnings,
 )
 
-__all__: list[str] = []
-
 TRIALS_A_ROUTE = 12
 DEAD_STATION_TRIALS_A_ROUTE = 64
 """More, as a dead station fails only one kind of train, from one side."""
@@ -97,10 +95,11 @@ def command(
 
     With --out, trials are kept as they finish, and the same command resumes an interrupted study.
     """
+    from sdr_sim.scenario.traffic import RandomTraffic, ScenarioTraffic
     from sdr_sim.studies.failover.cases import choose_cases
     from sdr_sim.studies.failover.report import present
     from sdr_sim.studies.failover.study import Failover, Sizes
-    from sdr_sim.studies.traffic import RandomTraffic, ScenarioTraffic, routes
+    from sdr_sim.world.trains.routes import routes
 
     running = Running(workers, scheduler, as_json, out, trials_format, force).checked()
     changes = changes_of(settings, seed=seed, policy=policy, profile=profile, channel=channel)

@@ -21,10 +21,8 @@ from sdr_sim.cli.options import (
     refuse_unused,
 )
 from sdr_sim.cli.scenario_options import SetOption, changes_of, settings_under
-from sdr_sim.fuzz.cases import BitCase, Depth, read_case
 from sdr_sim.inputs.units import TIME
-
-__all__: list[str] = []
+from sdr_sim.studies.fuzz.cases import BitCase, Depth, read_case
 
 MOST_CASES = 10**11
 MOST_VECTORS = 1_000_000
@@ -81,11 +79,12 @@ def command(
 
     Exit status 1 means a defect, or an attack that left a train unwarned.
     """
-    from sdr_sim.fuzz import campaign, present, report
-    from sdr_sim.fuzz.document import document
-    from sdr_sim.fuzz.outside import OutsideDecoder
     from sdr_sim.reports.folder import OutFolder
     from sdr_sim.reports.progress import progress_bar
+    from sdr_sim.studies.fuzz import present, report
+    from sdr_sim.studies.fuzz import study as campaign
+    from sdr_sim.studies.fuzz.document import document
+    from sdr_sim.studies.fuzz.outside import OutsideDecoder
 
     site: dict[str, object] = {"SCENARIO": scenario, "--set": settings, "--depth": depth}
     traffic = {"--random-trains": random_trains, "--outages": outages}
@@ -117,9 +116,9 @@ def command(
         if against is not None:
             decoder = stack.enter_context(OutsideDecoder(against, timeout_s))
         if replay is not None:
-            from sdr_sim.fuzz.bits import BitTrial
-            from sdr_sim.fuzz.decoders import our_codec
-            from sdr_sim.fuzz.replay import replay as run_again
+            from sdr_sim.studies.fuzz.bits import BitTrial
+            from sdr_sim.studies.fuzz.decoders import our_codec
+            from sdr_sim.studies.fuzz.replay import replay as run_again
 
             case = read_case(replay)
             if decoder and not (isinstance(case, BitCase) and not case.bits.strip("01")):
@@ -132,8 +131,8 @@ def command(
             if (ran := sum(ledger.cases for ledger in result.ledgers())) < sum(counts.values()):
                 note(f"note: your decoder failed so often that only {ran} cases were run.")
         else:
-            from sdr_sim.fuzz.sequences import Target
-            from sdr_sim.fuzz.traffic import site_setup
+            from sdr_sim.studies.fuzz.clean_run import site_setup
+            from sdr_sim.studies.fuzz.sequences import Target
 
             target = Target(scenario or "default", changes, random_trains, outages)
             setup = site_setup(target.scenario, target.changes, profiles[-1])
@@ -185,8 +184,8 @@ def _write_vectors(
     path: Path, profiles: list[Profile], cases: int | None, seed: int, *, as_json: bool, force: bool
 ) -> None:
     from linkstack.files import refuse_existing, write_text
-    from sdr_sim.fuzz.campaign import shares
-    from sdr_sim.fuzz.vectors import VECTOR_FORMAT, vector_table
+    from sdr_sim.studies.fuzz.study import shares
+    from sdr_sim.studies.fuzz.vectors import VECTOR_FORMAT, vector_table
 
     count = cases or USUAL_VECTORS * len(profiles)
     if count > MOST_VECTORS:

@@ -6,8 +6,6 @@ import typer
 from linkstack.files import write_text
 from sdr_sim.cli.options import ForceOption, note, refuse_unused
 
-__all__: list[str] = []
-
 
 def command(
     example: Annotated[

@@ -5,8 +5,6 @@ import typer
 
 from sdr_sim.cli.options import ForceOption, ScenarioArgument, note
 
-__all__: list[str] = []
-
 
 def command(
     scenario: ScenarioArgument = "default",

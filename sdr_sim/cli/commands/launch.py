@@ -27,8 +27,6 @@ from sdr_sim.cli.scenario_options import (
     show_notes,
 )
 
-__all__: list[str] = []
-
 ENDED_BY_SIGNAL = 128
 AT = "NAME@TIME"
 Many = list[str] | None
@@ -86,12 +84,12 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Run a scenario with one process for each station, sign, link and the controller."""
-    from sdr_sim.emulator.addresses import read_address
-    from sdr_sim.emulator.bus_keys import LauncherKeys, read_bus_keys
+    from sdr_sim.emulator.bus.addresses import read_address
+    from sdr_sim.emulator.bus.keys import LauncherKeys, read_bus_keys
     from sdr_sim.emulator.event_record import RECORD_NAME
     from sdr_sim.emulator.launcher import Launch
     from sdr_sim.emulator.pace import read_speed
-    from sdr_sim.emulator.plan import VERBS, Plan, read_mishap, read_tap
+    from sdr_sim.emulator.settings import VERBS, Plan, read_mishap, read_tap
     from sdr_sim.emulator.summary import present_launch
     from sdr_sim.reports.folder import OutFolder
     from sdr_sim.reports.run import RUN_FILES
@@ -124,7 +122,7 @@ def command(
         caught = stack.enter_context(_on_signals(launch.stop))
         stack.enter_context(launch)
         if web or web_port is not None:
-            from sdr_sim.emulator.web import live_page
+            from sdr_sim.emulator.web.server import live_page
 
             safe_note(f"Live page: {stack.enter_context(live_page(launch, web_port or 0))}")
         elif sys.stderr.isatty():

@@ -5,8 +5,6 @@ import typer
 
 from sdr_sim.cli.launch_options import positive_time_s, safe_note
 
-__all__: list[str] = []
-
 
 def command(
     name: Annotated[str, typer.Argument(help="A station, a sign, a link, or controller.")],
@@ -26,9 +24,9 @@ def command(
 ) -> None:
     """Be one device of a launch that expects it from outside, or whose own process has died."""
     from linkstack.keys import read_keys
-    from sdr_sim.emulator.addresses import read_address
-    from sdr_sim.emulator.bus_keys import NodeKeys, read_bus_keys
-    from sdr_sim.emulator.node import serve
+    from sdr_sim.emulator.bus.addresses import read_address
+    from sdr_sim.emulator.bus.keys import NodeKeys, read_bus_keys
+    from sdr_sim.emulator.processes.node import serve
 
     bus_keys = read_bus_keys(bus_key, NodeKeys) if bus_key else None
     frame_keys = read_keys(keys) if keys else {}

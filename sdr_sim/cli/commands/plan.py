@@ -21,8 +21,6 @@ from sdr_sim.cli.options import (
 )
 from sdr_sim.cli.scenario_options import SetOption, changes_of, open_setup, show_notes
 
-__all__: list[str] = []
-
 SCENARIO_NAME = "scenario.toml"
 
 
@@ -63,10 +61,10 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Work out a site's warning time, links, power and cost, and place its stations."""
-    from sdr_sim.planning import report
-    from sdr_sim.planning.plan import make_plan
     from sdr_sim.reports.folder import PAGE_NAME, OutFolder
     from sdr_sim.reports.tables import visible
+    from sdr_sim.studies.plan import report
+    from sdr_sim.studies.plan.study import make_plan
 
     if not fit and not traces:
         refuse_unused({"--reading": reading}, READING_NEEDS_A_TRACE)

@@ -5,8 +5,6 @@ import typer
 
 from sdr_sim.cli.options import VIOLATION_FOUND, ForceOption, JsonOption, OutOption
 
-__all__: list[str] = []
-
 
 def command(
     record: Annotated[

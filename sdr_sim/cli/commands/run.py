@@ -21,8 +21,6 @@ from sdr_sim.cli.scenario_options import (
     show_notes,
 )
 
-__all__: list[str] = []
-
 PROGRESS_FROM_S = 4 * 3600
 
 
@@ -45,7 +43,7 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Simulate a scenario in virtual time, from Hall sensors to warning lights."""
-    from sdr_sim.engine.conductor import Observer
+    from sdr_sim.engine.scheduler import Observer
     from sdr_sim.engine.simulation import simulate
     from sdr_sim.engine.specimens import Specimens
     from sdr_sim.reports.audio import audio_keepers

@@ -5,8 +5,6 @@ import typer
 from linkstack.errors import InputError
 from sdr_sim.cli.options import VIOLATION_FOUND, ForceOption, JsonOption, OutOption, json_text, note
 
-__all__: list[str] = []
-
 
 def command(
     markdown: Annotated[
@@ -19,7 +17,7 @@ def command(
     """Check the models against the figures of five publications."""
     from sdr_sim.reports.folder import PAGE_NAME, OutFolder
     from sdr_sim.reports.tables import visible
-    from sdr_sim.validation.page import validate
+    from sdr_sim.studies.validate.study import validate
 
     if markdown and as_json:
         raise InputError("--markdown and --json both write to standard output. Give only one.")

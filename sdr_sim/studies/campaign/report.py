@@ -7,7 +7,7 @@ from sdr_sim.reports.page import Block, Code, Headline, Section, render_page
 from sdr_sim.reports.plots import GREY, INK, PALETTE, RED, Chart, chart, legend, shortened
 from sdr_sim.reports.tables import Column, Table
 from sdr_sim.studies.campaign.study import Campaign
-from sdr_sim.studies.presenting import (
+from sdr_sim.studies.trials.report import (
     COST_HEADINGS,
     COST_NOTE,
     PER_TRAIN_HEADINGS,
@@ -22,8 +22,6 @@ from sdr_sim.studies.presenting import (
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__: list[str] = []
 
 CHARTED_POINTS = 60
 

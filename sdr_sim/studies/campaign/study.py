@@ -5,14 +5,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sdr_sim.scenario.setup import Setup
-from sdr_sim.studies.passages import PASSAGE_COLUMNS, PassageSeries, PassageTally, history_s
-from sdr_sim.studies.runner.study import STUDY_FORMAT, Row, Series, Study
-from sdr_sim.studies.service import QUIET_COLUMNS, QuietSeries, QuietTally
-from sdr_sim.studies.traffic import MeasuredRun, MeasuredTraffic, Traffic
-from sdr_sim.studies.trials import Variant
-from sdr_sim.trains.script import placed
-
-__all__: list[str] = []
+from sdr_sim.scenario.traffic import MeasuredRun, MeasuredTraffic, Traffic
+from sdr_sim.studies.runner.series import STUDY_FORMAT, Row, Series, Study
+from sdr_sim.studies.trials.passages import PASSAGE_COLUMNS, PassageSeries, PassageTally, history_s
+from sdr_sim.studies.trials.service import QUIET_COLUMNS, QuietSeries, QuietTally
+from sdr_sim.studies.trials.trial import Variant
+from sdr_sim.world.trains.script import placed
 
 USUAL_TRIALS = 4000
 COST_TRIALS = 16

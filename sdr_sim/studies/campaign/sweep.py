@@ -8,8 +8,6 @@ from itertools import product
 
 from linkstack.errors import InputError
 
-__all__: list[str] = []
-
 MOST_POINTS = 1000
 LONGEST_SWEEP = 20_000
 

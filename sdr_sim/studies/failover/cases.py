@@ -6,12 +6,10 @@ from random import Random
 from typing import Any, NamedTuple
 
 from linkstack.errors import InputError
-from sdr_sim.channels.budget import link_budget
-from sdr_sim.scenario.faults import CONTROLLER, RESTART_TAKES_S, RULES, FaultKind, FaultTable
 from sdr_sim.scenario.problems import suggest
 from sdr_sim.scenario.setup import Setup
-
-__all__: list[str] = []
+from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.faults import CONTROLLER, RESTART_TAKES_S, RULES, FaultKind, FaultTable
 
 MOST_CASES = 50_000
 BELOW_MARGIN_DB = 30.0

@@ -2,12 +2,10 @@
 
 from controller.site import Policy, Site, StationSite
 from sdr_sim.scenario.advice import SIDE_NAMES, covers
-from sdr_sim.scenario.faults import CONTROLLER, FaultKind
 from sdr_sim.studies.failover.cases import Case, Injection
 from sdr_sim.studies.failover.tally import Blame, Range
-from sdr_sim.studies.traffic import routes
-
-__all__: list[str] = []
+from sdr_sim.world.faults import CONTROLLER, FaultKind
+from sdr_sim.world.trains.routes import routes
 
 _HAPPENINGS = {
     FaultKind.LINK_DOWN: "link {target} is cut",

@@ -17,13 +17,11 @@ from sdr_sim.reports.plots import (
     shortened,
 )
 from sdr_sim.studies.failover.tables import Named
-from sdr_sim.studies.presenting import Document
+from sdr_sim.studies.trials.report import Document
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-__all__: list[str] = []
 
 LEAST_DAILY = 1e-4
 """Once in 27 years. Lower closed forms are drawn off the foot of the chart."""

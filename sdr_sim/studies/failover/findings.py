@@ -6,12 +6,10 @@ from controller.signals import REDUNDANCY_LOST, Fault
 from controller.site import Site, StationSite
 from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.log import AlarmChange, SignalLog
-from sdr_sim.scenario.faults import CONTROLLER, FaultKind, FaultTable
 from sdr_sim.studies.failover.cases import Case
-from sdr_sim.studies.failover.ledger import Ledger
-from sdr_sim.studies.runner.study import Row
-
-__all__: list[str] = []
+from sdr_sim.studies.failover.deliveries import Ledger
+from sdr_sim.studies.runner.series import Row
+from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 
 _NEED_A_TRAIN = frozenset(
     {

@@ -3,11 +3,9 @@
 from sdr_sim.reports.page import Block, Bullets, Code, Headline, Section, render_page
 from sdr_sim.studies.failover import charts, tables
 from sdr_sim.studies.failover.study import Failover
-from sdr_sim.studies.intervals import rate_text
-from sdr_sim.studies.presenting import Document, Presentation, daily_text, flat_table, number
 from sdr_sim.studies.runner.store import replay_name
-
-__all__: list[str] = []
+from sdr_sim.studies.statistics.intervals import rate_text
+from sdr_sim.studies.trials.report import Document, Presentation, daily_text, flat_table, number
 
 TERMINAL_ROWS = 24
 PAGE_ROWS = 500

@@ -9,15 +9,14 @@ from typing import NamedTuple
 from controller.crossing import RESTART_CAUTION_S
 from controller.overdue import LOST_AFTER_S
 from controller.supervision import RETRIES_S, blind_hold_s, idle_link_limit_s
-from sdr_sim.scenario.faults import FaultTable
+from sdr_sim.scenario.traffic import Drawn, Traffic
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.failover.cases import Case
+from sdr_sim.studies.failover.deliveries import LEDGER_COLUMNS, Ledger
 from sdr_sim.studies.failover.findings import Findings
-from sdr_sim.studies.failover.ledger import LEDGER_COLUMNS, Ledger
-from sdr_sim.studies.passages import AFTER_ROAD_S, AFTER_TRAIN_S
-from sdr_sim.studies.runner.study import Row
-from sdr_sim.studies.traffic import Drawn, Traffic
-from sdr_sim.studies.trials import (
+from sdr_sim.studies.runner.series import Row
+from sdr_sim.studies.trials.passages import AFTER_ROAD_S, AFTER_TRAIN_S
+from sdr_sim.studies.trials.trial import (
     Timing,
     Trial,
     TrialRun,
@@ -26,8 +25,7 @@ from sdr_sim.studies.trials import (
     is_violation,
     timing_of,
 )
-
-__all__: list[str] = []
+from sdr_sim.world.faults import FaultTable
 
 STRATA_BITS = 6
 RECOVERY_LOOKS = 60

@@ -6,26 +6,24 @@ from typing import Any, Protocol
 from controller.site import Policy
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
-from sdr_sim.scenario.faults import FaultKind
 from sdr_sim.scenario.setup import Setup
-from sdr_sim.studies import theory
+from sdr_sim.scenario.traffic import Traffic
 from sdr_sim.studies.failover import causes
 from sdr_sim.studies.failover.cases import Case
 from sdr_sim.studies.failover.series import FAULT_COLUMNS, FaultSeries, OutcomeSeries, window_s
 from sdr_sim.studies.failover.tally import CaseTally, blind_window
-from sdr_sim.studies.passages import (
+from sdr_sim.studies.runner.series import STUDY_FORMAT, Row, Series, Study
+from sdr_sim.studies.trials import theory
+from sdr_sim.studies.trials.passages import (
     PASSAGE_COLUMNS,
     PassageSeries,
     PassageTally,
     TrainTally,
     history_s,
 )
-from sdr_sim.studies.runner.study import STUDY_FORMAT, Row, Series, Study
-from sdr_sim.studies.service import QUIET_COLUMNS, QuietSeries, QuietTally
-from sdr_sim.studies.traffic import Traffic
-from sdr_sim.studies.trials import Variant
-
-__all__: list[str] = []
+from sdr_sim.studies.trials.service import QUIET_COLUMNS, QuietSeries, QuietTally
+from sdr_sim.studies.trials.trial import Variant
+from sdr_sim.world.faults import FaultKind
 
 CHECK_IN_FACTORS = (0.25, 0.5, 1, 2)
 MISSED_CHECK_INS = (1, 2, 3)

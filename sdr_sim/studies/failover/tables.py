@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
-from sdr_sim.studies.intervals import rate_text
-from sdr_sim.studies.presenting import (
+from sdr_sim.studies.statistics.intervals import rate_text
+from sdr_sim.studies.trials.report import (
     COST_HEADINGS,
     COST_NOTE,
     PER_TRAIN_HEADINGS,
@@ -16,8 +16,6 @@ from sdr_sim.studies.presenting import (
     per_train_cells,
     train_cells,
 )
-
-__all__: list[str] = []
 
 Named = Sequence[tuple[str, Document]]
 

@@ -4,12 +4,10 @@ import math
 from collections import Counter
 from typing import Any
 
-from sdr_sim.studies.failover.ledger import LEDGER_COLUMNS
-from sdr_sim.studies.passages import TrainTally, bounds
-from sdr_sim.studies.runner.study import Row
-from sdr_sim.studies.spread import Spread
-
-__all__: list[str] = []
+from sdr_sim.studies.failover.deliveries import LEDGER_COLUMNS
+from sdr_sim.studies.runner.series import Row
+from sdr_sim.studies.statistics.spread import Spread
+from sdr_sim.studies.trials.passages import TrainTally, bounds
 
 FINDERS = ("supervision", "train", "nothing")
 TIMES = ("detect_s", "malfunction_s", "switch_s", "recover_s", "delay_s")

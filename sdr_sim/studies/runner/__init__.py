@@ -1,3 +1,1 @@
 """Runs a study's trials on local cores or a cluster, and keeps each result as it comes."""
-
-__all__: list[str] = []

@@ -12,10 +12,8 @@ from itertools import islice
 from typing import Any
 
 from linkstack.errors import InputError
-from sdr_sim.studies.runner.study import Numbered, Study
+from sdr_sim.studies.runner.series import Numbered, Study
 from sdr_sim.studies.runner.workers import MOST_DEATHS
-
-__all__: list[str] = []
 
 BATCH_S = 0.4
 """Long beside the scheduler's cost for a task, and short beside what anyone would miss."""

@@ -13,9 +13,7 @@ from typing import Any
 
 from linkstack.errors import InputError
 from sdr_sim.reports.tables import csv_cell
-from sdr_sim.studies.runner.study import Numbered, Row, Study
-
-__all__: list[str] = []
+from sdr_sim.studies.runner.series import Numbered, Row, Study
 
 SYNC_EVERY_S = 2.0
 LONGEST_ROW_BYTES = 1 << 16

@@ -10,9 +10,7 @@ from linkstack.errors import InputError
 from linkstack.files import write_text
 from sdr_sim.reports.folder import PAGE_NAME, OutFolder
 from sdr_sim.studies.runner.journal import Journal, Sorter, require_parquet, write_parquet
-from sdr_sim.studies.runner.study import STUDY_FORMAT, Numbered, Study
-
-__all__: list[str] = []
+from sdr_sim.studies.runner.series import STUDY_FORMAT, Numbered, Study
 
 STATE_NAME = "study.json"
 CSV_NAME = "trials.csv"

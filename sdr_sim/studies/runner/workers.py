@@ -15,9 +15,7 @@ from contextlib import suppress
 from itertools import islice
 from multiprocessing.connection import Connection
 
-from sdr_sim.studies.runner.study import Numbered, Study
-
-__all__: list[str] = []
+from sdr_sim.studies.runner.series import Numbered, Study
 
 BATCH_TRIALS = 8
 MOST_DEATHS = 5

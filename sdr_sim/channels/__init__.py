@@ -1,3 +1,0 @@
-"""Cable, carrier and VHF links: their settings, budgets, waveforms and frame-level stand-in."""
-
-__all__: list[str] = []

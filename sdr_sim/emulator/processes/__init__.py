@@ -1,0 +1,1 @@
+"""The nodes' processes: starting them, standing in for them, and running one."""

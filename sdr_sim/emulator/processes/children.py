@@ -1,0 +1,97 @@
+"""The launcher's hold on its own processes, through the nursery that forks them."""
+
+import json
+import os
+import secrets
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import IO, Any, cast
+
+from linkstack.errors import InputError
+
+CLEAN_UP_S = 1.5
+CRASHED = "crashed"
+
+
+@dataclass
+class Process:
+    name: str
+    nursery: "ForkServer"
+    ticket: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
+    pid: int | None = None
+
+    def signal(self, number: signal.Signals) -> None:
+        # A number that has passed to someone else's process is in another group.
+        with suppress(ProcessLookupError, PermissionError):
+            if self.pid and os.getpgid(self.pid) == self.nursery.pid:
+                os.kill(self.pid, number)
+
+
+class ForkServer:
+    """If it is killed its nodes go on, and only the bus tells what becomes of them."""
+
+    def __init__(self) -> None:
+        if not hasattr(os, "fork"):
+            raise InputError("launch needs Linux, macOS or the like. On Windows, use it in WSL.")
+        # In a group of its own, so that Ctrl-C reaches the launcher alone.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "sdr_sim.emulator.processes.fork_server"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            process_group=0,
+            env={
+                "OPENBLAS_NUM_THREADS": "1",
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(sys.path),
+            },
+        )
+        self._requests = cast(IO[bytes], self._process.stdin)
+        self._news = cast(IO[bytes], self._process.stdout)
+        self._unread = b""
+        self._processes: dict[str, Process] = {}
+        self.pid = self._process.pid
+        self.descriptor = self._news.fileno()
+        self.alive = True
+
+    def start(self, name: str, request: dict[str, Any]) -> Process:
+        process = Process(name, self)
+        self._processes[process.ticket] = process
+        line = json.dumps(request | {"name": name, "ticket": process.ticket})
+        with suppress(BrokenPipeError):
+            self._requests.write(line.encode() + b"\n")
+        return process
+
+    def news(self) -> list[tuple[Process, str, str]]:
+        """When `descriptor` can be read: processes, each with its new state and the cause."""
+        more = os.read(self.descriptor, 65_536)
+        if not more:
+            self.alive = False
+            unborn = [process for process in self._processes.values() if process.pid is None]
+            return [(process, "dead", "its parent has died") for process in unborn]
+        *lines, self._unread = (self._unread + more).split(b"\n")
+        found = []
+        for report in map(json.loads, lines):
+            process = self._processes[report["ticket"]]
+            process.pid = report["pid"]
+            if report["state"] == "dead":
+                del self._processes[process.ticket]
+            found.append((process, report["state"], report["detail"]))
+        return found
+
+    def close(self) -> None:
+        """End every node, and wait until they are gone."""
+        self._requests.close()
+        try:
+            tidy = self._process.wait(CLEAN_UP_S) == 0
+        except subprocess.TimeoutExpired:
+            tidy = False
+            os.killpg(self.pid, signal.SIGKILL)
+            self._process.wait()
+        if not tidy:
+            for process in self._processes.values():
+                process.signal(signal.SIGKILL)
+        self._news.close()

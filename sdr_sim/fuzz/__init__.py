@@ -1,3 +1,0 @@
-"""The fuzzer: hostile bits into the codec, audio into the receiver, frames into the controller."""
-
-__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""`linkstack ber`: error curves of the receiver behind each channel."""

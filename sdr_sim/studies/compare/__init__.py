@@ -1,0 +1,1 @@
+"""`linkstack compare`: the same trains under every warning system."""

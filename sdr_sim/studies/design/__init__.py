@@ -1,0 +1,1 @@
+"""A site's design figures in closed form: rules, links, power and cost."""

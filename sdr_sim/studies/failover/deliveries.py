@@ -1,0 +1,109 @@
+"""Follows each station's messages from the first burst to the controller."""
+
+from dataclasses import dataclass
+
+from controller.intake import Verdict
+from controller.supervision import RETRIES_S
+from linkstack.frame import FRAME_BITS, Frame, Status
+from linkstack.link.timing import SECOND_US, microseconds
+from sdr_sim.engine.messages import Burst, Decoded, Message
+from sdr_sim.studies.runner.series import Row
+from sdr_sim.studies.trials.trial import Variant
+
+_ACCEPTED = (Verdict.TAKEN, Verdict.COPY)
+
+LEDGER_COLUMNS: dict[str, type] = {
+    "reports": int,
+    "reports_lost": int,
+    "reports_doubled": int,
+    "copies_dropped": int,
+    "check_ins": int,
+    "check_ins_lost": int,
+    "wrong_frames": int,
+    "delay_s": float,
+}
+
+
+@dataclass(slots=True, eq=False)
+class _Message:
+    unit: int
+    is_report: bool
+    sent_us: int
+    delay_us: int | None = None
+    taken: int = 0
+    copies: int = 0
+
+
+class Ledger:
+    """An observer. A classic frame has no sequence number, so the bursts of one station that say
+    the same thing within the time for copies and retries are one message."""
+
+    def __init__(self, variant: Variant) -> None:
+        self._heard: dict[int, list[tuple[float, str, _Message]]] = {
+            station.unit: [] for station in variant.site.stations if station.standby
+        }
+        self._units = {station.unit for station in variant.site.stations}
+        self._report_us = microseconds(RETRIES_S)
+        self._check_in_us = microseconds(min(RETRIES_S, variant.period_s / 2))
+        self._messages: list[_Message] = []
+        self._latest: dict[tuple[int, ...], _Message] = {}
+        self._on_air: dict[str, _Message | None] = {}
+        self._wrong_us: list[int] = []
+
+    def __call__(self, now_us: int, message: Message) -> None:
+        if type(message) is Burst:
+            self._sent(now_us, message)
+        elif type(message) is Decoded and message.verdict in _ACCEPTED:
+            self._accepted(now_us, message)
+
+    def _sent(self, now_us: int, burst: Burst) -> None:
+        bits = burst.emission.bits
+        if burst.sender not in self._units:
+            self._on_air[bits] = None
+            return
+        frame = Frame.from_bits(bits[:FRAME_BITS])
+        content = (frame.unit, frame.status, frame.direction, frame.speed_code)
+        is_report = frame.status >= Status.TRAIN_APPEARING
+        message = self._latest.get(content)
+        within_us = self._report_us if is_report else self._check_in_us
+        if message is None or now_us - message.sent_us > within_us:
+            message = self._latest[content] = _Message(frame.unit, is_report, now_us)
+            self._messages.append(message)
+        self._on_air[bits] = message
+
+    def _accepted(self, now_us: int, decoded: Decoded) -> None:
+        if decoded.bits not in self._on_air:
+            self._wrong_us.append(now_us)
+        elif message := self._on_air[decoded.bits]:
+            if message.delay_us is None:
+                message.delay_us = now_us - message.sent_us
+            message.taken += decoded.verdict is Verdict.TAKEN
+            message.copies += decoded.verdict is Verdict.COPY
+            if message.unit in self._heard:
+                self._heard[message.unit].append((now_us / SECOND_US, decoded.link, message))
+
+    def heard_on_s(self, unit: int, link: str) -> list[float]:
+        """When the controller heard a standby station on this link."""
+        return [time_s for time_s, on, _ in self._heard[unit] if on == link]
+
+    def heard_only_off_s(self, unit: int, link: str) -> list[float]:
+        """When it heard a message that did not also come on this link."""
+        came = {message for _, on, message in self._heard[unit] if on == link}
+        return [time_s for time_s, _, message in self._heard[unit] if message not in came]
+
+    def row(self, from_s: float, to_s: float) -> Row:
+        """Of the messages that were first sent between two times."""
+        from_us, to_us = microseconds(from_s), microseconds(to_s)
+        sent = [message for message in self._messages if from_us <= message.sent_us < to_us]
+        reports = [message for message in sent if message.is_report]
+        delays_us = [report.delay_us for report in reports if report.delay_us is not None]
+        return {
+            "reports": len(reports),
+            "reports_lost": len(reports) - len(delays_us),
+            "reports_doubled": sum(report.taken > 1 for report in reports),
+            "copies_dropped": sum(report.copies for report in reports),
+            "check_ins": len(sent) - len(reports),
+            "check_ins_lost": sum(m.delay_us is None and not m.is_report for m in sent),
+            "wrong_frames": sum(from_us <= time_us < to_us for time_us in self._wrong_us),
+            "delay_s": max(delays_us) / SECOND_US if delays_us else None,
+        }

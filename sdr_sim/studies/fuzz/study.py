@@ -1,0 +1,135 @@
+"""Shares the cases among profiles and depths, runs them, and gathers the result."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from linkstack.profiles import Profile
+from sdr_sim.studies.fuzz.bits import Advance, BitTrial, FamilyTally
+from sdr_sim.studies.fuzz.cases import Depth, Threat
+from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.decoders import our_codec
+from sdr_sim.studies.fuzz.findings import Finding, Kind, Ledger
+from sdr_sim.studies.fuzz.outside import OutsideDecoder
+from sdr_sim.studies.fuzz.patterns import PatternTally, every_pattern_count, fuzz_patterns
+from sdr_sim.studies.fuzz.residual_errors import Odds, link_odds
+from sdr_sim.studies.fuzz.samples import fuzz_samples
+from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target, ThreatTally
+
+Key = TypeVar("Key")
+SPARE_PATTERNS = 150_000
+"""Drawn at random once every pattern up to four bits has been tried."""
+
+
+class Plan(NamedTuple):
+    """How many cases of each sort one profile gets."""
+
+    patterns: int = 0
+    frames: int = 0
+    samples: int = 0
+    sequences: int = 0
+
+
+_DEPTHS = (Depth.BITS, Depth.BITS, Depth.SAMPLES, Depth.SEQUENCES)
+"""Of each sort in a plan."""
+
+
+def shares(total: int, keys: Sequence[Key]) -> dict[Key, int]:
+    return {key: (total + len(keys) - 1 - n) // len(keys) for n, key in enumerate(keys)}
+
+
+def plan_of(profile: Profile, cases: int | None, depths: Sequence[Depth]) -> Plan:
+    """The slower sorts grow with the root of `cases`, and the fastest that is asked for gets the
+    rest."""
+    if cases is None:
+        wanted = Plan(every_pattern_count(profile) + SPARE_PATTERNS, 5000, 300, 700)
+        counts = [n * (depth in depths) for n, depth in zip(wanted, _DEPTHS, strict=True)]
+        return Plan(*counts)
+    root = math.isqrt(cases)
+    wanted = Plan(
+        0, min(cases // 2, 50 * root), min(cases // 8, 2 * root), min(cases // 4, 5 * root)
+    )
+    counts = [n * (depth in depths) for n, depth in zip(wanted, _DEPTHS, strict=True)]
+    if Depth.BITS in depths:
+        counts[0] = cases - sum(counts)
+        return Plan(*counts)
+    even = shares(cases, depths)
+    return Plan(0, 0, even.get(Depth.SAMPLES, 0), even.get(Depth.SEQUENCES, 0))
+
+
+@dataclass
+class ProfileResult:
+    ledgers: dict[Depth, Ledger] = field(default_factory=dict)
+    patterns: list[PatternTally] = field(default_factory=list)
+    frames: dict[str, FamilyTally] = field(default_factory=dict)
+    samples: dict[str, FamilyTally] = field(default_factory=dict)
+    threats: dict[Threat, ThreatTally] = field(default_factory=dict)
+    controller_states: int = 0
+    channels: list[Odds] = field(default_factory=list)
+
+
+@dataclass
+class Result:
+    seed: int
+    profiles: dict[Profile, ProfileResult]
+    target: Target | None = None
+    """None where a user's decoder was on trial."""
+
+    def ledgers(self) -> Iterator[Ledger]:
+        return (ledger for result in self.profiles.values() for ledger in result.ledgers.values())
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Defects first, then what leaves a train unwarned."""
+        found = [finding for ledger in self.ledgers() for finding in ledger.findings.values()]
+        return sorted(found, key=lambda f: (f.cause.kind is Kind.WEAKNESS, not f.cause.violation))
+
+
+def fuzz(target: Target, plans: dict[Profile, Plan], seed: int, advance: Advance) -> Result:
+    results = {p: _fuzz_profile(target, p, plan, seed, advance) for p, plan in plans.items()}
+    return Result(seed, results, target)
+
+
+def _fuzz_profile(
+    target: Target, profile: Profile, plan: Plan, seed: int, advance: Advance
+) -> ProfileResult:
+    result = ProfileResult()
+    if plan.patterns or plan.frames:
+        ledger = result.ledgers[Depth.BITS] = Ledger()
+        trial = BitTrial()
+        result.frames = trial.fuzz(profile, plan.frames, seed, ledger, advance)
+        result.patterns = fuzz_patterns(profile, plan.patterns, seed, ledger, advance)
+        trial.shrink(ledger)
+    # The later depths lean on the codec, and would only trip over the same fault again.
+    if plan.samples and not _is_broken(result):
+        ledger = result.ledgers[Depth.SAMPLES] = Ledger()
+        result.samples = fuzz_samples(profile, plan.samples, seed, ledger, advance)
+        if not _is_broken(result):
+            setup = site_setup(target.scenario, target.changes, profile)
+            result.channels = link_odds(setup, -(-plan.samples // 4), seed)
+    if plan.sequences and not any(ledger.stopped for ledger in result.ledgers.values()):
+        fuzzer = SequenceFuzzer(target, profile, seed)
+        fuzzer.fuzz(plan.sequences, advance)
+        result.ledgers[Depth.SEQUENCES] = fuzzer.ledger
+        result.threats, result.controller_states = fuzzer.tallies, len(fuzzer.states)
+    return result
+
+
+def _is_broken(result: ProfileResult) -> bool:
+    causes = (cause for ledger in result.ledgers.values() for cause in ledger.findings)
+    return any(cause.kind in (Kind.CRASH, Kind.HANG) for cause in causes)
+
+
+def fuzz_outside(
+    decoder: OutsideDecoder, counts: dict[Profile, int], seed: int, advance: Advance
+) -> Result:
+    results = {}
+    for profile, count in counts.items():
+        ledger, trial = Ledger(), BitTrial(decoder, our_codec)
+        decoder.forgive()
+        frames = trial.fuzz(profile, count, seed, ledger, advance)
+        decoder.forgive()
+        trial.shrink(ledger)
+        results[profile] = ProfileResult({Depth.BITS: ledger}, frames=frames)
+    return Result(seed, results)

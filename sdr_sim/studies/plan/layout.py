@@ -1,0 +1,225 @@
+"""Chooses station positions, and tries them in the simulator beside the alternatives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.site import Policy
+from linkstack.link.ports import Scheme
+from sdr_sim.scenario.advice import SIDE_NAMES, covers
+from sdr_sim.scenario.setup import Setup, build_setup, build_site
+from sdr_sim.scenario.tables import Scenario
+from sdr_sim.seeds import child_seed
+from sdr_sim.studies.design.cost import estimate
+from sdr_sim.studies.plan.search import Ground, Layout, best_layouts
+from sdr_sim.studies.plan.stations import tracks_of, with_layouts
+from sdr_sim.studies.systems.scoring import Passage, passages_of, summary_of
+from sdr_sim.studies.systems.system import Trial, evenly, trial_of
+from sdr_sim.studies.systems.telemetry import run_alone, station_lost, work_of
+from sdr_sim.world.trains.generators.design import about_limits, lawful_train
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.routes import routes, site_reach_m
+
+SIDES = (-1, 1)
+FINALISTS = 3
+MOST_FITTED = 200
+WORK_BURSTS = 25_000
+"""For one layout and one set of trials."""
+FULLY_TRIED_TRACKS = 2
+"""More tracks than these, if they differ, share the work of these in the trials of a loss."""
+CREEPING_SHARES = (0.25, 0.6)
+
+
+class Verdict(NamedTuple):
+    layout: str
+    positions_m: dict[int, list[float]]
+    """By track."""
+    trust_silence: bool
+    trains: int
+    mean_warning_s: float | None
+    max_warning_s: float | None
+    short_warnings: int
+    loss_trials: int
+    least_with_one_lost_s: float
+    holds_with_one_lost: bool
+    cost: float
+
+
+@dataclass(frozen=True)
+class Layouts:
+    scenario: Scenario
+    """With the planned stations."""
+    per_side: int
+    verdicts: list[Verdict]
+    """The planned layout's is first."""
+    notes: list[str]
+
+
+class Planner:
+    def __init__(self, setup: Setup, per_side: int) -> None:
+        self._setup = setup
+        self._per_side = per_side
+        self._routes = routes(setup.site)
+        crossing = setup.scenario.crossing.model_copy(
+            update={"policy": Policy.GUARANTEED, "trust_silence": False}
+        )
+        self._base = setup.scenario.model_copy(update={"crossing": crossing})
+        spacing_m = max(station.spacing_m for station in setup.site.stations)
+        site = build_site(self._base)
+        self._grounds = {side: Ground(site, side, spacing_m, per_side) for side in SIDES}
+        self._even = {side: ground.even() for side, ground in self._grounds.items()}
+        self.reach_m = max(site_reach_m(setup.site), *(e[-1] for e in self._even.values()))
+        self.reach_m += spacing_m
+
+    def plan(self, fitted: Sequence[Train], held_out: Sequence[Train]) -> Layouts:
+        trials = self._trials(evenly(fitted, MOST_FITTED))
+        finalists = [with_layouts(self._base, found) for found in self._finalists(trials)]
+        planned = min(finalists, key=lambda scenario: self._rank(scenario, trials))
+        planned_site = build_site(planned)
+        notes = [*about_limits(planned_site, [t.train for t in trials], "trains fitted to")]
+        farthest_m = {s: max(x.position_m * s for x in planned.stations) for s in SIDES}
+        alike = {side: self._grounds[side].evenly_to(farthest_m[side]) for side in SIDES}
+        rivals = {
+            "planned": planned,
+            "even": with_layouts(self._base, self._even),
+            "even, same reach": with_layouts(self._base, alike),
+            "as given": self._setup.scenario,
+        }
+        trials = self._affordable(self._benches(rivals["even"]), self._trials(held_out))
+        verdicts = [self._verdict(name, scenario, trials) for name, scenario in rivals.items()]
+        farthest = max(map(build_site, rivals.values()), key=site_reach_m)
+        notes += about_limits(farthest, [t.train for t in trials], "trains judged on")
+        return Layouts(planned, self._per_side, verdicts, notes)
+
+    def _finalists(self, trials: list[Trial]) -> list[dict[int, Layout]]:
+        """The two sides differ only where speed limits make them."""
+        edge_m = self._setup.site.road_width_m / 2
+        arriving = [trial for trial in trials if trial.train.spans_over(-edge_m, edge_m)]
+        seed, found = child_seed(self._setup.seed, "layout"), {}
+        for side in SIDES if self._setup.site.limits.local else SIDES[:1]:
+            own = [t for t in arriving if t.side == side and self._setup.site.limits.local]
+            trains = [trial.train for trial in own or arriving]
+            found[side] = best_layouts(self._grounds[side], trains, seed)[:FINALISTS]
+        pairs = zip(found[-1], found.get(1, found[-1]), strict=False)
+        return [dict(zip(SIDES, pair, strict=True)) for pair in pairs] + [self._even]
+
+    def _rank(self, scenario: Scenario, trials: list[Trial]) -> float:
+        """A warning that comes short counts for more than any saving."""
+        benches = self._benches(scenario)
+        passages = _passages(benches, self._affordable(benches, trials))
+        summary = summary_of(passages, scenario.crossing.minimum_warning_s)
+        return (summary.mean_warning_s or 0.0) + 1e6 * summary.short_warnings
+
+    def _verdict(self, name: str, scenario: Scenario, trials: list[Trial]) -> Verdict:
+        benches, site = self._benches(scenario), build_site(scenario)
+        summary = summary_of(_passages(benches, trials), site.minimum_warning_s)
+        unlike = _unlike_tracks(scenario)
+        bursts = WORK_BURSTS * min(FULLY_TRIED_TRACKS / len(unlike), 1)
+        lost = [p for track in unlike for p in self._with_one_lost(benches[track], bursts)]
+        watched = {(track, SIDE_NAMES[-facing]) for track, facing in self._routes}
+        covered = all(
+            cover.without_farthest_s >= site.minimum_warning_s
+            for cover in covers(site)
+            if (cover.track, cover.side) in watched
+        )
+        return Verdict(
+            name,
+            {t: sorted(s.position_m for s in b.site.stations) for t, b in benches.items()},
+            site.trust_silence,
+            summary.arrivals,
+            summary.mean_warning_s,
+            summary.max_warning_s,
+            summary.short_warnings,
+            len(lost),
+            min(passage.warning_s or 0.0 for passage in lost),
+            covered and all(passage.outcome == "warned" for passage in lost),
+            estimate(scenario).total,
+        )
+
+    def _with_one_lost(self, bench: Setup, bursts: float) -> list[Passage]:
+        """Each station dead in turn, for the fastest train, and for trains that creep past one
+        station and then gain speed as fast as they may."""
+        site, line_mps = bench.site, bench.site.limits.line_speed_mps
+        always, others = [], []
+        for route in routes(site):
+            side = -route[1]
+            stations = [s for s in site.stations if s.position_m * side >= 0] or site.stations
+            farthest = max(stations, key=lambda station: station.position_m * side)
+            runs = [(line_mps, self.reach_m)] + [
+                (share * line_mps, abs(station.position_m) - station.spacing_m / 2)
+                for station in stations
+                if station.position_m
+                for share in CREEPING_SHARES
+            ]
+            trains = [
+                lawful_train(site, f"hard {side} {n}", route, self.reach_m, *run, line_mps, 1.0)
+                for n, run in enumerate(runs)
+            ]
+            trials = self._trials(trains)
+            always.append((trials[0], farthest))
+            others += [(trial, station) for trial in trials for station in stations]
+        work = sum(work_of(bench, trial.end_s) for trial, _ in others)
+        cases = always + evenly(others, int(len(others) * bursts / work))
+        return [
+            passage
+            for trial, station in dict.fromkeys(cases)
+            for passage in passages_of(site, trial, run_alone(bench, trial, station_lost(station)))
+        ]
+
+    def _benches(self, scenario: Scenario) -> dict[int, Setup]:
+        return {track: self._bench(scenario, track) for track in tracks_of(scenario)}
+
+    def _bench(self, scenario: Scenario, track: int) -> Setup:
+        """One track, under `guaranteed`, with a controller that never finds out about a loss."""
+        crossing = scenario.crossing.model_copy(
+            update={
+                "policy": Policy.GUARANTEED,
+                "supervision": Scheme.PERIODIC,
+                "check_in_s": max(scenario.crossing.check_in_s, 60.0),
+                "missed_check_ins": 100,
+                "keys": None,
+            }
+        )
+        stations = tuple(station for station in scenario.stations if station.track == track)
+        update = {
+            "crossing": crossing,
+            "stations": stations,
+            "signs": (),
+            "trains": (),
+            "faults": (),
+        }
+        return build_setup(scenario.model_copy(update=update), self._setup.folder)
+
+    def _trials(self, trains: Sequence[Train]) -> list[Trial]:
+        """Without those that come the wrong way along a one-way track."""
+        trials = (trial_of(train, self.reach_m) for train in trains)
+        return [trial for trial in trials if trial and _route_of(trial) in self._routes]
+
+    def _affordable(self, benches: Mapping[int, Setup], trials: list[Trial]) -> list[Trial]:
+        """The same share of each route's."""
+        share = WORK_BURSTS / sum(work_of(benches[t.train.track], t.end_s) for t in trials)
+        by_route = ([t for t in trials if _route_of(t) == route] for route in self._routes)
+        return [trial for own in by_route for trial in evenly(own, int(len(own) * share))]
+
+
+def _route_of(trial: Trial) -> tuple[int, int]:
+    return trial.train.track, -trial.side
+
+
+def _unlike_tracks(scenario: Scenario) -> list[int]:
+    """One of each set of tracks whose stations differ only in name."""
+    found: dict[frozenset[str], int] = {}
+    for track in tracks_of(scenario):
+        stations = (station for station in scenario.stations if station.track == track)
+        design = frozenset(s.model_dump_json(exclude={"name", "unit", "track"}) for s in stations)
+        found.setdefault(design, track)
+    return list(found.values())
+
+
+def _passages(benches: Mapping[int, Setup], trials: Sequence[Trial]) -> list[Passage]:
+    return [
+        passage
+        for trial in trials
+        for bench in [benches[trial.train.track]]
+        for passage in passages_of(bench.site, trial, run_alone(bench, trial))
+    ]

@@ -1,0 +1,251 @@
+"""How a plan is shown and kept."""
+
+from typing import TYPE_CHECKING
+
+from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
+from sdr_sim.reports.plots import BLUE, GREY, Chart, chart
+from sdr_sim.reports.tables import Cell, Column, Marked, Table
+from sdr_sim.studies.plan.layout import Layouts, Verdict
+from sdr_sim.studies.plan.study import Plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RULE_NAMES = {"us": "US", "polish": "Polish"}
+THIN_MARGIN_DB = 10.0
+
+
+def tables(plan: Plan) -> list[Table]:
+    return [*_figures(plan), _layouts(plan.layouts)] if plan.layouts else _figures(plan)
+
+
+def _figures(plan: Plan) -> list[Table]:
+    return [_rules(plan), _margins(plan), _loads(plan), _power(plan), _cost(plan)]
+
+
+def plan_page(plan: Plan) -> str:
+    sections = [Section("The site as given", _figures(plan))]
+    least_db = min(margin.margin_db for margin in plan.margins)
+    headlines = [
+        Headline("Least link margin", f"{least_db:.0f} dB", "bad" if least_db < 0 else ""),
+        Headline(f"Cost, {plan.cost.currency}", f"{plan.cost.total:,.0f}"),
+    ]
+    if plan.layouts:
+        planned = plan.layouts.verdicts[0]
+        blocks: list[Block] = [_positions(plan.layouts), _layouts(plan.layouts)]
+        sections.append(Section("Station positions", blocks))
+        headlines.append(
+            Headline(
+                "Planned: least warning with one station lost",
+                f"{planned.least_with_one_lost_s:.1f} s",
+                "good" if plan.sound else "bad",
+            )
+        )
+    if plan.notes:
+        sections.insert(0, Section("Notes", [Bullets(plan.notes[:20])]))
+    summary = f"Design figures for study, not a certified design. Seed {plan.setup.seed}."
+    return render_page(f"Plan: {plan.setup.scenario.name}", summary, sections, headlines)
+
+
+def _yes_or_no(holds: bool) -> Cell:
+    return Marked(holds, "good" if holds else "bad")
+
+
+def _rules(plan: Plan) -> Table:
+    return Table(
+        [
+            "Rules",
+            Column("Required (s)", ".1f"),
+            Column("Detect by (s)", ".1f"),
+            f"Met by {plan.setup.site.minimum_warning_s:g} s",
+            "From",
+        ],
+        [
+            (RULE_NAMES[r.rules], r.required_s, r.detection_s, _yes_or_no(r.met), r.basis)
+            for r in plan.requirements
+        ],
+        title="Warning time",
+    )
+
+
+def _margins(plan: Plan) -> Table:
+    levels = ("Sent (dBm)", "Loss (dB)", "Received (dBm)", "Noise (dBm)", "Margin (dB)")
+    return Table(
+        [
+            "Link",
+            "Farthest",
+            Column("At (m)", ".0f"),
+            *(Column(heading, ".1f") for heading in levels),
+            Column("Frames lost", _chance),
+            Column("Reach (km)", ".1f"),
+        ],
+        [
+            (
+                m.link,
+                m.device,
+                m.distance_m,
+                m.sent_dbm,
+                m.path_loss_db,
+                m.received_dbm,
+                m.noise_dbm,
+                _margin(m.margin_db),
+                m.frame_loss,
+                m.reach_m / 1000,
+            )
+            for m in plan.margins
+        ],
+        title="Link budgets",
+    )
+
+
+def _margin(margin_db: float) -> Cell:
+    return Marked(
+        margin_db, "bad" if margin_db < 0 else "warn" if margin_db < THIN_MARGIN_DB else ""
+    )
+
+
+def _chance(chance: float) -> str:
+    return "< 1e-06" if chance < 1e-6 else f"{chance:.2g}"
+
+
+def _loads(plan: Plan) -> Table:
+    return Table(
+        [
+            "Link",
+            "Stations",
+            Column("Check-in load", ".2%"),
+            Column("Check-ins colliding", ".2%"),
+            Column("Whole load", ".2%"),
+            "Bursts",
+            "Collided",
+        ],
+        [
+            (
+                load.link,
+                load.senders,
+                load.check_in_share,
+                load.check_in_collision_chance,
+                load.busy_share,
+                load.bursts,
+                load.collided,
+            )
+            for load in plan.loads
+        ],
+        title="Channel load",
+        note=f"Check-ins by theory; the rest from {plan.loads[0].simulated_s / 3600:.3g} simulated "
+        f"hours with a train every {plan.setup.scenario.plan.headway_s / 60:g} min.",
+    )
+
+
+def _power(plan: Plan) -> Table:
+    power, table = plan.power, plan.setup.scenario.plan
+    return Table(
+        ["Figure", Column("Value", ",.1f"), "Unit"],
+        [
+            ("Links' mean draw", power.link_w * 1000, "mW"),
+            ("Charge for a year", power.year_ah, "Ah"),
+            ("Battery alone, recharged twice a year", power.half_year_battery_ah, "Ah"),
+            ("Solar panel", power.solar_panel_w, "W"),
+            ("Battery with the panel", power.solar_battery_ah, "Ah"),
+        ],
+        title=f"Power for {power.station}, the hungriest station, at {table.battery_v:g} V",
+    )
+
+
+def _cost(plan: Plan) -> Table:
+    cost = plan.cost
+    sums = [("small-run surcharge", cost.surcharge)] if cost.surcharge else []
+    sums += [("total", cost.total), ("upkeep a year", cost.upkeep_per_year)]
+    return Table(
+        ["Item", Column("Quantity", ".4g"), Column("Price", ",.0f"), Column("Cost", ",.0f")],
+        [*cost.items, *((name, None, None, value) for name, value in sums)],
+        title=f"Cost in {cost.currency}",
+    )
+
+
+def _by_tracks(verdict: Verdict) -> dict[str, list[float]]:
+    """Each set of positions, under the tracks that have it. The name is empty if all do."""
+    tracks: dict[tuple[float, ...], list[str]] = {}
+    for track, positions_m in verdict.positions_m.items():
+        tracks.setdefault(tuple(positions_m), []).append(str(track))
+    return {
+        f"track{'s' * (len(alike) > 1)} {', '.join(alike)}" if len(tracks) > 1 else "": list(places)
+        for places, alike in tracks.items()
+    }
+
+
+def _positions_text(verdict: Verdict) -> str:
+    return "; ".join(
+        f"{tracks}: " * bool(tracks) + _distances(positions_m)
+        for tracks, positions_m in _by_tracks(verdict).items()
+    )
+
+
+def _distances(positions_m: list[float]) -> str:
+    low, high = ([abs(m) for m in positions_m if m * side > 0] for side in (-1, 1))
+    if not low and not high:
+        return "island only"
+    if low == high[::-1]:
+        return "+/- " + " ".join(f"{m:.0f}" for m in low)
+    return " ".join(f"{m:.0f}" for m in positions_m if m)
+
+
+def _layouts(layouts: Layouts) -> Table:
+    return Table(
+        [
+            "Layout",
+            "Positions (m)",
+            Column("Mean warning (s)", ".1f"),
+            "Short",
+            Column("Least, one lost (s)", ".1f"),
+            "Holds",
+            Column("Cost", ",.0f"),
+        ],
+        [
+            (
+                verdict.layout + (", trusting silence" if verdict.trust_silence else ""),
+                _positions_text(verdict),
+                verdict.mean_warning_s,
+                verdict.short_warnings,
+                verdict.least_with_one_lost_s,
+                _yes_or_no(verdict.holds_with_one_lost),
+                verdict.cost,
+            )
+            for verdict in layouts.verdicts
+        ],
+        title=f"Station positions, to hold {layouts.scenario.crossing.minimum_warning_s:g} s with "
+        "any one lost",
+        note=f"Under the guaranteed policy, on {layouts.verdicts[0].trains} arrivals that the plan "
+        "was not fitted to.",
+    )
+
+
+def _positions(layouts: Layouts) -> Chart:
+    labels = [
+        f"{verdict.layout}, {tracks}" if tracks else verdict.layout
+        for verdict in layouts.verdicts
+        for tracks in _by_tracks(verdict)
+    ]
+
+    def draw(figure: "Figure") -> None:
+        places, means = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
+        first = 0
+        for verdict in layouts.verdicts:
+            colour = GREY if first else BLUE
+            fill = colour if verdict.holds_with_one_lost else "white"
+            groups = _by_tracks(verdict).values()
+            for row, positions_m in enumerate(groups, first):
+                rows = [row] * len(positions_m)
+                places.plot(positions_m, rows, "o", color=colour, mfc=fill, markersize=7)
+            middle, mean_s = first + (len(groups) - 1) / 2, verdict.mean_warning_s or 0
+            bars = means.barh(middle, mean_s, len(groups) - 0.5, color=fill, edgecolor=colour)
+            means.bar_label(bars, fmt="%.1f", padding=3)
+            first += len(groups)
+        places.set_yticks(range(len(labels)), labels)
+        places.invert_yaxis()
+        places.set_xlabel("Position (m)")
+        means.set_xlabel("Mean warning (s)")
+        means.margins(x=0.25)
+
+    caption = "Each layout's stations. Open marks fail the minimum with some one station lost."
+    return chart(caption, draw, height_in=1.2 + 0.3 * len(labels))

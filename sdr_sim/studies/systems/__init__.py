@@ -1,0 +1,1 @@
+"""Warning systems in the simulated world, ours and the others, behind one interface."""

@@ -1,0 +1,98 @@
+"""What the reports of both studies share."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sdr_sim.reports.page import Block
+from sdr_sim.reports.tables import Cell, Column, Marked, Table, visible
+from sdr_sim.studies.statistics.intervals import percent, rate_text
+
+Document = dict[str, Any]
+
+TRAIN_HEADINGS: list[Column | str] = [
+    "Warned",
+    "Cautioned",
+    "Unwarned",
+    Column("Unwarned share (95 %)", "s"),
+]
+COST_HEADINGS: list[Column | str] = [
+    Column("Channel use", percent),
+    Column("Collided bursts a day", "s"),
+    Column("Energy (Wh a day)", ".3g"),
+]
+PER_TRAIN_HEADINGS: list[Column | str] = [
+    Column("Air time a train (s)", ".2f"),
+    Column("Collided a train", ".2f"),
+    Column("Energy a train (J)", ".2f"),
+    Column("Malfunctions a train", ".2f"),
+]
+COST_NOTE = (
+    "Channel use is the busiest link's air time with no train; over 100 % means a channel for "
+    "each station. Energy a day is one station's, for transmitter output and receivers. Figures "
+    "a train are for the reports of all stations."
+)
+
+
+class Presentation(NamedTuple):
+    """A finished study, for the terminal and the `--out` folder."""
+
+    terminal: Sequence[Block]
+    summary: Table
+    page: str
+    worst_trial: int | None
+
+
+def print_blocks(blocks: Sequence[Block]) -> None:
+    for index, block in enumerate(blocks):
+        if index:
+            print()
+        if isinstance(block, Table):
+            block.print()
+        elif isinstance(block, str):
+            print("\n".join(map(visible, block.split("\n"))))
+
+
+def train_cells(result: Document) -> list[Cell]:
+    warned, cautioned, unwarned = result["trains"].values()
+    return [
+        warned,
+        Marked(cautioned, "warn" if cautioned else ""),
+        Marked(unwarned, "bad" if unwarned else ""),
+        rate_text(unwarned, result["trials"]),
+    ]
+
+
+def cost_cells(service: Document) -> list[Cell]:
+    collided = daily_text(service["collided_per_day"])
+    return [service["channel_use"], collided, service["energy_wh_per_day"]]
+
+
+def per_train_cells(service: Document) -> list[Cell]:
+    return [service["per_train"][key] for key in ("air_s", "collided", "energy_j", "malfunctions")]
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def daily_text(rate: Document) -> str:
+    if not rate["count"]:
+        return f"< {number(rate['high'])}"
+    return f"{number(rate['rate'])} ({number(rate['low'])} to {number(rate['high'])})"
+
+
+def flat_table(records: Sequence[Document]) -> Table:
+    """Nested keys are joined with dots. A record that lacks a key has an empty cell."""
+
+    def flat(record: Document, prefix: str = "") -> Document:
+        cells: Document = {}
+        for key, value in record.items():
+            if isinstance(value, dict):
+                cells |= flat(value, f"{prefix}{key}.")
+            elif value is not None:
+                cells[prefix + key] = value
+        return cells
+
+    rows = [flat(record) for record in records]
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    return Table(keys, [[row.get(key) for key in keys] for row in rows])

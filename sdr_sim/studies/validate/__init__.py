@@ -1,0 +1,1 @@
+"""The five publications' figures, beside what the models give."""

@@ -1,3 +1,0 @@
-"""How trains move: scripts and measured traces."""
-
-__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""What the equipment stands in: trains, channels and faults."""

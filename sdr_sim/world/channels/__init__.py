@@ -1,0 +1,1 @@
+"""Cable, carrier and VHF links: their settings, budgets, waveforms and frame-level stand-in."""

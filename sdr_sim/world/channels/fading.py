@@ -1,0 +1,31 @@
+"""Slow Rician fading, as a function of absolute time."""
+
+import cmath
+import math
+
+from sdr_sim.seeds import child_seed
+from sdr_sim.world.channels.propagation import power_ratio
+from sdr_sim.world.channels.settings import VhfLink
+
+_HALF_SEED = 1 << 31
+
+
+def fading_gain(link: VhfLink, seed: int, one_m: float, other_m: float, time_us: int) -> float:
+    """The amplitude on the path between two places, with a mean square of 1.
+
+    The scattered part is drawn afresh every `fade_time` and turned smoothly from one draw to the
+    next, which keeps it Gaussian. Both directions, and both kinds of channel, see the same fade.
+    """
+    near, far = sorted((round(one_m), round(other_m)))
+    knot, part = divmod(time_us / 1e6 / link.fade_time_s, 1)
+    before, after = (_scatter(child_seed(seed, near, far, int(knot) + step)) for step in (0, 1))
+    scatter = before * math.cos(part * math.pi / 2) + after * math.sin(part * math.pi / 2)
+    steady_power = power_ratio(link.rice_factor_db)
+    return abs(math.sqrt(steady_power) + scatter) / math.sqrt(steady_power + 1)
+
+
+def _scatter(draw: int) -> complex:
+    size, angle = divmod(draw >> 1, _HALF_SEED)
+    return cmath.rect(
+        math.sqrt(-math.log((size + 0.5) / _HALF_SEED)), math.tau * angle / _HALF_SEED
+    )

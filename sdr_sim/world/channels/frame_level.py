@@ -1,0 +1,170 @@
+"""Channels that decide each frame's fate without making its samples."""
+
+import random
+from collections.abc import Sequence
+from functools import lru_cache
+
+from linkstack.frame import (
+    DATA_BITS,
+    FIELD_BITS,
+    FRAME_BITS,
+    PARITY_GROUP_BITS,
+    Frame,
+    FrameError,
+)
+from linkstack.link.timing import BIT_US
+from sdr_sim.world.channels.base import HEALTHY, Conditions, Emission
+from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.channels.calibration import calibration_of
+from sdr_sim.world.channels.fading import fading_gain
+from sdr_sim.world.channels.frame_loss import NO_TONE_DBM, Burst, Odds, fading_matters, odds_of
+from sdr_sim.world.channels.propagation import decibels, power_ratio
+from sdr_sim.world.channels.settings import LinkSettings, VhfLink
+
+Fate = tuple[str, str]
+LOST: Fate = ("lost", "")
+COLLISION: Fate = ("collision", "")
+EDGE_BITS = 20
+MOST_PATHS_KEPT = 10_000
+TRIES_AT_A_WRONG_FRAME = 20
+
+
+@lru_cache(maxsize=256)
+def _steady_paths(link: LinkSettings) -> dict[tuple[float, int], Odds]:
+    """The odds on a healthy link by offset and length, filled in and shared by its channels."""
+    return {}
+
+
+class FrameChannel:
+    """Stands in for a waveform channel and a receiver that knows its crossing's ID.
+
+    With the same seed it meets the same fades as the waveform channel.
+    """
+
+    def __init__(self, link: LinkSettings, seed: int) -> None:
+        self._link = link
+        self._seed = seed
+        self._random = random.Random(seed)
+        self._draw = self._random.random
+        self._steady_paths = _steady_paths(link)
+        self._healthy = HEALTHY
+
+    def deliver(
+        self, emissions: Sequence[Emission], listener_m: float, conditions: Conditions
+    ) -> list[Fate]:
+        """One (outcome, bits) for each emission: "frame", or "collision" or "lost" with no bits."""
+        if conditions is not self._healthy:
+            if conditions.cut:
+                return [LOST] * len(emissions)
+            if conditions == HEALTHY:
+                self._healthy = conditions  # identity is far quicker to test next time
+        if len(emissions) != 1:
+            return self._cluster(emissions, listener_m, conditions)
+        emission = emissions[0]
+        bits = emission.bits
+        path = (emission.position_m - listener_m, len(bits))
+        usual = conditions is self._healthy and not emission.dead_tone
+        odds = self._steady_paths.get(path) if usual else None
+        if odds is None:
+            burst = self._burst(emission, listener_m, conditions)
+            if fading_matters(self._link, burst):
+                burst = self._faded(burst, emission, listener_m)
+            elif usual and len(self._steady_paths) < MOST_PATHS_KEPT:
+                self._steady_paths[path] = odds_of(self._link, burst)
+            odds = odds_of(self._link, burst)
+        draw = self._draw()
+        return [("frame", bits) if draw >= odds.lost else self._failure(bits, odds, draw)]
+
+    def _cluster(
+        self, emissions: Sequence[Emission], listener_m: float, conditions: Conditions
+    ) -> list[Fate]:
+        """A burst has to outlive each of the others, and then the noise."""
+        bursts = [
+            self._faded(self._burst(emission, listener_m, conditions), emission, listener_m)
+            for emission in emissions
+        ]
+        levels_dbm = [
+            link_budget(self._link, burst.distance_m).received_dbm - burst.fade_db
+            for burst in bursts
+        ]
+        fates = []
+        for index, (emission, burst) in enumerate(zip(emissions, bursts, strict=True)):
+            clashes = (
+                self._clash(emission, other, levels_dbm[index] - levels_dbm[rival])
+                for rival, other in enumerate(emissions)
+                if rival != index
+            )
+            fate = next(filter(None, clashes), None)
+            odds, draw = odds_of(self._link, burst), self._draw()
+            if fate is None and draw < odds.lost:
+                fate = self._failure(emission.bits, odds, draw)
+            fates.append(fate or ("frame", emission.bits))
+        return fates
+
+    def _clash(self, one: Emission, other: Emission, ratio_db: float) -> Fate | None:
+        """What `other` does to `one`, if anything."""
+        calibration = calibration_of(self._link.kind)
+        overlap_bits = (min(one.end_us, other.end_us) - max(one.start_us, other.start_us)) / BIT_US
+        if overlap_bits < calibration.overlaps.overlaps_bits[0]:
+            return None
+        if overlap_bits > EDGE_BITS:  # past its edge, a longer frame goes by the share that is hit
+            overlap_bits = max(EDGE_BITS, overlap_bits * FRAME_BITS / len(one.bits))
+        read, collided = calibration.overlaps.at(
+            overlap_bits, ratio_db, earlier=one.start_us <= other.start_us
+        )
+        wrong = (1 - read) * calibration.wrong_in_overlap if len(one.bits) == FRAME_BITS else 0.0
+        draw = self._draw()
+        if draw >= 1 - read:
+            return None
+        return self._failure(one.bits, Odds(1 - read, wrong, collided), draw)
+
+    def _burst(self, emission: Emission, listener_m: float, conditions: Conditions) -> Burst:
+        """Levels are rounded to 0.1 dB, so that odds which were worked out once serve again."""
+        stuck_dbm = NO_TONE_DBM
+        if conditions.stuck_at_m:
+            stuck_mw = sum(
+                power_ratio(
+                    link_budget(self._link, abs(position_m - listener_m)).received_dbm
+                    - self._fade_db(position_m, listener_m, emission.start_us)
+                )
+                for position_m in conditions.stuck_at_m
+            )
+            stuck_dbm = round(decibels(stuck_mw) - conditions.fade_db, 1)
+        return Burst(
+            abs(emission.position_m - listener_m),
+            len(emission.bits),
+            emission.dead_tone,
+            round(conditions.fade_db, 1),
+            round(conditions.extra_noise_db, 1),
+            stuck_dbm,
+        )
+
+    def _faded(self, burst: Burst, emission: Emission, listener_m: float) -> Burst:
+        depth_db = self._fade_db(emission.position_m, listener_m, emission.start_us)
+        return burst._replace(fade_db=round(burst.fade_db + depth_db, 1))
+
+    def _fade_db(self, from_m: float, to_m: float, time_us: int) -> float:
+        if not isinstance(self._link, VhfLink):
+            return 0.0
+        return -2 * decibels(fading_gain(self._link, self._seed, from_m, to_m, time_us))
+
+    def _failure(self, bits: str, odds: Odds, draw: float) -> Fate:
+        """How a frame fails, given the draw, below `odds.lost`, that made it fail."""
+        if draw < odds.wrong:
+            return self._wrong_frame(bits)
+        return COLLISION if draw < odds.wrong + odds.collided else LOST
+
+    def _wrong_frame(self, bits: str) -> Fate:
+        """Two errors under one parity bit that spare the crossing's ID and leave a valid frame."""
+        for _ in range(TRIES_AT_A_WRONG_FRAME):
+            group = self._random.randrange(FIELD_BITS.crossing, DATA_BITS) // PARITY_GROUP_BITS
+            first = max(group * PARITY_GROUP_BITS, FIELD_BITS.crossing)
+            places = [*range(first, (group + 1) * PARITY_GROUP_BITS), DATA_BITS + group]
+            errors = sum(1 << FRAME_BITS - 1 - place for place in self._random.sample(places, 2))
+            wrong = f"{int(bits, 2) ^ errors:0{FRAME_BITS}b}"
+            try:
+                Frame.from_bits(wrong)
+            except FrameError:
+                continue
+            return "frame", wrong
+        return LOST

@@ -1,0 +1,144 @@
+"""The chance of losing one frame, from a link's settings and the calibration."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from linkstack.frame import FRAME_BITS
+from linkstack.link.timing import BIT_US
+from sdr_sim.world.channels.base import RATE_HZ
+from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.channels.calibration import (
+    CALIBRATED_BITS,
+    IMPULSES_A_FRAME,
+    Curve,
+    Length,
+    blend,
+    calibration_of,
+)
+from sdr_sim.world.channels.propagation import decibels, power_ratio, tone_dbm, voice_band
+from sdr_sim.world.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
+
+NO_TONE_DBM = -math.inf
+NEGLIGIBLE_FADING = 1e-7
+
+
+class Odds(NamedTuple):
+    lost: float
+    """That the frame does not arrive as it was sent. The other two are parts of this."""
+    wrong: float
+    collided: float
+
+
+class Burst(NamedTuple):
+    """All that one burst's chances depend on, but for the link's settings and other bursts."""
+
+    distance_m: float
+    bit_count: int
+    dead_tone: bool = False
+    fade_db: float = 0.0
+    extra_noise_db: float = 0.0
+    stuck_dbm: float = NO_TONE_DBM
+
+
+@lru_cache(maxsize=16_384)
+def odds_of(link: LinkSettings, burst: Burst) -> Odds:
+    calibration = calibration_of(link.kind)
+    short_bits, long_bits = CALIBRATED_BITS
+    curve = _curve(link, burst, calibration.short)
+    if burst.bit_count > short_bits:
+        part = math.log(burst.bit_count / short_bits) / math.log(long_bits / short_bits)
+        curve = blend(curve, _curve(link, burst, calibration.long), min(part, 1.0))
+    snr_db = link_budget(link, burst.distance_m).snr_db - burst.fade_db - burst.extra_noise_db
+    lost = curve.loss(snr_db)
+    # Longer frames carry a CRC or a MAC.
+    wrong = calibration.wrong_in_noise * lost * (1 - lost) if burst.bit_count == FRAME_BITS else 0.0
+    return Odds(lost, wrong, min(curve.floor * curve.collided, lost - wrong))
+
+
+def _curve(link: LinkSettings, burst: Burst, measured: Length) -> Curve:
+    """The clean curve, moved by each impairment as if it acted alone."""
+    clean = measured.clean
+    half_db, steepness, survives, collided = clean.half_db, clean.steepness, 1.0, 0.0
+    for name, value, times in _impairments(link, burst):
+        alone = measured.effects[name].at(value)
+        extra_noise = max(power_ratio(alone.half_db - clean.half_db) - 1, -0.5 / max(times, 1))
+        half_db += decibels(1 + times * extra_noise)
+        steepness *= (alone.steepness / clean.steepness) ** min(times, 1)
+        spared = (1 - alone.floor) ** times
+        collided += survives * (1 - spared) * alone.collided
+        survives *= spared
+    return Curve(half_db, steepness, 1 - survives, collided / (1 - survives) if collided else 0.0)
+
+
+def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, float]]:
+    """Each effect's name, its value, and how many times over it acts."""
+    budget = link_budget(link, burst.distance_m)
+    signal_dbm = budget.received_dbm - burst.fade_db
+    found = [
+        ("dead_tone", float(burst.dead_tone), 1.0),
+        ("stuck_db", burst.stuck_dbm - signal_dbm, 1.0),
+    ]
+    match link:
+        case CableLink():
+            found.append(("twist_db", budget.twist_db, 1))
+            found.append(("hum_db", tone_dbm(link.hum_v * math.sqrt(2)) - signal_dbm, 1))
+        case CarrierLink():
+            found.append(("noise_swing_db", link.noise_swing_db, 1))
+            found.append(("other_carrier_db", _other_carrier_dbm(link) - signal_dbm, 1))
+    if not isinstance(link, CableLink):
+        found.append(("tuning_error_hz", abs(link.tuning_error_hz), 1))
+        impulses = link.impulses_per_s * burst.bit_count * BIT_US / 1e6
+        found.append(("impulse_db", link.impulse_dbm - signal_dbm, impulses / IMPULSES_A_FRAME))
+    return found
+
+
+@lru_cache(maxsize=256)
+def _other_carrier_dbm(link: CarrierLink) -> float:
+    """The level at which the carrier that was used to calibrate would do as much harm."""
+    calibration, offset_hz = calibration_of(link.kind), link.other_carrier_offset_hz
+    audio_hz = abs(math.remainder(offset_hz, RATE_HZ))
+    harm_db = float(np.interp(audio_hz, calibration.tone_hz, calibration.tone_harm_db))
+    return link.other_carrier_dbm + 2 * decibels(float(voice_band(offset_hz))) + harm_db
+
+
+@lru_cache(maxsize=4096)
+def fading_matters(link: LinkSettings, burst: Burst) -> bool:
+    """Whether fades change the fate of more than one frame in ten million."""
+    if not isinstance(link, VhfLink):
+        return False
+    steady = odds_of(link, burst).lost
+    change = sum(chance * abs(lost - steady) for chance, lost in _losses_in_fades(link, burst))
+    return change > NEGLIGIBLE_FADING
+
+
+def mean_loss(link: LinkSettings, burst: Burst) -> float:
+    """The share of such bursts that is lost in the long run."""
+    if not isinstance(link, VhfLink):
+        return odds_of(link, burst).lost
+    return sum(chance * lost for chance, lost in _losses_in_fades(link, burst))
+
+
+def _losses_in_fades(link: VhfLink, burst: Burst) -> list[tuple[float, float]]:
+    return [
+        (chance, odds_of(link, burst._replace(fade_db=burst.fade_db + depth_db)).lost)
+        for depth_db, chance in fade_depths(link.rice_factor_db)
+    ]
+
+
+@lru_cache(maxsize=64)
+def fade_depths(rice_factor_db: float) -> list[tuple[float, float]]:
+    """Rice's distribution, as depths in dB and their chances."""
+    steady = power_ratio(rice_factor_db)
+    step_db = min(1.0, 3 / math.sqrt(steady))
+    depths_db = np.arange(-12, 81) * step_db
+    power = (steady + 1) * 10 ** (-depths_db / 10)
+    argument = 2 * np.sqrt(steady * power)
+    # The Bessel function overflows, so it is scaled by exp(-argument), which then has a limit.
+    small = np.minimum(argument, 500)
+    bessel = np.i0(small) * np.exp(-small) * np.sqrt(small / argument)
+    chances = power * bessel * np.exp(-((np.sqrt(power) - math.sqrt(steady)) ** 2))
+    pairs = zip(depths_db.tolist(), (chances / chances.sum()).tolist(), strict=True)
+    return [(depth_db, chance) for depth_db, chance in pairs if chance > 1e-11]

@@ -1,0 +1,1 @@
+"""How trains move: scripts and measured traces."""
