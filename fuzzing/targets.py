@@ -4,11 +4,13 @@ A parser may refuse its input with its own error. Any other exception is a fault
 warning, a hang, or a result that breaks what the parser promises.
 """
 
+import gzip
 import io
 import json
 import math
 import tarfile
 import warnings
+import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -164,6 +166,8 @@ def _recording_seeds() -> list[bytes]:
         ("RF64", "PCM_16"),
         ("FLAC", "PCM_16"),
         ("AIFF", "PCM_16"),
+        ("OGG", "VORBIS"),
+        ("MP3", "MPEG_LAYER_III"),
     ]:
         file = io.BytesIO()
         soundfile.write(file, audio, 8000, format=container, subtype=subtype)
@@ -208,7 +212,11 @@ def _archive_seeds() -> list[bytes]:
             member = tarfile.TarInfo(f"heard/heard.{suffix}")
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
-    return [file.getvalue()]
+    zipped = io.BytesIO()
+    with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED) as folder:
+        for path in sorted(SAMPLES.glob("heard-1.*")):
+            folder.writestr(zipfile.ZipInfo(path.name), path.read_bytes(), zipfile.ZIP_DEFLATED)
+    return [file.getvalue(), gzip.compress(file.getvalue(), mtime=0), zipped.getvalue()]
 
 
 def _archive(data: bytes, folder: Path) -> None:

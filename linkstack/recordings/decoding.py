@@ -9,9 +9,9 @@ from typing import NamedTuple
 from linkstack.errors import InputError
 from linkstack.modem import BIT_RATE_HZ, Receiver, Reception
 from linkstack.profiles import Codec
-from linkstack.recordings.fm import FmReceiver, require_offset
+from linkstack.recordings.fm import SIGNAL_HALF_WIDTH_HZ, FmReceiver, require_offset
 from linkstack.recordings.formats import Audio
-from linkstack.recordings.recording import Recording, Segment
+from linkstack.recordings.recording import Recording, Segment, require_channels, require_sample_rate
 from linkstack.recordings.sources import GATHER_S
 
 CROSSTALK_BITS = 6
@@ -80,51 +80,67 @@ class Decoder:
         self._recording = recording
         self._codec = codec
         self._crossing = crossing
-        self._offset_hz = offset_hz or 0.0
-        self._numbers = [channel] if channel else list(range(1, self.channels + 1))
-        self._rows_heard = 0
-
-    @property
-    def heard_s(self) -> float:
-        return self._rows_heard / self._recording.rate_hz
+        self._offset_hz = offset_hz
+        self._only_channel = channel
+        self.heard_s = 0.0
+        self.out_of_band_s = 0.0
+        """Of `heard_s`, the time for which the radio was tuned away from the signal."""
 
     def batches(self, longest_s: float | None = None) -> Iterator[list[Burst]]:
         """The new bursts after each block, often none, until the end or `longest_s` of samples."""
-        most_rows = 1 << 80 if longest_s is None else round(longest_s * self._recording.rate_hz)
         for segment in self._recording.segments:
-            recent: deque[Burst] = deque(maxlen=16 * len(self._numbers))
-            for found in self._listen(segment, most_rows):
+            rate_hz = segment.rate_hz or self._recording.rate_hz
+            most_rows = (
+                1 << 80 if longest_s is None else round((longest_s - self.heard_s) * rate_hz)
+            )
+            recent: deque[Burst] = deque(maxlen=16 * self.channels)
+            for found in self._listen(segment, rate_hz, most_rows):
                 yield [
                     Burst(number, replace(reception, time_s=reception.time_s + segment.start_s))
                     for number, reception in self._new(found, recent)
                 ]
-            if self._rows_heard >= most_rows:
+            if longest_s is not None and (longest_s - self.heard_s) * rate_hz < 0.5:
                 return
 
-    def _channel(self, number: int) -> _Channel:
-        rate_hz = self._recording.rate_hz
-        if not self._recording.iq:
-            return _Channel(number, self._receiver(rate_hz))
-        fm = FmReceiver(rate_hz, self._offset_hz)
-        return _IqChannel(number, self._receiver(fm.audio_rate_hz), fm)
+    def _channels(self, segment: Segment, rate_hz: float) -> list[_Channel]:
+        name, iq = self._recording.name, self._recording.iq
+        count = (segment.columns or self._recording.columns) // (2 if iq else 1)
+        require_channels(name, count)
+        require_sample_rate(name, rate_hz, iq=iq)
+        numbers = [n for n in range(1, count + 1) if self._only_channel in (None, n)]
+        if not iq:
+            return [_Channel(number, self._receiver(rate_hz)) for number in numbers]
+        # With no offset given, a radio may have been retuned away from the signal, or to it.
+        offsets_hz = {(self._offset_hz or 0.0) - segment.retuned_hz}
+        offsets_hz |= {0.0} if self._offset_hz is None else set()
+        return [
+            _IqChannel(number, self._receiver(fm.audio_rate_hz), fm)
+            for number in numbers
+            for offset_hz in sorted(offsets_hz)
+            if abs(offset_hz) <= rate_hz / 2 - SIGNAL_HALF_WIDTH_HZ
+            for fm in [FmReceiver(rate_hz, offset_hz)]
+        ]
 
     def _receiver(self, rate_hz: float) -> Receiver:
         return Receiver(rate_hz, codec=self._codec, crossing=self._crossing)
 
-    def _listen(self, segment: Segment, most_rows: int) -> Iterator[list[Burst]]:
-        channels = [self._channel(number) for number in self._numbers]
-        stall_rows = self._recording.rate_hz * GATHER_S / 2 if self._recording.live else 0
+    def _listen(self, segment: Segment, rate_hz: float, most_rows: int) -> Iterator[list[Burst]]:
+        channels = self._channels(segment, rate_hz)
+        stall_rows = rate_hz * GATHER_S / 2 if self._recording.live else 0
         unpeeked = False
         for block in segment.blocks:
-            block = block[: most_rows - self._rows_heard]
-            self._rows_heard += len(block)
+            block = block[:most_rows]
+            most_rows -= len(block)
+            self.heard_s += len(block) / rate_hz
+            if segment.retuned_hz and not channels:
+                self.out_of_band_s += len(block) / rate_hz
             unpeeked = unpeeked or len(block) > 0
             found = [Burst(c.number, r) for c in channels for r in c.feed(block)]
             if unpeeked and len(block) < stall_rows:
                 found += [Burst(c.number, r) for c in channels for r in c.peek()]
                 unpeeked = False
             yield found
-            if self._rows_heard >= most_rows:
+            if not most_rows:
                 break
         yield [Burst(c.number, r) for c in channels for r in c.flush()]
 

@@ -80,7 +80,12 @@ _REAL = {
 FORMATS = {name: SampleFormat(*stored) for name, stored in _REAL.items()} | {
     f"c{name}": SampleFormat(*stored, iq=True) for name, stored in _REAL.items() if name != "s24"
 }
-_OTHER_NAMES = {"cfile": "cf32", "fc32": "cf32", "complex": "cf32", "sc16": "cs16", "ci16": "cs16"}
+_OTHER_NAMES = {
+    **{"cfile": "cf32", "fc32": "cf32", "fc64": "cf64", "sc16": "cs16", "ci16": "cs16"},
+    **{"sc8": "cs8", "ci8": "cs8", "uc8": "cu8", "sc32": "cs32", "ci32": "cs32"},
+    # Universal Radio Hacker counts the bits of I and Q together.
+    **{"complex": "cf32", "complex16u": "cu8", "complex16s": "cs8", "complex32s": "cs16"},
+}
 
 
 def find_format(name: str) -> SampleFormat | None:

@@ -7,6 +7,11 @@ from linkstack.recordings.formats import FORMATS, SampleFormat, find_format
 
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)([km]?)(\d*)(sps|s|hz|)")
+# Universal Radio Hacker writes 2.4 as 2_4, between hyphens.
+_URH_DECIMAL = re.compile(r"(?<=-)(\d+)_(\d+[kmg]?(?:hz|sps))(?=-|$)")
+_COMMA_DECIMAL = re.compile(r"(\d),(\d)")
+_DOUBTFUL_DECIMAL = re.compile(r"(?<![a-z0-9.])[1-9]\d?_\d+ms(ps)?(?![a-z])")
+"""`x_2_4Msps` may be 2.4 MHz, or the second recording at 4 MHz."""
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6}
 _AUDIO_RATES_HZ = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 96000, 192000)
 
@@ -20,9 +25,14 @@ def rate_in_name(path: PurePath, *, iq: bool) -> float | None:
     rates, while `50M` is the radio frequency."""
     if gqrx := _GQRX.match(path.name):
         return float(gqrx[1])
+    stem = _COMMA_DECIMAL.sub(r"\1.\2", path.stem.lower())
+    if "hz-" in stem:
+        stem = _URH_DECIMAL.sub(r"\1.\2", stem)
+    if _DOUBTFUL_DECIMAL.search(stem):
+        return None
     stated, likely = set(), set()
     tuned = False
-    for word in re.split(r"[^a-z0-9.]+", path.stem.lower()):
+    for word in re.split(r"[^a-z0-9.]+", stem):
         if not (match := _NUMBER.fullmatch(word)):
             continue
         number, prefix, decimals, unit = match.groups()

@@ -73,7 +73,12 @@ class SigmfWriter:
 
     def _end_capture(self) -> None:
         if self._count > self._capture_from:
-            capture = {"core:sample_start": self._capture_from, TIME_KEY: self._capture_s}
+            capture = {
+                "core:sample_start": self._capture_from,
+                # This is how other tools learn of the time between captures.
+                "core:global_index": max(round(self._capture_s * self._rate_hz), 0),
+                TIME_KEY: self._capture_s,
+            }
             self._captures.append(json.dumps(capture, allow_nan=False))
         for first, end, keys in sorted(self._spans, key=lambda span: span[0]):
             first, end = max(first, self._capture_from), min(end, self._count)

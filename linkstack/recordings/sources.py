@@ -5,8 +5,9 @@ import select
 import stat
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import IO
 
 from linkstack.errors import InputError
@@ -15,6 +16,8 @@ GATHER_S = 0.025
 """A live source is read for this long at a time."""
 PIPE_BYTES = 1 << 20
 LARGEST_MESSAGE_BYTES = 64 << 20
+LARGEST_COPY_BYTES = 16 << 30
+SILENT_SOCKET_S = 2.0
 _GNU_RADIO_TAG_HEADER = b"\xf0\x5f\x01"
 
 
@@ -67,24 +70,42 @@ class Source(ABC):
             left -= len(chunk)
             yield chunk
 
-    def skip(self, size: int) -> None:
-        for _ in self.chunks(PIPE_BYTES, size):
-            pass
+
+def spooled(chunks: Iterable[bytes], stack: ExitStack) -> Path:
+    """A copy of a stream in a temporary file, for a reader that must seek."""
+    from tempfile import TemporaryDirectory
+
+    path = Path(stack.enter_context(TemporaryDirectory())) / "recording"
+    with path.open("wb") as file:
+        for chunk in chunks:
+            file.write(chunk)
+            if file.tell() > LARGEST_COPY_BYTES:
+                raise InputError(
+                    f"The recording is over {LARGEST_COPY_BYTES >> 30} GiB, and its format cannot "
+                    "be streamed. Save it as a plain file, and give that."
+                )
+    return path
 
 
 class FileSource(Source):
     live = False
 
-    def __init__(self, name: str, file: IO[bytes], size: int) -> None:
+    def __init__(self, name: str, file: IO[bytes], size: int | None) -> None:
         super().__init__(name)
         self._file = file
         self._size = size
+        self._taken = 0
 
     def _receive(self, size: int, wait_s: float) -> bytes | None:
-        return self._file.read(size) or None
+        data = self._file.read(size)
+        self._taken += len(data)
+        return data or None
 
-    def remaining(self) -> int:
-        return max(self._size - self._file.tell(), 0) + len(self._ahead)
+    def _left(self) -> int:
+        return max((self._size or 0) - self._taken, 0)
+
+    def remaining(self) -> int | None:
+        return None if self._size is None else self._left() + len(self._ahead)
 
 
 class PipeSource(Source):
@@ -116,10 +137,12 @@ def source_of(name: str, file: IO[bytes]) -> Source:
 class ZmqSource(Source):
     """A GNU Radio PUB or PUSH sink. Both kinds of socket connect, and the one that hears stays."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, note: Callable[[str], None]) -> None:
         import zmq
 
         super().__init__(address)
+        self._note = note
+        self._hint_at_s = time.monotonic() + SILENT_SOCKET_S
         self._context = zmq.Context()
         self._context.setsockopt(zmq.LINGER, 0)
         self._context.setsockopt(zmq.MAXMSGSIZE, LARGEST_MESSAGE_BYTES)
@@ -143,6 +166,13 @@ class ZmqSource(Source):
 
         ready = zmq.select(self._sockets, [], [], wait_s)[0]
         if not ready:
+            if len(self._sockets) > 1 and time.monotonic() > self._hint_at_s:
+                self._hint_at_s = float("inf")
+                self._note(
+                    f"Nothing has come from {self.name} yet; still waiting. Check that the "
+                    "flowgraph runs, and that its sink is a ZMQ PUB or PUSH sink bound to this "
+                    "address. A REP sink sends nothing unasked."
+                )
             return b""
         # A sink with a filter key sends the key as a part of its own.
         message: bytes = ready[0].recv_multipart()[-1]

@@ -5,7 +5,7 @@ nothing of a file that is cut short.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from linkstack.errors import InputError
@@ -13,18 +13,21 @@ from linkstack.recordings.formats import SampleFormat
 from linkstack.recordings.recording import (
     BLOCK_VALUES,
     Note,
+    Piece,
     Recording,
-    Segment,
     blocks_of,
     require_channels,
+    segments_of,
+    true_rate_hz,
 )
-from linkstack.recordings.sources import Source
+from linkstack.recordings.sources import PIPE_BYTES, Source
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 MOST_CHUNKS = 1000
 LARGEST_CHUNK_BYTES = 64 << 20
 LARGEST_DATA_BYTES = 1 << 42
 NO_LENGTH = 0xFFFFFFFF
+DS64_BYTES = 36
 PLACEHOLDER_LENGTHS = range(0x7FFF0000, 0x80010000)
 """What sox, arecord and others write when they cannot go back to fill the length in."""
 
@@ -38,22 +41,36 @@ class _Layout(NamedTuple):
     channels: int
     rate_hz: int
 
+    @property
+    def row_bytes(self) -> int:
+        return self.stored.value_bytes * self.channels
+
+    def seconds(self, size: int) -> float:
+        return size / self.row_bytes / max(self.rate_hz, 1)
+
 
 def is_wav(start: bytes) -> bool:
     return start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:12] == b"WAVE"
 
 
-def read_wav(source: Source, note: Note) -> Recording:
-    order = ">" if source.take(12).startswith(b"RIFX") else "<"
-    (stored, channels, rate_hz), length = _read_header(source, order)
-    chunks = _data_chunks(source, length, stored.value_bytes * BLOCK_VALUES, order, note)
-    segment = Segment(0.0, blocks_of(chunks, stored, channels))
-    description = f"WAV, {str(stored).removesuffix(' audio')}"
-    return Recording(source.name, description, rate_hz, channels, False, [segment], source.live)
+def read_wav(source: Source, stated_hz: float | None, note: Note) -> Recording:
+    order = _byte_order(source)
+    layout, length = _read_header(source, order)
+    rate_hz = true_rate_hz(source.name, layout.rate_hz, stated_hz, note)
+    return Recording(
+        source.name,
+        f"WAV, {str(layout.stored).removesuffix(' audio')}",
+        rate_hz,
+        layout.channels,
+        False,
+        segments_of(_pieces(source, layout, length, order, note), stated_hz),
+        source.live,
+        duration_s=(source.remaining() or 0) / layout.row_bytes / max(rate_hz, 1) or None,
+    )
 
 
 def wav_header(stored: SampleFormat, rate_hz: int, samples: int) -> bytes:
-    """IQ is two channels. Past 4 GiB the length is left open, as for a stream."""
+    """IQ is two channels. Past 4 GiB the file is RF64 (EBU Tech 3306)."""
     size = samples * stored.sample_bytes
     layout = struct.pack(
         "<HHIIHH",
@@ -68,7 +85,11 @@ def wav_header(stored: SampleFormat, rate_hz: int, samples: int) -> bytes:
     if stored.kind == "f":
         chunks = _chunk(b"fmt ", layout + bytes(2)) + _chunk(b"fact", _length(samples))
     body = b"WAVE" + chunks + b"data" + _length(size)
-    return b"RIFF" + _length(len(body) + size + size % 2) + body
+    whole = len(body) + size + size % 2
+    if whole < NO_LENGTH:
+        return b"RIFF" + _length(whole) + body
+    lengths = _chunk(b"ds64", struct.pack("<QQQI", whole + DS64_BYTES, size, samples, 0))
+    return b"RF64" + _length(NO_LENGTH) + b"WAVE" + lengths + chunks + b"data" + _length(NO_LENGTH)
 
 
 def _length(size: int) -> bytes:
@@ -84,6 +105,10 @@ def _damaged(source: Source, fault: str) -> InputError:
         f"{source.name} is a damaged WAV file: {fault}. Record or export it again, or cut off "
         "its header and give --format and --rate."
     )
+
+
+def _byte_order(source: Source) -> str:
+    return ">" if source.take(12).startswith(b"RIFX") else "<"
 
 
 def _read_header(source: Source, order: str) -> tuple[_Layout, int | None]:
@@ -137,34 +162,100 @@ def _read_layout(source: Source, body: bytes, order: str) -> _Layout:
     return _Layout(SampleFormat(kind, value_bytes, big_endian=order == ">"), channels, rate_hz)
 
 
+def _pieces(
+    source: Source, layout: _Layout, length: int | None, order: str, note: Note
+) -> Iterator[Piece]:
+    """The samples of this file, and of any that were joined to its end."""
+    while True:
+        chunks = _data_chunks(source, layout, length, order, note)
+        for block in blocks_of(chunks, layout.stored, layout.channels):
+            yield Piece(block, layout.rate_hz)
+        if not (start := source.look(12)):
+            return
+        left = source.remaining()
+        try:
+            if is_wav(start):
+                order = _byte_order(source)
+                layout, length = _read_header(source, order)
+                continue
+        except InputError:
+            pass
+        left = left or sum(map(len, source.chunks(PIPE_BYTES)))
+        note(f"{source.name}: its last {left:,} bytes are not plain WAV, and were not read.")
+        return
+
+
 def _data_chunks(
-    source: Source, length: int | None, chunk_bytes: int, order: str, note: Note
+    source: Source, layout: _Layout, length: int | None, order: str, note: Note
 ) -> Iterator[bytes]:
     """The samples' bytes. A recorder that was stopped hard leaves a length that is too small."""
-    count = 0
-    for chunk in source.chunks(chunk_bytes, length):
-        count += len(chunk)
-        yield chunk
-    if length is None:
-        return
-    if count < length:
-        note(f"{source.name} is cut short: it has {count:,} of {length:,} bytes of samples.")
-        return
-    after = b""
-    for chunk in source.chunks(12, 12):
-        after += chunk
+    chunk_bytes = layout.stored.value_bytes * BLOCK_VALUES
+    while True:
+        count = 0
+        for chunk in source.chunks(chunk_bytes, length):
+            count += len(chunk)
+            yield chunk
+        if length is None:
+            return
+        if count < length:
+            note(
+                f"{source.name} is cut short: it has {count:,} of {length:,} bytes of samples, "
+                f"so {layout.seconds(length - count):.3f} s are missing."
+            )
+            return
+        after = yield from _awaited(source, 13)
+        pads = [pad for pad in range(1 + length % 2) if _starts_chunk(after[pad:], order)]
+        if len(after) > 1 and not pads:
+            note(
+                f"{source.name}: the header gives {length:,} bytes of samples; reading to the end."
+            )
+            length = None
+            continue
+        source.take(pads[0] if pads else 1)
+        if (length := _skip_to_more_data(source, order)) is None:
+            return
+
+
+def _awaited(source: Source, size: int) -> Generator[bytes, None, bytes]:
+    """A look at the next bytes, which yields nothing new for as long as a live source stalls."""
+    data = b""
+    for chunk in source.chunks(size, size):
+        data += chunk
         yield b""
-    source.put_back(after)
-    if is_wav(after):
-        note(f"{source.name}: a second WAV file follows the first, and was not read.")
-    elif len(after) > 1 and not any(
-        _starts_chunk(after[pad:], order) for pad in range(1 + length % 2)
-    ):
-        note(f"{source.name}: the header gives {length:,} bytes of samples; reading to the end.")
-        yield from source.chunks(chunk_bytes)
+    source.put_back(data)
+    return data
+
+
+def _skip_to_more_data(source: Source, order: str) -> int | None:
+    """Pass the chunks and tags that follow the samples. Gives the length of another data chunk."""
+    for _ in range(MOST_CHUNKS):
+        head = source.look(12)
+        if is_wav(head) or not _starts_chunk(head, order):
+            break
+        size = _size(head, order)
+        if head.startswith(b"data"):
+            source.take(8)
+            return size
+        if head.startswith(b"TAG"):
+            source.take(128)
+        elif head.startswith(b"ID3") and head[3:4] != b" ":
+            source.take(10 + sum((byte & 127) << 7 * at for at, byte in enumerate(head[9:5:-1])))
+        elif len(body := source.take(8 + size)) < 8 + size:
+            source.put_back(body)
+            break
+        elif size % 2 and not source.look(1).isalnum():
+            source.take(1)
+    return None
+
+
+def _size(head: bytes, order: str) -> int:
+    return int.from_bytes(head[4:8], "big" if order == ">" else "little")
 
 
 def _starts_chunk(data: bytes, order: str) -> bool:
-    size = int.from_bytes(data[4:8], "big" if order == ">" else "little")
-    named = data[:4].replace(b"_", b"").rstrip().isalnum() and size <= LARGEST_CHUNK_BYTES
-    return named or data[:3] in (b"ID3", b"TAG")
+    named = data[:4].replace(b"_", b"").rstrip().isalnum()
+    return (
+        (named and _size(data, order) <= LARGEST_CHUNK_BYTES)
+        or data.startswith((b"ID3", b"TAG", b"data"))
+        or is_wav(data)
+    )

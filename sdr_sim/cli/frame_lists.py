@@ -97,6 +97,11 @@ def _entries(text: str, name: str) -> Iterator[tuple[str, Fields]]:
                     f"{name}, line {table.header.line}: the column {cell[:40]!r} is repeated or "
                     "unknown. Use each of direction, speed, speed_kmh and speed_code at most once."
                 )
+        if "bits" not in keys and (absent := [k for k in ("crossing", "link") if k not in keys]):
+            raise InputError(
+                f"{name}, line {table.header.line}: there is no column {' or '.join(absent)}. "
+                "A list needs crossing, link, and unit with status or else command."
+            )
         for row in table.rows:
             yield f"line {row.line}", {k: c for k, c in zip(keys, row.cells, strict=False) if c}
     else:
@@ -112,7 +117,9 @@ def _key(heading: str) -> str:
 
 def _is_header(cells: list[str]) -> bool:
     keys = set(map(_key, cells))
-    return {"crossing", "link"} <= keys or ("bits" in keys and not cells[0].startswith("#"))
+    if cells[0].startswith("#"):
+        return {"crossing", "link"} <= keys
+    return "bits" in keys or len(keys & _KNOWN_FIELDS) > 1
 
 
 def _json_entries(text: str, name: str) -> Iterator[tuple[str, Fields]]:

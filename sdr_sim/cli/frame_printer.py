@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from linkstack.profiles import Message
 from sdr_sim.cli.frame_options import message_record
+from sdr_sim.progress import erase_progress
 
 if TYPE_CHECKING:
     from linkstack.modem import Reception
@@ -47,6 +48,7 @@ class FramePrinter:
         )
 
     def _print(self, record: dict[str, Any]) -> None:
+        erase_progress()
         if not self._headed:
             print(_HEADER.rstrip())
             self._headed = True

@@ -12,6 +12,7 @@ import typer
 from linkstack.errors import InputError
 from sdr_sim.cli import commands
 from sdr_sim.cli.options import note
+from sdr_sim.progress import showing_progress
 
 __all__ = ["main"]
 
@@ -61,7 +62,8 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash an ASCII locale.
     try:
-        build_app(arguments)(arguments, prog_name="linkstack")
+        with showing_progress():
+            build_app(arguments)(arguments, prog_name="linkstack")
     except InputError as error:
         _refuse(str(error))
     except OSError as error:

@@ -11,6 +11,7 @@ import typer
 from linkstack.errors import InputError
 from linkstack.profiles import Profile
 from sdr_sim.inputs.units import Dimension
+from sdr_sim.progress import erase_progress
 
 VIOLATION_FOUND = 1
 INTERRUPTED = 130
@@ -58,4 +59,5 @@ def json_text(document: Any) -> str:
 def note(message: str) -> None:
     """On standard error, with whatever could steer a terminal written as an escape."""
     shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    erase_progress()
     print(shown, file=sys.stderr, flush=True)

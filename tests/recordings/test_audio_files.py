@@ -62,10 +62,14 @@ def test_a_wav_is_read_to_its_true_end(decode, saved, content):
     assert "2 frames, 0 collisions, 0 rejected in 0.400 s" in decode.notes
 
 
-def test_a_header_outranks_the_rate_flag_unless_it_is_absurd(decode, saved):
-    assert decode(saved("a.wav", wav()), "--rate", 48000) == BOTH
-    assert "--rate is ignored" in decode.notes
-    assert decode(saved("a.wav", wav(rate_hz=0)), "--rate", 8000) == BOTH
+@pytest.mark.parametrize(
+    "content",
+    [wav(rate_hz=48000), wav(rate_hz=0), encoded(audio(8000), 48000, "FLAC")],
+    ids=["wav", "absurd", "flac"],
+)
+def test_the_rate_flag_overrules_a_header_and_says_so(decode, saved, content):
+    assert decode(saved("a", content), "--rate", 8000) == BOTH
+    assert "--rate 8000 overrules the header" in decode.notes
 
 
 @pytest.mark.parametrize("container", ["WAV", "FLAC"])
@@ -120,6 +124,12 @@ def test_bare_samples_take_flags_or_their_name(decode, saved, name, dtype, flags
         ("x_50M_2.4M.cs16", 2.4e6),
         ("x_50MHz_2Msps.cf32", 2e6),
         ("gqrx_20240101_120000_50000000_1800000_fc.raw", 1.8e6),
+        ("RTL-SDR-20240101_120000-50MHz-2_4MSps-2_4MHz.complex", 2.4e6),
+        ("HackRF-20240101_120000-433_92MHz-2MSps-1_75MHz.complex16s", 2e6),
+        ("RTL-SDR-433_920MHz-250_5KSps-1MHz.complex", 250.5e3),
+        ("x_50MHz_2,4MSps.cs16", 2.4e6),
+        ("take_1_250ksps.cu8", 250e3),
+        ("x_2_4Msps.cu8", None),
         ("g001_50M.cu8", None),
         ("x_250k_300k.cu8", None),
     ],

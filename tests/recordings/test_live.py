@@ -117,4 +117,13 @@ def test_decoding_a_wav_loads_nothing_heavy(program, saved):
     command = [program[0], "-X", "importtime", *program[1:], "decode", saved("a.wav", wav())]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert "numpy" in loaded
-    assert not {"scipy", "soundfile", "sigmf", "zmq", "rich"} & set(loaded)
+    assert not {"av", "scipy", "soundfile", "sigmf", "zmq", "rich"} & set(loaded)
+
+
+def test_a_sink_that_sends_nothing_gets_a_hint(start):
+    with zmq.Context() as context, context.socket(zmq.REP) as sink:
+        sink.linger = 0
+        process = start(f"tcp://127.0.0.1:{sink.bind_to_random_port('tcp://127.0.0.1')}", *BARE)
+        process.stderr.readline()
+        assert select.select([process.stderr], [], [], PATIENCE_S)[0]
+        assert b"PUB or PUSH" in process.stderr.readline()

@@ -23,3 +23,15 @@ def test_a_burst_of_another_profile_gets_that_profile_suggested(cli, tmp_path, s
     wrong, right = (cli("decode", path, "--profile", profile) for profile in (taken, sent))
     assert (wrong.stdout, f"--profile {sent}" in wrong.stderr) == ("", True)
     assert ("0x5A3C7" in right.stdout, "--profile" in right.stderr) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("link,unit,status,direction,speed_kmh\nvhf,3,ok,up,90\n", "no column crossing"),
+        ("crossing;unit;status\n5;3;ok\n", "no column link"),
+        ("crossing,link,unit\n5,vhf,3\n", "status is missing"),
+    ],
+)
+def test_a_list_that_lacks_a_column_names_it(refusal, saved, text, column):
+    assert column in refusal("encode", "--from", saved("frames.csv", text))

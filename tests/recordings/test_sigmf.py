@@ -1,3 +1,4 @@
+import hashlib
 import json
 from pathlib import Path
 
@@ -95,6 +96,8 @@ def test_another_recorders_gap_keeps_its_time(decode, saved, key, first, second)
         ({"core:num_channels": 10**9}, [], "channels"),
         ({"core:dataset": "../elsewhere"}, [], "no file"),
         ({"core:extensions": [{"name": "linkstack", "version": "2.0.0"}]}, [], "Upgrade"),
+        ({"core:extensions": [{"name": "x", "version": "1", "optional": False}]}, [], "'x'"),
+        ({"core:metadata_only": True}, [], "metadata only"),
         ({}, [{"core:sample_start": -1}], "core:sample_start"),
         ({}, [{"core:sample_start": 9}, {"core:sample_start": 0}], "out of order"),
         ({}, [7], "captures"),
@@ -109,3 +112,94 @@ def test_absurd_metadata_is_refused(refusal, saved, overall, captures, message):
 def test_what_is_not_sigmf_is_refused(refusal, saved, content):
     assert "a.sigmf-meta" in refusal("decode", saved("a.sigmf-meta", content))
     assert "archive" in refusal("decode", saved("a.sigmf", content))
+
+
+def capture(start, **keys):
+    return {"core:sample_start": start} | {f"core:{key}": value for key, value in keys.items()}
+
+
+def at(second):
+    return f"2024-01-01T00:00:{second}Z"
+
+
+@pytest.mark.parametrize(
+    ("captures", "second_s"),
+    [
+        ([capture(0), capture(14400, global_index=494_400)], 10.35),
+        ([capture(0), capture(14400, global_index=14_640)], 0.355),
+        ([capture(0), capture(12000, global_index=492_000), capture(18000)], 10.35),
+        ([capture(0, global_index=10**9), capture(18000)], 0.35),
+        ([capture(0, global_index=10**9), capture(14400, global_index=0)], 0.35),
+        ([capture(0, datetime=at("00")), capture(6000, datetime=at("00"))], 0.35),
+        ([capture(0, datetime=at("00")), capture(18000, datetime=at("01"))], 0.35),
+        ([capture(0, datetime=at("00.000")), capture(14400, datetime=at("00.800"))], 0.85),
+        ([capture(0, datetime=at("30.000")), capture(18000, datetime=at("00.000"))], 0.35),
+        ([capture(0), capture(2400, datetime=at("00")), capture(14400, datetime=at("10"))], 10.1),
+    ],
+)
+def test_captures_break_only_where_the_count_or_the_clock_proves_it(
+    decode, saved, captures, second_s
+):
+    path = foreign(saved, audio(48000).tobytes(), {"core:datatype": "rf64_le"}, captures)
+    assert decode(path) == [(0.1, FIRST), (second_s, SECOND)]
+
+
+def retuned(saved, first_hz, second_hz, signals_hz):
+    halves = [fm(250_000, offset_hz).astype("<c8") for offset_hz in signals_hz]
+    captures = [capture(0, frequency=first_hz), capture(100_000, frequency=second_hz)]
+    overall = {"core:datatype": "cf32_le", "core:sample_rate": 250_000}
+    return foreign(saved, b"".join(halves), overall, captures)
+
+
+@pytest.mark.parametrize(
+    ("first_hz", "signals_hz", "flags"),
+    [(49.95e6, (50e3, -25e3), ["--offset", "50k"]), (50e6, (0, -25e3), []), (50e6, (0, 0), [])],
+)
+def test_a_signal_is_followed_when_the_radio_is_retuned(decode, saved, first_hz, signals_hz, flags):
+    frames = decode(retuned(saved, first_hz, 50.025e6, signals_hz), *flags)
+    assert frames == [*BOTH, (0.5, FIRST), (0.75, SECOND)]
+
+
+def test_time_tuned_away_from_the_signal_is_counted(decode, saved):
+    assert decode(retuned(saved, 50e6, 51e6, (9000, 9000)), "--offset", "9k") == BOTH
+    assert "For 0.400 s the radio was tuned too far" in decode.notes
+
+
+def test_a_small_step_of_tuning_does_not_split_a_burst(decode, saved):
+    captures = [capture(0, frequency=50e6), capture(6000, frequency=50e6 + 20)]
+    assert (
+        decode(foreign(saved, fm(48000).tobytes(), {"core:datatype": "cf64_le"}, captures)) == BOTH
+    )
+
+
+@pytest.mark.parametrize("suffix", ["", ".gz", ".xz", ".zip"])
+def test_each_archive_that_the_library_writes_is_read(decode, tmp_path, suffix):
+    write_windows(tmp_path / "a")
+    sigmffile.fromfile(str(tmp_path / "a")).archive(str(tmp_path / f"b.sigmf{suffix}"))
+    assert decode(tmp_path / f"b.sigmf{suffix}") == HEARD
+    assert len(decode.notes.splitlines()) == 2
+
+
+def test_other_tools_see_the_time_between_captures(decode, tmp_path):
+    write_windows(tmp_path / "a")
+    captures = sigmffile.fromfile(str(tmp_path / "a")).get_captures()
+    assert [entry["core:global_index"] / 8000 for entry in captures] == [3600.5, 86_400, 86_400.05]
+
+
+def test_a_dataset_is_held_against_its_hash_and_its_annotations(decode, saved, tmp_path):
+    data = audio(48000).tobytes()
+    overall = {"core:datatype": "rf64_le", "core:sha512": hashlib.sha512(data).hexdigest().upper()}
+    assert decode(foreign(saved, data, overall)) == BOTH
+    assert "sha512" not in decode.notes
+    assert decode(foreign(saved, data[:80_000], overall)) == BOTH[:1]
+    assert "does not match its core:sha512" in decode.notes
+    write_windows(tmp_path / "b")
+    saved("b.sigmf-data", (tmp_path / "b.sigmf-data").read_bytes()[:-800])
+    decode(tmp_path / "b")
+    assert "describes at least 0.025 s more" in decode.notes
+
+
+def test_the_rate_flag_overrules_the_metadata(decode, saved):
+    captures = [capture(0), capture(2400, global_index=10_400)]
+    path = foreign(saved, audio(8000).tobytes(), {"core:datatype": "rf64_le"}, captures)
+    assert decode(path, "--rate", "8k") == [(0.1, FIRST), (1.35, SECOND)]

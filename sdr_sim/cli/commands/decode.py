@@ -23,6 +23,7 @@ from sdr_sim.cli.frame_printer import FramePrinter
 from sdr_sim.cli.options import INTERRUPTED, ProfileOption, note, quantity, refuse_unused
 from sdr_sim.cli.pipes import quiet_when_cut_off, require_reader
 from sdr_sim.inputs.units import TIME
+from sdr_sim.progress import progress
 
 if TYPE_CHECKING:
     from linkstack.recordings.decoding import Decoder
@@ -34,8 +35,8 @@ def command(
         str | None,
         typer.Argument(
             metavar="FILE",
-            help="WAV, FLAC, SigMF or bare samples; - for standard input; or a GNU Radio ZeroMQ "
-            "sink such as tcp://127.0.0.1:5555.",
+            help="WAV, FLAC, MP3, SigMF or bare samples; - for standard input; or a GNU Radio "
+            "ZeroMQ sink such as tcp://127.0.0.1:5555.",
         ),
     ] = None,
     bits: Annotated[
@@ -94,17 +95,22 @@ def command(
         decoder = Decoder(recording, codec, crossing=wanted, channel=channel, offset_hz=offset_hz)
         try:
             note(_introduction(recording, decoder.channels, offset_hz, codec.profile))
-            _listen(decoder, longest_s, printer)
+            _listen(decoder, recording, longest_s, printer)
         except KeyboardInterrupt:
-            _sum_up(printer, decoder.heard_s, recording, codec.profile)
+            _sum_up(printer, decoder, recording, codec.profile)
             raise typer.Exit(INTERRUPTED) from None
-        _sum_up(printer, decoder.heard_s, recording, codec.profile)
+        _sum_up(printer, decoder, recording, codec.profile)
 
 
 def _sum_up(
-    printer: FramePrinter, heard_s: float, recording: "Recording", profile: Profile
+    printer: FramePrinter, decoder: "Decoder", recording: "Recording", profile: Profile
 ) -> None:
-    note(printer.summary(heard_s))
+    if decoder.out_of_band_s:
+        note(
+            f"For {decoder.out_of_band_s:.3f} s the radio was tuned too far from the signal to "
+            "hear it. --offset counts from the first capture's core:frequency."
+        )
+    note(printer.summary(decoder.heard_s))
     if printer.outcomes["frame"]:
         return
     if printer.outcomes["length"]:
@@ -144,8 +150,14 @@ def _introduction(
     )
 
 
-def _listen(decoder: "Decoder", longest_s: float | None, printer: FramePrinter) -> None:
-    for batch in decoder.batches(longest_s):
-        require_reader()
-        for channel, reception in batch:
-            printer.print_reception(reception, channel if decoder.channels > 1 else None)
+def _listen(
+    decoder: "Decoder", recording: "Recording", longest_s: float | None, printer: FramePrinter
+) -> None:
+    total_s = min(filter(None, (recording.duration_s, longest_s)), default=None)
+    with progress(f"Reading {recording.name}", total_s, "s") as advance:
+        for batch in decoder.batches(longest_s):
+            require_reader()
+            for channel, reception in batch:
+                printer.print_reception(reception, channel if decoder.channels > 1 else None)
+            if not recording.live:
+                advance(decoder.heard_s)
