@@ -58,7 +58,11 @@ EFFECTS: dict[str, dict[str, list[int]]] = {
         "tuning_error_hz": [0, 30, 60],
         "impulse_db": IMPULSES_DB,
     },
-    "vhf": {"tuning_error_hz": [0, 2000, 3000, 4000, 5000], "impulse_db": IMPULSES_DB},
+    "vhf": {
+        "tuning_error_hz": [0, 2000, 3000, 4000, 5000],
+        "impulse_db": IMPULSES_DB,
+        "emphasis": [0, 1, 2, 3],  # 1 for pre-emphasis, and 2 for de-emphasis
+    },
 }
 OVERLAPS_BITS = [-20, -8, -5, -2.5, -0.5, 0.7, 2, 4, 8, 20, 45]
 RATIOS_DB = [0, 3, 6, 12, 40]
@@ -66,7 +70,7 @@ OUTCOMES = ("frame", "collision", "wrong")
 # Clear of the two tones, with which another carrier would not stay in step.
 TONES_HZ = [100, 400, 700, 950, 1170, 1450, 1700, 1950, 2230, 2450, 2800, 3300, 3900]
 OTHER_CARRIER_HZ = 1450
-KNEE_TRIALS = {"dead_tone": 900, "noise_swing_db": 700, "impulse_db": 120}
+KNEE_TRIALS = {"dead_tone": 900, "emphasis": 900, "noise_swing_db": 700, "impulse_db": 120}
 SIGNIFICANT_LOG_LIKELIHOOD = 2.0
 
 
@@ -141,6 +145,8 @@ def impaired(clean: Setup, effect: str, value: float) -> Setup:
             places_m = range(0, 200_000, 100)
             far_m = next(at for at in places_m if link_budget(link, at).twist_db >= value)
             return replace(clean, distance_m=far_m)
+        case "emphasis":
+            changes = {"pre_emphasis": value in (1, 3), "de_emphasis": value in (2, 3)}
         case "hum_db":
             changes = {"hum_v": amplitude_ratio(level_dbm - tone_dbm(math.sqrt(2)))}
         case "impulse_db":
@@ -191,7 +197,7 @@ class Calibrator:
             setup = impaired(clean_setup, effect, value)
             prior = self._floor(setup, curves[before])
             curves[value] = self._knee(setup, trials, prior, may_be_harmless=prior[:2] == clean[:2])
-        for _ in range(0 if effect == "dead_tone" else 3):
+        for _ in range(0 if effect in ("dead_tone", "emphasis") else 3):
             for low, high in pairwise(sorted(curves)):
                 rise = curves[high].floor - curves[low].floor
                 if rise > (0.05 if curves[low].floor == 0 else 0.2):

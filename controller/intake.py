@@ -49,7 +49,7 @@ class Intake:
         self._guard = guard
         self._signs = {sign.unit for sign in site.signs}
         devices: tuple[Device, ...] = (*site.stations, *site.signs)
-        self._links = {device.unit: dict(device.links) for device in devices}
+        self._links = {d.unit: {link.name: link for link in d.links} for d in devices}
 
     def receive(self, heard: Heard) -> Received:
         try:
@@ -61,13 +61,14 @@ class Intake:
         links = self._links.get(frame.unit)
         if links is None:
             return Received(Verdict.UNKNOWN_UNIT)
-        if links.get(heard.link) is not frame.link:
+        link = links.get(heard.link)
+        if link is None or link.kind is not frame.link:
             return Received(Verdict.WRONG_LINK)
         if frame.unit in self._signs and frame.status is not Status.OK:
             return Received(Verdict.WRONG_STATUS)
         if stamp is None:
             return Received(Verdict.TAKEN, frame)
         freshness, event_us, lost = self._guard.judge(
-            frame.unit, stamp, frame.status, heard.start_us
+            frame.unit, stamp, frame.status, heard.start_us - link.key_up_us
         )
         return Received(_VERDICTS[freshness], frame, event_us, lost)

@@ -52,7 +52,8 @@ class CopyCollector:
 
     def __init__(self, station: StationSite, frame_bits: int) -> None:
         offsets_us = standby_offsets_us if station.standby else copy_offsets_us
-        self._last_copy_s = offsets_us(station.unit, frame_bits)[-1] / SECOND_US
+        last_us = offsets_us(station.unit, frame_bits, station.links)[-1]
+        self._last_copy_s = (last_us + max(link.key_up_us for link in station.links)) / SECOND_US
         self._open: dict[tuple[int, int, int], Report] = {}
 
     def collect(self, frame: Frame, heard_s: float) -> tuple[Report, bool]:

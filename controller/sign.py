@@ -10,7 +10,7 @@ from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard, Outgoing
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
-from linkstack.link.timing import COPIES, NEVER, SECOND_US, microseconds
+from linkstack.link.timing import BIT_US, COPIES, GAP_US, NEVER, SECOND_US, air_bits, microseconds
 from linkstack.profiles import Codec
 
 __all__: list[str] = []
@@ -20,6 +20,10 @@ ANSWER_AFTER_US = 1_300_000
 ANSWER_SLOT_US = 250_000
 RETRY_S = 5.0
 TRIES = 3
+
+
+def _answer_slot_us(site: Site, frame_bits: int) -> int:
+    return max(ANSWER_SLOT_US, air_bits(frame_bits, site.links) * BIT_US + GAP_US)
 
 
 class AdvanceSign:
@@ -36,7 +40,8 @@ class AdvanceSign:
         self._sender = Sender(site.crossing, device.unit, device.links, codec, epoch)
         self._listener = CommandListener(site.crossing, device.unit, codec, guard or ReplayGuard())
         self._patience_us = microseconds(site.missed_check_ins * site.check_in_s + 1)
-        self._answer_after_us = ANSWER_AFTER_US + site.signs.index(device) * ANSWER_SLOT_US
+        slot_us = _answer_slot_us(site, codec.frame_bits)
+        self._answer_after_us = ANSWER_AFTER_US + site.signs.index(device) * slot_us
         self._answer_us = NEVER
         self._lamps_lit_last = True
         # After a restart it has had no order to stay off, so it is on.
@@ -81,7 +86,7 @@ class SignCommander:
         self._site = site
         self._sender = sender
         self._links = tuple(dict.fromkeys(link for sign in site.signs for link in sign.links))
-        self._retry_s = RETRY_S + len(site.signs) * ANSWER_SLOT_US / SECOND_US
+        self._retry_s = RETRY_S + len(site.signs) * _answer_slot_us(site, frame_bits) / SECOND_US
         self._interval_s = site.check_in_interval_us(len(site.stations), frame_bits) / SECOND_US
         self._on = False
         self._tries = 0

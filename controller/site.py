@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from linkstack.link.ports import Link, Scheme
-from linkstack.link.timing import check_in_interval_us, microseconds
+from linkstack.link.timing import air_bits, check_in_interval_us, microseconds
 
 __all__: list[str] = []
 
@@ -89,8 +89,9 @@ class Site:
     def check_in_interval_us(self, rank: int, frame_bits: int) -> int:
         """Of the `rank`th station. The rank after the last is that of the orders to signs."""
         nominal_us, count = microseconds(self.check_in_s), len(self.stations)
+        burst_bits = air_bits(frame_bits, self.links)
         return check_in_interval_us(
-            nominal_us, rank, count, frame_bits, acknowledged=self.has_standby
+            nominal_us, rank, count, burst_bits, acknowledged=self.has_standby
         )
 
     @property

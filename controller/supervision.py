@@ -6,7 +6,7 @@ from controller.signals import Alarm, Fault
 from controller.site import Site, StationSite
 from linkstack.frame import Status
 from linkstack.link.ports import Heard, Scheme
-from linkstack.link.timing import BIT_US, PROOF_INTERVALS, SECOND_US
+from linkstack.link.timing import BIT_US, PROOF_INTERVALS, SECOND_US, air_bits
 
 __all__: list[str] = []
 
@@ -21,7 +21,7 @@ CONTINUOUS_PAUSE_US = 50_000
 
 def check_in_period_s(site: Site, frame_bits: int) -> float:
     if site.scheme is Scheme.CONTINUOUS:
-        return (frame_bits * BIT_US + CONTINUOUS_PAUSE_US) / SECOND_US
+        return (air_bits(frame_bits, site.links) * BIT_US + CONTINUOUS_PAUSE_US) / SECOND_US
     return site.check_in_s
 
 

@@ -41,6 +41,7 @@ def document(
     channel="frame",
     seed=1,
     speed_limits=(),
+    link_keys=None,
     **crossing,
 ):
     kinds = {"cable": "cable", "line": "carrier", "radio": "vhf"}
@@ -52,7 +53,7 @@ def document(
         "channel": channel,
         "crossing": {"id": 0x5A3C7, **crossing},
         "speed_limit": list(speed_limits),
-        "link": [{"name": name, "kind": kinds[name]} for name in links],
+        "link": [{"name": name, "kind": kinds[name], **(link_keys or {})} for name in links],
         "station": [
             {
                 "name": name if track == 1 else f"{name}-{track}",

@@ -9,10 +9,12 @@ from linkstack.frame import LinkKind
 class Link(NamedTuple):
     name: str
     kind: LinkKind
+    key_up_us: int = 0
+    """From a device starting a burst until its first bit is on air."""
 
 
 class Outgoing(NamedTuple):
-    """A burst to start now."""
+    """A burst to start now. Its first bit follows after the link's key-up."""
 
     link: str
     bits: str

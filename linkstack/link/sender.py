@@ -10,6 +10,7 @@ from linkstack.link.timing import (
     BIT_US,
     GAP_US,
     NEVER,
+    air_bits,
     copy_offsets_us,
     longest_deferral_us,
 )
@@ -31,7 +32,8 @@ class Sender:
         self._links = links
         self._codec = codec
         self._stamper = None if codec.profile is Profile.CLASSIC else Stamper(epoch)
-        self._burst_us = codec.frame_bits * BIT_US
+        self._air_bits = air_bits(codec.frame_bits, links)
+        self._air_us = {link.name: link.key_up_us + codec.frame_bits * BIT_US for link in links}
         self._free_us = dict.fromkeys([link.name for link in links], 0)
         # Due time, order of submission, the time first due, and the copy on each link.
         self._queue: list[tuple[int, int, int, list[Outgoing]]] = []
@@ -60,7 +62,7 @@ class Sender:
                     Frame(self._crossing, kind, unit, status, direction, speed_code), stamp
                 ),
             )
-            for name, kind in links or self._links
+            for name, kind, _ in links or self._links
         ]
         self._schedule(now_us, bursts, copies)
 
@@ -78,7 +80,7 @@ class Sender:
                     # Units look again at different paces, so two that wait do not start together.
                     self._enqueue(now_us + 6000 + 370 * self._unit, wanted_us, [burst])
                 else:
-                    self._free_us[burst.link] = now_us + self._burst_us + GAP_US
+                    self._free_us[burst.link] = now_us + self._air_us[burst.link] + GAP_US
                     started.append(burst)
         self.next_us = queue[0][0] if queue else NEVER
         return started
@@ -97,11 +99,11 @@ class Sender:
         # the spacing free, so each link takes its own.
         for index, group in enumerate([[burst] for burst in bursts] if self._stamper else [bursts]):
             pattern = self._unit + index * (self._unit + 3)
-            for offset_us in copy_offsets_us(pattern, self._codec.frame_bits)[1:copies]:
+            for offset_us in copy_offsets_us(pattern, self._air_bits)[1:copies]:
                 self._enqueue(now_us + offset_us, now_us + offset_us, group)
 
     def _may_wait(self, waited_us: int) -> bool:
-        return waited_us < longest_deferral_us(self._codec.frame_bits)
+        return waited_us < longest_deferral_us(self._air_bits)
 
     def _enqueue(self, due_us: int, wanted_us: int, bursts: list[Outgoing]) -> None:
         self._submitted += 1

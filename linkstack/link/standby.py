@@ -79,7 +79,7 @@ class StandbySender(Sender):
 
     def _schedule(self, now_us: int, bursts: list[Outgoing], copies: int) -> None:
         if copies == 1:
-            exchange_us = 2 * self._burst_us + TURNAROUND_US
+            exchange_us = 2 * max(self._air_us.values()) + TURNAROUND_US
             # A check-in is in no hurry, and gets a second try where it is. Two units whose
             # check-ins collided must not try again together.
             again_us = now_us + exchange_us + self._unit % RETRY_SLOTS * RETRY_SLOT_US
@@ -90,7 +90,7 @@ class StandbySender(Sender):
             ]
         else:
             _, second_us, third_us, fourth_us = standby_offsets_us(
-                self._unit, self._codec.frame_bits
+                self._unit, self._codec.frame_bits, self._links
             )
             tries = [
                 _Try(now_us, bursts, is_first=True),

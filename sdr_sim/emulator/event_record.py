@@ -172,11 +172,11 @@ def _replay(ledger: Ledger, kind: str, now_us: int, entry: dict[str, Any]) -> No
     match kind:
         case "burst":
             link, sender, bits = str(entry["link"]), int(entry["sender"]), str(entry["bits"])
-            if link not in [known.name for known in ledger.setup.scenario.links]:
-                raise ValueError
+            key_ups_us = {known.name: known.key_up_us for known in ledger.setup.scenario.links}
+            start_us = now_us + key_ups_us[link]
             if not sender:
                 Frame.from_bits(bits[:FRAME_BITS])
-            ledger(now_us, Burst(link, sender, None, Emission(now_us, now_us, 0.0, None, bits)))
+            ledger(now_us, Burst(link, sender, None, Emission(start_us, start_us, 0.0, None, bits)))
         case "decoded":
             ledger(now_us, _as(Decoded, entry))
         case "shown":

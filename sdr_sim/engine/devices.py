@@ -74,7 +74,7 @@ class DeviceNode:
         outbox: list[Message] = []
         for message in inbox:
             if type(message) is Busy:
-                self._transceiver.sense(message)
+                self._transceiver.sense(now_us, message)
             elif type(message) is World:
                 self._world, self._world_changed, self._review_us = message, True, now_us
         if now_us >= self._review_us:

@@ -91,7 +91,7 @@ class FrameLog:
 
     def __call__(self, now_us: int, message: Message) -> None:
         if type(message) is Burst:
-            self._sent(message)
+            self._sent(now_us, message)
         elif type(message) is Decoded:
             self._decoded(message)
 
@@ -105,13 +105,13 @@ class FrameLog:
                 ):
                     sent.outcome, open_us = "unfinished", sent.start_us
 
-    def _sent(self, burst: Burst) -> None:
+    def _sent(self, keyed_us: int, burst: Burst) -> None:
         sent = Transmission(burst.emission.start_us, burst.link, burst.sender, burst.emission.bits)
         recent = self._recent.setdefault(burst.link, deque())
-        while recent and recent[0].start_us < sent.start_us - SETTLES_WITHIN_US:
+        while recent and recent[0].start_us < keyed_us - SETTLES_WITHIN_US:
             recent.popleft()
         for other in recent if self._shared_channel else ():
-            if other.end_us > sent.start_us:
+            if other.end_us > keyed_us:
                 other.outcome = sent.outcome = "collision"
         recent.append(sent)
         self.frames.append(sent)

@@ -29,13 +29,16 @@ MARGIN_US = GAP_US
 """A window holds this much before its first burst and after its last."""
 CLOSE_AFTER_US = 2 * MARGIN_US + BIT_US
 """A burst that starts later than this after a cluster has a window that does not touch its."""
+CLEAR_OF_CARRIER_US = 5000
+"""A carrier that comes on this long after a burst's last bit does that burst no harm."""
 LONGEST_CLUSTER_US = SECOND_US
 SENSE_DELAY_US = 1000
 """How long a device takes to notice a signal on its cable."""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Cluster:
+    channel: int
     bursts: list[Burst]
     close_us: int
 
@@ -56,7 +59,7 @@ class MediumNode:
         )
         self._is_cable = self._link.kind == "cable"
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
-        self._clusters: dict[int, _Cluster] = {}
+        self._clusters: list[_Cluster] = []
         self._stations = {s.unit: (s.name, s.position_m) for s in setup.site.stations}
         self._signs = {
             sign.unit: (sign.name, sign.distance_m)
@@ -78,11 +81,11 @@ class MediumNode:
         if now_us >= self._foreign_us:
             self._send_foreign(now_us, outbox)
         next_us = self._foreign_us
-        for channel, cluster in list(self._clusters.items()):
+        for cluster in list(self._clusters):
             if now_us >= cluster.close_us:
-                del self._clusters[channel]
-                self._close(now_us, channel, cluster.bursts, outbox)
-        for cluster in self._clusters.values():
+                self._clusters.remove(cluster)
+                self._close(now_us, cluster.channel, cluster.bursts, outbox)
+        for cluster in self._clusters:
             next_us = min(next_us, cluster.close_us)
         self.next_us = next_us
         return outbox
@@ -120,17 +123,23 @@ class MediumNode:
             self._neighbours, self._foreign_us = neighbours, 0
 
     def _add(self, now_us: int, burst: Burst, outbox: list[Message]) -> None:
-        end_us = burst.emission.end_us
+        start_us, end_us = burst.emission[:2]
         channel = burst.sender if self._own_channels and burst.sender in self._stations else 0
-        cluster = self._clusters.get(channel)
-        if cluster is None:
-            self._clusters[channel] = _Cluster([burst], end_us + CLOSE_AFTER_US)
+        cluster = next((c for c in reversed(self._clusters) if c.channel == channel), None)
+        if cluster is None or self._is_clear_of(cluster, now_us, start_us):
+            self._clusters.append(_Cluster(channel, [burst], end_us + CLOSE_AFTER_US))
         else:
             cluster.bursts.append(burst)
             latest_us = cluster.bursts[0].emission.start_us + LONGEST_CLUSTER_US
             cluster.close_us = max(cluster.close_us, min(end_us + CLOSE_AFTER_US, latest_us))
         if self._is_cable and not self._own_channels:
-            outbox.append(Busy(self.name, now_us + SENSE_DELAY_US, end_us + GAP_US))
+            outbox.append(Busy(self.name, start_us + SENSE_DELAY_US, end_us + GAP_US))
+
+    def _is_clear_of(self, cluster: _Cluster, keyed_us: int, start_us: int) -> bool:
+        """A burst that is still keying up when a cluster closes need not hold that one back."""
+        end_us = max(burst.emission.end_us for burst in cluster.bursts)
+        jams = self._link.kind == "vhf" and keyed_us < end_us + CLEAR_OF_CARRIER_US
+        return start_us > end_us + CLOSE_AFTER_US and not jams
 
     def _close(self, now_us: int, channel: int, bursts: list[Burst], outbox: list[Message]) -> None:
         start_us = bursts[0].emission.start_us
@@ -141,7 +150,7 @@ class MediumNode:
             whole = [b for b in bursts if b.emission.end_us + MARGIN_US <= now_us]
             if rest := [b for b in bursts if b.emission.end_us + MARGIN_US > now_us]:
                 close_us = max(burst.emission.end_us for burst in rest) + CLOSE_AFTER_US
-                self._clusters[channel] = _Cluster(rest, close_us)
+                self._clusters.append(_Cluster(channel, rest, close_us))
             listeners = list(dict.fromkeys(x for burst in whole for x in self._listeners(burst)))
         conditions = self.conditions(start_us, now_us, channel) if self._faults else HEALTHY
         emissions = [burst.emission for burst in bursts]
@@ -192,5 +201,5 @@ class MediumNode:
         frame = Frame(crossing, kind, unit, Status.TRAIN_ABSENT)
         bits = self._setup.codec.encode(frame, Stamp(0, 0, now_us // 1000 % 2**32))
         distance_m = rng.choices(neighbours, rates_per_s)[0].distance_m
-        emission = emit(self._setup, now_us, distance_m, bits)
+        emission = emit(self._setup, now_us + self._link.key_up_us, distance_m, bits)
         self._add(now_us, Burst(self.name, FOREIGN_UNIT, None, emission), outbox)

@@ -24,11 +24,11 @@ def _samples(bits: str, dead_tone: Tone | None) -> Audio:
 
 
 def emit(
-    setup: Setup, now_us: int, position_m: float, bits: str, dead_tone: Tone | None = None
+    setup: Setup, start_us: int, position_m: float, bits: str, dead_tone: Tone | None = None
 ) -> Emission:
     samples = _samples(bits, dead_tone) if setup.level == "waveform" else None
-    end_us = now_us + len(bits) * BIT_US
-    return Emission(now_us, end_us, position_m, samples, bits, dead_tone is not None)
+    end_us = start_us + len(bits) * BIT_US
+    return Emission(start_us, end_us, position_m, samples, bits, dead_tone is not None)
 
 
 class Transceiver:
@@ -40,6 +40,7 @@ class Transceiver:
         self._unit = unit
         self._position_m = position_m
         self._cables = [link.name for link in links if link.kind is LinkKind.CABLE]
+        self._key_up_us = {link.name: link.key_up_us for link in links}
         self._sensed: list[Busy] = []
         self._faults: list[FaultTable] = []
 
@@ -52,8 +53,8 @@ class Transceiver:
             if fault.kind in kinds and channel_of(fault.target) == channel_of(self._name)
         ]
 
-    def sense(self, busy: Busy) -> None:
-        self._sensed = [*(b for b in self._sensed if b.until_us > busy.from_us - BIT_US), busy]
+    def sense(self, now_us: int, busy: Busy) -> None:
+        self._sensed = [*(b for b in self._sensed if b.until_us > now_us), busy]
 
     def busy(self, now_us: int) -> Collection[str]:
         """The cables on which a signal can be heard."""
@@ -98,7 +99,8 @@ class Transceiver:
                 dead_tone = mine[0].tone if mine else None
             commands = self._unit == CONTROLLER_KEY
             addressee = Frame.from_bits(bits[:FRAME_BITS]).speed_code if commands else None
-            emission = emit(self._setup, now_us, self._position_m, bits, dead_tone)
+            start_us = now_us + self._key_up_us[link]
+            emission = emit(self._setup, start_us, self._position_m, bits, dead_tone)
             outbox.append(Burst(link, self._unit, addressee, emission))
 
 

@@ -12,10 +12,10 @@ from controller.policies import REPORT_DELAY_S, UNTIMED_OVERRUN_M
 from controller.site import Policy, Site
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.link.ports import Scheme
-from linkstack.link.timing import BIT_US, SECOND_US
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S
 from sdr_sim.world.channels.budget import link_budget
+from sdr_sim.world.channels.settings import VhfLink
 from sdr_sim.world.trains.limits import broken_limits, hasty_setbacks, speeding
 from sdr_sim.world.trains.motion import Train
 from sdr_sim.world.trains.routes import site_reach_m
@@ -124,11 +124,17 @@ def _link_warnings(setup: Setup) -> Iterator[str]:
                 f"Link {settings.name} is up to {worst_db:.1f} dB too weak for {names}. Raise its "
                 "power; `linkstack plan` gives its budget."
             )
+        if isinstance(settings, VhfLink) and settings.squelch_cut_us:
+            yield (
+                f"The squelch of link {settings.name} cuts {settings.squelch_cut_us / 1000:g} ms "
+                "from the start of each burst, and a frame needs its first bit. Make key_up "
+                f"{settings.squelch_s * 1000:g} ms or more."
+            )
     if site.scheme is not Scheme.CONTINUOUS:
-        burst_s = setup.codec.frame_bits * BIT_US / SECOND_US
         for link in site.links:
             senders = sum(link in station.links for station in site.stations)
-            share = senders * burst_s / check_in_period_s(site, setup.codec.frame_bits)
+            air_s = senders * setup.air_s(link.name)
+            share = air_s / check_in_period_s(site, setup.codec.frame_bits)
             if share > CROWDED_SHARE:
                 yield f"Check-ins fill {share:.0%} of link {link.name}'s time. Lengthen check_in."
 

@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import TypeVar
 
 from linkstack.link.ports import Scheme
+from linkstack.link.timing import BIT_US, LONGEST_REPEATED_US
 from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest
 from sdr_sim.scenario.tables import MOST_TRAINS, Scenario, SignTable, StationTable
 from sdr_sim.world.faults import CONTROLLER, RULES, FaultTable
@@ -15,6 +16,7 @@ DeviceTable = TypeVar("DeviceTable", StationTable, SignTable)
 def resolve_references(scenario: Scenario) -> Scenario:
     _require_distinct(scenario)
     _require_layout(scenario)
+    _require_room_for_copies(scenario)
     scenario = scenario.model_copy(
         update={
             "stations": _with_links(scenario, "station", scenario.stations),
@@ -90,6 +92,21 @@ def _require_distinct(scenario: Scenario) -> None:
             if unit and (owner := units.setdefault(unit, label)) != label:
                 problem = f"{unit} is also the unit of {owner}. Choose another from 1 to 55"
                 raise ScenarioProblem((table, index, "unit"), problem)
+
+
+def _require_room_for_copies(scenario: Scenario) -> None:
+    """The bound on the warning time counts on a report's last copy ending within a set time."""
+    crossing = scenario.crossing
+    if crossing.supervision not in (Scheme.PERIODIC, Scheme.POLLED, Scheme.CONTINUOUS):
+        return
+    longest_us = LONGEST_REPEATED_US - crossing.profile.frame_bits * BIT_US
+    for index, link in enumerate(scenario.links):
+        if link.key_up_us > longest_us:
+            problem = (
+                f"a report's three copies would not end within the 1.2 s that the controller "
+                f"allows. Under profile {crossing.profile} the limit is {longest_us // 1000} ms"
+            )
+            raise ScenarioProblem(("link", index, "key_up"), problem)
 
 
 def _require_layout(scenario: Scenario) -> None:

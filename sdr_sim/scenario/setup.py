@@ -12,7 +12,7 @@ from linkstack.errors import InputError
 from linkstack.frame import LinkKind
 from linkstack.keys import read_keys
 from linkstack.link.ports import Link, Scheme
-from linkstack.link.timing import microseconds
+from linkstack.link.timing import BIT_US, SECOND_US, microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
 from sdr_sim.scenario.problems import ScenarioProblem
 from sdr_sim.scenario.tables import Scenario
@@ -45,6 +45,15 @@ class Setup:
     level: Level = "waveform"
     """`frame` puts calibrated models in place of the samples of the sensors and the links."""
 
+    def air_s(self, link_name: str) -> float:
+        """For how long one burst keeps a transmitter on: its key-up and its frame."""
+        key_up_us = next(link.key_up_us for link in self.scenario.links if link.name == link_name)
+        return (key_up_us + self.codec.frame_bits * BIT_US) / SECOND_US
+
+    @property
+    def longest_air_s(self) -> float:
+        return max(self.air_s(link.name) for link in self.site.links)
+
     def channel_of(self, device_name: str) -> int:
         """Devices share channel 0 of a link. A continuous station has its unit's to itself."""
         if self.site.scheme is not Scheme.CONTINUOUS:
@@ -75,7 +84,10 @@ def build_setup(scenario: Scenario, folder: Path) -> Setup:
 
 def build_site(scenario: Scenario) -> Site:
     crossing = scenario.crossing
-    links = {link.name: Link(link.name, LinkKind[link.kind.upper()]) for link in scenario.links}
+    links = {
+        link.name: Link(link.name, LinkKind[link.kind.upper()], link.key_up_us)
+        for link in scenario.links
+    }
     gates = crossing.gates
     return Site(
         crossing=crossing.id,

@@ -99,4 +99,8 @@ CASES = [
     Case("vhf, stuck", VHF, 1700, conditions=STUCK),
     Case("vhf, overlap", VHF, 620, rival_m=-620),
     Case("vhf, mac, overlap", VHF, 900, Profile.MAC, rival_m=380),
+    Case("vhf, key-up, overlap", link_of("vhf", key_up="40 ms"), 900, rival_m=380),
+    Case("vhf, squelch", link_of("vhf", key_up="40 ms", squelch="30 ms"), 8000),
+    Case("vhf, pre-emphasis", link_of("vhf", pre_emphasis=True), 8000),
+    Case("vhf, both emphases", link_of("vhf", pre_emphasis=True, de_emphasis=True), 8000),
 ]

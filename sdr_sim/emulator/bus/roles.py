@@ -78,8 +78,9 @@ class Role:
             "profile": str(setup.codec.profile),
             "supervision": str(site.scheme),
             "links": [{"name": link.name, "code": int(link.kind)} for link in self.links],
+            "key_up_us": {link.name: link.key_up_us for link in self.links},
             "check_in_us": intervals_us.get(self.unit or 0),
-            "copy_offsets_us": copy_offsets_us(self.unit, bits) if self.unit else None,
+            "copy_offsets_us": copy_offsets_us(self.unit, bits, self.links) if self.unit else None,
             "spacing_m": self.station and self.station.spacing_m,
         }
 
@@ -148,8 +149,9 @@ class Role:
                 addressee = min(Frame.from_bits(bits[:FRAME_BITS]).speed_code, LAST_DEVICE_UNIT + 1)
             except FrameError:
                 sender, addressee = FOREIGN_UNIT, 0
-        end_us = now_us + (len(samples) * SAMPLE_US or len(bits) * BIT_US)
-        emission = Emission(now_us, end_us, self.position_m, samples, bits, dead_tone)
+        start_us = now_us + next(own.key_up_us for own in self.links if own.name == link)
+        end_us = start_us + (len(samples) * SAMPLE_US or len(bits) * BIT_US)
+        emission = Emission(start_us, end_us, self.position_m, samples, bits, dead_tone)
         return Burst(link, sender, addressee, emission)
 
     def _require_hearable(self, now_us: int, heard: Window | Delivery) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.supervision import check_in_period_s
 from linkstack.link.ports import Scheme
-from linkstack.link.timing import BIT_US, SECOND_US
+from linkstack.link.timing import SECOND_US
 from sdr_sim.engine.medium import SENSE_DELAY_US
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario.setup import Setup
@@ -78,27 +78,29 @@ def margins(setup: Setup) -> list[Margin]:
     return found
 
 
-def duty_cycle(setup: Setup) -> float:
-    """The share of the time for which one station's check-ins are on air."""
-    bits = setup.codec.frame_bits
-    return bits * BIT_US / SECOND_US / check_in_period_s(setup.site, bits)
+def duty_cycle(setup: Setup, link_name: str | None = None) -> float:
+    """The share of the time for which one station's check-ins are on air: on the link named, or
+    else on that with the longest key-up."""
+    air_s = setup.air_s(link_name) if link_name else setup.longest_air_s
+    return air_s / check_in_period_s(setup.site, setup.codec.frame_bits)
 
 
 def loads(setup: Setup) -> list[Load]:
     """Theory for the check-ins alone, and a simulation with trains, signs and commands as well."""
-    site, duty = setup.site, duty_cycle(setup)
+    site = setup.site
     headway_s = setup.scenario.plan.headway_s
     watch_s = min(WATCHED_BURSTS * headway_s / work_of(setup, headway_s), LONGEST_WATCH_S)
     trains = tuple(_service(setup, watch_s))
     watched = replace(setup, trains=trains, faults=(), duration_s=watch_s, level="frame")
     frames = simulate(watched).frames
-    burst_s = setup.codec.frame_bits * BIT_US / SECOND_US
     found = []
     for link in setup.scenario.links:
+        burst_s, duty = setup.air_s(link.name), duty_cycle(setup, link.name)
         senders = sum(link.name in s.links for s in setup.scenario.stations)
         channels = max(senders, 1) if site.scheme is Scheme.CONTINUOUS else 1
         # Two bursts meet if they start within one's length; on cable, before either is sensed.
-        exposed = SENSE_DELAY_US / SECOND_US / burst_s if link.kind == "cable" else 1.0
+        unsensed_s = (link.key_up_us + SENSE_DELAY_US) / SECOND_US
+        exposed = unsensed_s / burst_s if link.kind == "cable" else 1.0
         rivals = max(senders - 1, 0) if site.scheme is Scheme.PERIODIC else 0
         outcomes = [sent.outcome for sent in frames if sent.link == link.name]
         found.append(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from linkstack.link.timing import BIT_US, COPIES, SECOND_US
+from linkstack.link.timing import COPIES
 from sdr_sim.scenario.plan_tables import DAY_S, HOUR_S, PlanTable
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.design.links import duty_cycle
@@ -54,11 +54,13 @@ def hungriest_station(setup: Setup) -> Power:
     plan = setup.scenario.plan
     drives_w = {link.name: drive_w(link) for link in setup.scenario.links}
     bursts = 2 * COPIES + sends_follow_ups(setup.codec.profile, setup.site.scheme)
-    reports_s = bursts * setup.codec.frame_bits * BIT_US / SECOND_US
-    on_air = min(duty_cycle(setup) + reports_s / plan.headway_s, 1.0)
+    on_air = {
+        name: min(duty_cycle(setup, name) + bursts * setup.air_s(name) / plan.headway_s, 1.0)
+        for name in drives_w
+    }
     draws_w = {
         site.name: sum(
-            on_air * drives_w[link.name] / TRANSMITTER_EFFICIENCY
+            on_air[link.name] * drives_w[link.name] / TRANSMITTER_EFFICIENCY
             + plan.receiver_w * settings.has_receiver
             for link in site.links
         )

@@ -107,7 +107,7 @@ def single_faults(setup: Setup) -> Iterator[Injection]:
     for kind, rules in RULES.items():
         if kind in ON_TRANSMITTERS:
             for device in devices:
-                yield from (Injection(kind, device.name, {"link": n}) for n, _ in device.links)
+                yield from (Injection(kind, device.name, {"link": n}) for n, *_ in device.links)
         elif kind is FaultKind.SENSOR_STUCK:
             for reads in ("clear", "occupied"):
                 yield from (Injection(kind, name, {"reads": reads}) for name in names["station"])

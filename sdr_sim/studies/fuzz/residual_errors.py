@@ -40,7 +40,7 @@ def link_odds(setup: Setup, frames: int, seed: int) -> list[Odds]:
     """Every frame of a link is taken to come from its farthest station."""
     profile, rows = setup.codec.profile, []
     for link in setup.scenario.links:
-        stations = [s for s in setup.site.stations if link.name in dict(s.links)]
+        stations = [s for s in setup.site.stations if any(own.name == link.name for own in s.links)]
         if not stations:
             continue
         tracks = [station.track for station in stations]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.signals import Fault
-from linkstack.link.timing import BIT_US, SECOND_US, microseconds
+from linkstack.link.timing import microseconds
 from sdr_sim.engine.checker import spans_showing
 from sdr_sim.scenario.plan_tables import DAY_S
 from sdr_sim.seeds import child_seed, unit_draw
@@ -91,7 +91,7 @@ class QuietTally:
             "profile": str(setup.codec.profile),
             "check_in_s": variant.period_s,
             "missed_check_ins": site.missed_check_ins,
-            "burst_s": setup.codec.frame_bits * BIT_US / SECOND_US,
+            "burst_s": setup.longest_air_s,
             "quiet_s": round(sums["quiet_s"], 3),
             "detect_s": self.detect.document()
             | {"closed_form_mean": closed.mean_s, "closed_form_max": closed.longest_s},

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.site import StationSite
 from controller.supervision import blind_hold_s
+from linkstack.frame import LinkKind
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
 from sdr_sim.engine.medium import CLOSE_AFTER_US
@@ -126,8 +127,13 @@ def _collision_harms(variant: Variant) -> dict[tuple[int, int], float]:
     setup, site = variant.setup, variant.site
     if site.scheme is not Scheme.PERIODIC:
         return {}
-    overlap = min(2 * setup.codec.frame_bits * BIT_US / SECOND_US / variant.period_s, 1.0)
     shared = {link.name: link for link in setup.scenario.links if link.kind != "cable"}
+
+    def overlap(station: StationSite) -> float:
+        """That a rival's tones, or on VHF its carrier as it keys up, meet the station's tones."""
+        lead_us = min(link.key_up_us * (link.kind is LinkKind.VHF) for link in station.links)
+        exposed_us = 2 * setup.codec.frame_bits * BIT_US + lead_us
+        return min(exposed_us / SECOND_US / variant.period_s, 1.0)
 
     def levels_dbm(names: list[str], distance_m: float) -> dict[str, float]:
         return {n: link_budget(shared[n], distance_m).received_dbm for n in names if n in shared}
@@ -139,13 +145,13 @@ def _collision_harms(variant: Variant) -> dict[tuple[int, int], float]:
     # The controller's orders to signs are one more rival.
     heard_at[0] = levels_dbm([link.name for sign in site.signs for link in sign.links], 0.0)
     return {
-        (station.unit, rival): overlap
+        (station.unit, rival): overlap(station)
         for station in site.stations
         for rival, theirs in heard_at.items()
         if rival != station.unit
         and not station.standby
         and all(
             name in theirs and heard_at[station.unit][name] < theirs[name] + CAPTURE_DB
-            for name, _ in station.links
+            for name, *_ in station.links
         )
     }

@@ -11,9 +11,8 @@ from linkstack.modem import MARK_HZ
 RATE_HZ = 8000
 SAMPLE_US = 1_000_000 // RATE_HZ
 STUCK_TONE_HZ = MARK_HZ
-KEY_UP_US = 5000
-"""How long before its tones a radio's carrier comes on."""
 KEY_DOWN_US = 2000
+"""How long after its tones a radio's carrier goes off."""
 
 Audio = NDArray[np.float32]
 
@@ -22,6 +21,7 @@ class Emission(NamedTuple):
     """One burst, as it leaves its transmitter."""
 
     start_us: int
+    """Of its first bit, so the link's key-up after the device started it."""
     end_us: int
     position_m: float
     samples: Audio | None

@@ -19,7 +19,7 @@ from sdr_sim.world.channels.calibration import calibration_of
 from sdr_sim.world.channels.fading import fading_gain
 from sdr_sim.world.channels.frame_loss import NO_TONE_DBM, Burst, Odds, fading_matters, odds_of
 from sdr_sim.world.channels.propagation import decibels, power_ratio
-from sdr_sim.world.channels.settings import LinkSettings, VhfLink
+from sdr_sim.world.channels.settings import LEAST_CARRIER_LEAD_US, LinkSettings, VhfLink
 
 Fate = tuple[str, str]
 LOST: Fate = ("lost", "")
@@ -48,6 +48,10 @@ class FrameChannel:
         self._draw = self._random.random
         self._steady_paths = _steady_paths(link)
         self._healthy = HEALTHY
+        # A bare carrier captures a receiver as a modulated one does. The calibration has the least.
+        self._longer_lead_us = (
+            link.carrier_lead_us - LEAST_CARRIER_LEAD_US if isinstance(link, VhfLink) else 0
+        )
 
     def deliver(
         self, emissions: Sequence[Emission], listener_m: float, conditions: Conditions
@@ -104,7 +108,8 @@ class FrameChannel:
     def _clash(self, one: Emission, other: Emission, ratio_db: float) -> Fate | None:
         """What `other` does to `one`, if anything."""
         calibration = calibration_of(self._link.kind)
-        overlap_bits = (min(one.end_us, other.end_us) - max(one.start_us, other.start_us)) / BIT_US
+        from_us = max(one.start_us, other.start_us - self._longer_lead_us)
+        overlap_bits = (min(one.end_us, other.end_us) - from_us) / BIT_US
         if overlap_bits < calibration.overlaps.overlaps_bits[0]:
             return None
         if overlap_bits > EDGE_BITS:  # past its edge, a longer frame goes by the share that is hit

@@ -23,6 +23,8 @@ from sdr_sim.world.channels.settings import CableLink, CarrierLink, LinkSettings
 
 NO_TONE_DBM = -math.inf
 NEGLIGIBLE_FADING = 1e-7
+HARMLESS_CUT_US = BIT_US // 2
+"""The receiver still reads a first bit of which a squelch has taken less than this."""
 
 
 class Odds(NamedTuple):
@@ -43,8 +45,14 @@ class Burst(NamedTuple):
     stuck_dbm: float = NO_TONE_DBM
 
 
+def is_cut_by_squelch(link: LinkSettings) -> bool:
+    return isinstance(link, VhfLink) and link.squelch_cut_us >= HARMLESS_CUT_US
+
+
 @lru_cache(maxsize=16_384)
 def odds_of(link: LinkSettings, burst: Burst) -> Odds:
+    if is_cut_by_squelch(link) and burst.stuck_dbm == NO_TONE_DBM:
+        return Odds(1.0, 0.0, 0.0)
     calibration = calibration_of(link.kind)
     short_bits, long_bits = CALIBRATED_BITS
     curve = _curve(link, burst, calibration.short)
@@ -88,6 +96,8 @@ def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, flo
         case CarrierLink():
             found.append(("noise_swing_db", link.noise_swing_db, 1))
             found.append(("other_carrier_db", _other_carrier_dbm(link) - signal_dbm, 1))
+        case VhfLink():
+            found.append(("emphasis", link.pre_emphasis + 2 * link.de_emphasis, 1))
     if not isinstance(link, CableLink):
         found.append(("tuning_error_hz", abs(link.tuning_error_hz), 1))
         impulses = link.impulses_per_s * burst.bit_count * BIT_US / 1e6

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from linkstack.modem import SPACE_HZ
 from sdr_sim.world.channels.settings import CableLink, CarrierLink, VhfLink
 
 LIGHT_MPS = 299_792_458.0
@@ -15,6 +16,8 @@ PAIR_INDUCTANCE_H_PER_KM = 0.62e-3
 DEVIATION_HZ = 2500.0
 IF_BANDWIDTH_HZ = 12_000.0
 FILTER_ORDER = 6
+EMPHASIS_S = 750e-6
+"""The time constant that gives 6 dB an octave across the voice band."""
 # ITU-R P.372: the median noise figure is this less 27.7 log10(MHz).
 MAN_MADE_NOISE_DB = {"none": -math.inf, "rural": 67.2, "residential": 72.5, "city": 76.8}
 
@@ -90,6 +93,12 @@ def _band(hz: ArrayLike, centre_hz: float, width_hz: float) -> NDArray[np.float6
 def voice_band(hz: ArrayLike) -> NDArray[np.float64]:
     """The carrier receiver's sideband filter, and the FM receiver's audio filter."""
     return _band(hz, 1700.0, 2800.0)
+
+
+def emphasis(hz: ArrayLike) -> NDArray[np.complex128]:
+    """Pre-emphasis, scaled to leave the higher tone at full deviation. De-emphasis undoes it."""
+    rise = 2j * np.pi * EMPHASIS_S
+    return np.asarray((1 + rise * np.asarray(hz)) / abs(1 + rise * SPACE_HZ), np.complex128)
 
 
 def if_band(hz: ArrayLike) -> NDArray[np.float64]:

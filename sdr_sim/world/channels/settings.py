@@ -21,9 +21,18 @@ from sdr_sim.inputs.fields import (
     Watts,
 )
 
+LEAST_CARRIER_LEAD_US = 5000
+"""Even a radio that is taken to key up at once has its carrier on this long before its tones."""
+
 
 class _Link(Table):
     name: str = Field(min_length=1, max_length=80)
+    key_up_s: Seconds = Field(0.0, alias="key_up", ge=0, le=0.5)
+    """From keying the transmitter until its tones can be heard."""
+
+    @property
+    def key_up_us(self) -> int:
+        return round(self.key_up_s * 1e6)
 
 
 class CableLink(_Link):
@@ -87,6 +96,20 @@ class VhfLink(_Link):
     """The steady path's power over the scattered: -40 dB is Rayleigh fading, 100 dB is none."""
     fade_time_s: Seconds = Field(2.0, alias="fade_time", ge=0.5, le=86_400)
     tuning_error_hz: Hertz = Field(250.0, alias="tuning_error", ge=-5000, le=5000)
+    squelch_s: Seconds = Field(0.0, alias="squelch", ge=0, le=0.5)
+    """How long a carrier must be on before the receiver unmutes. With 0 it is never muted."""
+    pre_emphasis: StrictBool = False
+    de_emphasis: StrictBool = False
+
+    @property
+    def carrier_lead_us(self) -> int:
+        """How long before its tones a burst's carrier comes on."""
+        return max(self.key_up_us, LEAST_CARRIER_LEAD_US)
+
+    @property
+    def squelch_cut_us(self) -> int:
+        """How much of a burst's start the squelch takes."""
+        return max(round(self.squelch_s * 1e6) - self.carrier_lead_us, 0)
 
 
 LinkSettings = CableLink | CarrierLink | VhfLink

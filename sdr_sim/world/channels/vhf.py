@@ -12,7 +12,6 @@ import numpy as np
 from sdr_sim.world.channels import dsp
 from sdr_sim.world.channels.base import (
     KEY_DOWN_US,
-    KEY_UP_US,
     RATE_HZ,
     SAMPLE_US,
     STUCK_TONE_HZ,
@@ -25,6 +24,7 @@ from sdr_sim.world.channels.fading import fading_gain
 from sdr_sim.world.channels.propagation import (
     DEVIATION_HZ,
     amplitude_ratio,
+    emphasis,
     if_band,
     power_ratio,
     vhf_noise_dbm,
@@ -70,7 +70,7 @@ class VhfChannel:
         air = self._noise(count, conditions.extra_noise_db)
         if not conditions.cut:
             for emission in emissions:
-                first, swing = _keyed_swing(emission, first_us)
+                first, swing = _keyed_swing(self._link, emission, first_us)
                 level = self._level(emission.position_m, listener_m, emission.start_us, conditions)
                 self._add_carrier(air, first, swing, level)
             for position_m in conditions.stuck_at_m:
@@ -78,7 +78,12 @@ class VhfChannel:
                 level = self._level(position_m, listener_m, start_us, conditions)
                 self._add_carrier(air, 0, tone, level)
         in_phase, quadrature = _if_filter().apply(air)
-        return _audio_filter().apply(_discriminate(in_phase, quadrature))[:sample_count]
+        audio = _audio_filter().apply(_discriminate(in_phase, quadrature))[:sample_count]
+        if self._link.de_emphasis:
+            audio = _de_emphasised(audio)
+        if self._link.squelch_s and (conditions.cut or not conditions.stuck_at_m):
+            audio *= _unmuted(self._link, () if conditions.cut else emissions, start_us, len(audio))
+        return audio
 
     def _level(self, from_m: float, to_m: float, time_us: int, conditions: Conditions) -> float:
         snr_db = link_budget(self._link, abs(from_m - to_m)).snr_db - conditions.fade_db
@@ -121,11 +126,33 @@ def _discriminate(in_phase: Audio, quadrature: Audio) -> Audio:
     return phase
 
 
-def _keyed_swing(emission: Emission, window_start_us: int) -> tuple[int, Audio]:
+def _de_emphasised(audio: Audio) -> Audio:
+    size = dsp.fast_size(len(audio) + dsp.TAIL_SAMPLES)
+    spectrum = np.fft.rfft(audio, size) / emphasis(dsp.frequencies_hz(size))
+    return np.fft.irfft(spectrum, size)[: len(audio)].astype(np.float32)
+
+
+def _unmuted(link: VhfLink, emissions: Sequence[Emission], start_us: int, count: int) -> Audio:
+    """1 from when a carrier has been on for the squelch's time until it goes off, and else 0."""
+    gate = np.zeros(count, np.float32)
+    for emission in emissions:
+        opens_us = emission.start_us - link.carrier_lead_us + round(link.squelch_s * 1e6)
+        first, end = (
+            max((time_us - start_us) // SAMPLE_US, 0)
+            for time_us in (opens_us, emission.end_us + KEY_DOWN_US)
+        )
+        gate[first:end] = 1
+    return gate
+
+
+def _keyed_swing(link: VhfLink, emission: Emission, window_start_us: int) -> tuple[int, Audio]:
     """The sample at which the carrier comes on, and the audio at the IF rate until it goes off."""
     burst = dsp.burst_of(emission, window_start_us)
-    tones = np.fft.irfft(burst.spectrum * OVERSAMPLING, burst.size * OVERSAMPLING)
-    on = (emission.start_us - KEY_UP_US - window_start_us) * OVERSAMPLING // SAMPLE_US
+    spectrum = burst.spectrum
+    if link.pre_emphasis:
+        spectrum = spectrum * emphasis(dsp.frequencies_hz(burst.size))
+    tones = np.fft.irfft(spectrum * OVERSAMPLING, burst.size * OVERSAMPLING)
+    on = (emission.start_us - link.carrier_lead_us - window_start_us) * OVERSAMPLING // SAMPLE_US
     off = (emission.end_us + KEY_DOWN_US - window_start_us) * OVERSAMPLING // SAMPLE_US
     swing = np.zeros(off - on, np.float32)
     dsp.add_at(swing, burst.first_sample * OVERSAMPLING - on, tones)
@@ -144,7 +171,7 @@ def _if_filter() -> dsp.BlockFilter:
 
 @cache
 def _audio_filter() -> dsp.BlockFilter:
-    """Flat over the tones, so without de-emphasis, and blocking the DC of a tuning error."""
+    """Flat over the tones, and blocking the DC of a tuning error."""
     taps, bump = _taps(voice_band, AUDIO_BLOCK), np.hanning(AUDIO_BLOCK + 1)
     taps -= bump * (taps.sum() / bump.sum())
     return dsp.BlockFilter(taps * (FULL_DEVIATION_LEVEL / RADIANS_AT_FULL_DEVIATION), OVERSAMPLING)
