@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from linkstack.files import write_text
 from linkstack.link.timing import BIT_US
 from linkstack.profiles import Profile
+from sdr_sim.progress import showing_progress
 from sdr_sim.reports.progress import progress_bar
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.trials.bursts import Bench
@@ -304,9 +305,10 @@ def main() -> None:
     parser.add_argument("--effort", type=float, default=0.6)
     effort = parser.parse_args().effort
     calibrators = {link.kind: Calibrator(link, effort) for link in CLEAN_LINKS}
-    with progress_bar(
-        "Calibrating", sum(one.step_count for one in calibrators.values())
-    ) as advance:
+    with (
+        showing_progress(),
+        progress_bar("Calibrating", sum(one.step_count for one in calibrators.values())) as advance,
+    ):
         for calibrator in calibrators.values():
             for _ in calibrator.run():
                 advance(1)

@@ -21,7 +21,7 @@ from sdr_sim.scenario.traffic import RandomTraffic
 from sdr_sim.studies.failover.cases import choose_cases
 from sdr_sim.studies.failover.series import FaultSeries, OutcomeSeries, window_s
 from sdr_sim.studies.failover.tally import blind_window
-from sdr_sim.studies.runner.execution import conduct
+from sdr_sim.studies.runner.execution import run_trials
 from sdr_sim.studies.runner.journal import Journal
 from sdr_sim.studies.runner.series import Study
 from sdr_sim.studies.runner.workers import local_cores
@@ -59,7 +59,7 @@ def links(options):
         with TemporaryDirectory() as scratch:
             path = Path(options.keep or scratch) / f"links-{study.fingerprint()[:12]}.csv"
             with closing(Journal(path, study)) as journal:
-                conduct(study, take, workers=options.workers, journal=journal)
+                run_trials(study, take, workers=options.workers, journal=journal)
         counts = [outcomes[name] for name in ("warned", "cautioned", "unwarned")]
         share = rate_text(counts[2], study.total)
         rows.append((redundancy, len(cases), study.total, *counts, share, least_s, not counts[2]))

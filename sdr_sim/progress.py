@@ -56,6 +56,11 @@ def showing_progress() -> Iterator[None]:
         _display.reset(token)
 
 
+def on_console() -> bool:
+    """Whether the program has asked to be shown how work goes."""
+    return _display.get() is not None
+
+
 def erase_progress() -> None:
     """Make way for a line of other output."""
     if display := _display.get():

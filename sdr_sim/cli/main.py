@@ -9,10 +9,12 @@ from typing import Annotated
 
 import typer
 
+import sdr_sim
 from linkstack.errors import InputError
 from sdr_sim.cli import commands
-from sdr_sim.cli.options import note
 from sdr_sim.progress import showing_progress
+from sdr_sim.reports.console import note
+from sdr_sim.studies import STUDIES
 
 __all__ = ["main"]
 
@@ -49,9 +51,19 @@ def build_app(arguments: list[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_program)
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in arguments[:1] if arguments and arguments[0] in names else names:
-        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+    others = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = sorted([*STUDIES, *others])
+    named = [word for word in arguments if word in names][:1]
+    for name in named if named and named == arguments[:1] else names:
+        if name in others:
+            app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+        elif name in named:
+            from sdr_sim.cli.studies import command_of
+
+            app.command(name)(command_of(getattr(sdr_sim, name)))
+        else:
+            # It is only listed, and its function takes long to import.
+            app.command(name, help=import_module(f"sdr_sim.studies.{name}").__doc__)(lambda: None)
     return app
 
 

@@ -2,8 +2,8 @@
 
 from sdr_sim.emulator.bus.router import BusCounts
 from sdr_sim.emulator.history import Ending, Launched
-from sdr_sim.reports.folder import OutFolder
-from sdr_sim.reports.run import Addendum, present_run
+from sdr_sim.reports.result import FOUND, Result
+from sdr_sim.reports.run import Addendum, run_result
 from sdr_sim.reports.tables import Column, Table
 
 MOST_EVENTS = 50
@@ -14,9 +14,11 @@ _ENDINGS = {
 }
 
 
-def present_launch(launched: Launched, folder: OutFolder | None, *, as_json: bool) -> None:
+def launch_result(launched: Launched) -> Result:
     addendum = Addendum({"launch": launched.facts()}, "The launch", _blocks(launched))
-    present_run(launched.result, launched.specimens, folder, as_json=as_json, addendum=addendum)
+    result = run_result(launched.result, launched.specimens, addendum)
+    result.exit_status = FOUND if launched.found_fault else 0
+    return result
 
 
 def bus_text(counts: BusCounts) -> str:

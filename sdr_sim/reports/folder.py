@@ -9,6 +9,7 @@ from linkstack import files
 from linkstack.errors import InputError
 
 PAGE_NAME = "report.html"
+RESULT_NAME = "result.json"
 
 
 class OutFolder:
@@ -20,9 +21,10 @@ class OutFolder:
 
     def __init__(self, path: Path, names: Iterable[str], *, force: bool) -> None:
         self.path = path
+        self.names = tuple(names)
         self._force = force
         _require_writable(path)
-        for name in names:
+        for name in self.names:
             self._checked(name)
 
     @contextmanager
@@ -45,6 +47,11 @@ class OutFolder:
         _require_writable(target.parent)
         files.refuse_existing(target, overwrite=self._force)
         return target
+
+
+def out_folder(out: str | Path | None, *names: str, force: bool) -> OutFolder | None:
+    """For `report.html` and the files of `names`, if a folder is asked for."""
+    return None if out is None else OutFolder(Path(out), (*names, PAGE_NAME), force=force)
 
 
 def _require_writable(folder: Path) -> None:

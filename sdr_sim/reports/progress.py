@@ -3,12 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from sdr_sim.progress import on_console
 from sdr_sim.reports.tables import visible
 
 
 @contextmanager
 def progress_bar(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Yield a function that takes how many more are done. A pipe gets only the last state."""
+    if not on_console():
+        yield lambda count: None
+        return
+
     from rich import progress
     from rich.console import Console
 

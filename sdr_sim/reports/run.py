@@ -1,24 +1,23 @@
 """How the result of `run` or `launch` is shown and kept."""
 
-import json
 import math
-import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from linkstack.link.timing import SECOND_US
 from sdr_sim.engine.checker import spans_showing
-from sdr_sim.engine.simulation import Result
+from sdr_sim.engine.simulation import Result as Simulated
 from sdr_sim.engine.specimens import Specimens, staged_collision
 from sdr_sim.reports import run_charts
-from sdr_sim.reports.folder import PAGE_NAME, OutFolder
+from sdr_sim.reports.folder import RESULT_NAME
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
+from sdr_sim.reports.result import Report, Result
 from sdr_sim.reports.tables import Column, Marked, Table, Tone, visible
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.world.trains.routes import site_reach_m
 
-RUN_FILES = (PAGE_NAME, "result.json", "trains.csv", "signals.csv", "frames.csv")
+RUN_FILES = (RESULT_NAME, "trains.csv", "signals.csv", "frames.csv")
 RED_LINGERS_S = 20.0
 TERMINAL_ROWS = 20
 PAGE_ROWS = 500
@@ -34,39 +33,37 @@ class Addendum(NamedTuple):
     blocks: Sequence[str | Table]
 
 
-def present_run(
-    result: Result,
-    specimens: Specimens,
-    folder: OutFolder | None,
-    *,
-    as_json: bool,
-    addendum: Addendum | None = None,
-) -> None:
-    if folder:
-        _keep(result, specimens, folder, addendum)
-    if as_json:
-        json.dump(_document(result, addendum), sys.stdout, indent=1, allow_nan=False)
-        print()
-    else:
-        print(f"{visible(result.setup.scenario.name)}: {_conditions(result)}\n")
-        tables = (train_table(result, TERMINAL_ROWS), link_table(result))
-        for table in (*tables, alarm_table(result, TERMINAL_ROWS // 2)):
-            if table.rows:
-                table.print()
-                print()
-        for block in addendum.blocks if addendum else ():
-            block.print() if isinstance(block, Table) else print(visible(block))
-            print()
-        print(_verdict(result))
-    if folder:
-        print(f"Report: {visible(str(folder.path / PAGE_NAME))}", file=sys.stderr)
+def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | None = None) -> Result:
+    def terminal() -> list[str | Table]:
+        tables = (
+            train_table(result, TERMINAL_ROWS),
+            link_table(result),
+            alarm_table(result, TERMINAL_ROWS // 2),
+        )
+        return [
+            f"{visible(result.setup.scenario.name)}: {_conditions(result)}",
+            *(table for table in tables if table.rows),
+            *(addendum.blocks if addendum else ()),
+            _verdict(result),
+        ]
+
+    def frames() -> Table:
+        rows = [(f.start_us / SECOND_US, f.link, f.unit, f.bits, f.outcome) for f in result.frames]
+        return Table(["time_s", "link", "unit", "bits", "outcome"], rows)
+
+    tables = {
+        "trains": lambda: train_table(result, exact=True),
+        "signals": lambda: Table(["time_s", "signal", "aspect"], result.signals),
+        "frames": frames,
+    }
+    return Result(
+        {**result.document(), **(addendum.document if addendum else {})},
+        Report(terminal, lambda: run_page(result, specimens, addendum), tables),
+        found=bool(result.violations),
+    )
 
 
-def _document(result: Result, addendum: Addendum | None) -> dict[str, Any]:
-    return {**result.document(), **(addendum.document if addendum else {})}
-
-
-def _conditions(result: Result) -> str:
+def _conditions(result: Simulated) -> str:
     setup = result.setup
     return (
         f"{setup.duration_s:g} s, policy {setup.site.policy}, profile {setup.codec.profile}, "
@@ -74,13 +71,13 @@ def _conditions(result: Result) -> str:
     )
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: Simulated) -> str:
     counts = Counter(arrival.outcome.replace("_", " ") for arrival in result.arrivals)
     trains = ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) or "none"
     return f"Trains: {trains}. Violations: {result.violations}.{_needless_red(result)}"
 
 
-def _needless_red(result: Result) -> str:
+def _needless_red(result: Simulated) -> str:
     """No violation, but the road is closed, and nothing else in the summary would say so."""
     setup, reds = result.setup, spans_showing(result.signals, "stop_for_train", "on")
     if not reds or reds[-1][1] < math.inf:
@@ -100,7 +97,7 @@ def _shown_s(warning_s: float | None, minimum_s: float) -> float | None:
     return warning_s
 
 
-def train_table(result: Result, most_rows: int | None = None, *, exact: bool = False) -> Table:
+def train_table(result: Simulated, most_rows: int | None = None, *, exact: bool = False) -> Table:
     minimum_s = result.setup.site.minimum_warning_s
     arrivals, note = result.arrivals, ""
     if most_rows and len(arrivals) > most_rows:
@@ -132,7 +129,7 @@ def train_table(result: Result, most_rows: int | None = None, *, exact: bool = F
     )
 
 
-def link_table(result: Result) -> Table:
+def link_table(result: Simulated) -> Table:
     counts = Counter((sent.link, sent.outcome) for sent in result.frames)
     sent = Counter(sent.link for sent in result.frames)
     return Table(
@@ -144,7 +141,7 @@ def link_table(result: Result) -> Table:
     )
 
 
-def alarm_table(result: Result, most_rows: int) -> Table:
+def alarm_table(result: Simulated, most_rows: int) -> Table:
     rows: list[list[str | float | None]] = []
     standing = {}
     for time_s, fault, subject, raised in result.alarms:
@@ -163,20 +160,7 @@ def alarm_table(result: Result, most_rows: int) -> Table:
     return Table(columns, rows[:most_rows], note=note)
 
 
-def _keep(
-    result: Result, specimens: Specimens, folder: OutFolder, addendum: Addendum | None
-) -> None:
-    page = run_page(result, specimens, addendum)
-    frames = [(f.start_us / SECOND_US, f.link, f.unit, f.bits, f.outcome) for f in result.frames]
-    folder.write_text("result.json", json.dumps(_document(result, addendum), indent=1) + "\n")
-    folder.write_text("trains.csv", train_table(result, exact=True).to_csv())
-    folder.write_text("signals.csv", Table(["time_s", "signal", "aspect"], result.signals).to_csv())
-    columns = ["time_s", "link", "unit", "bits", "outcome"]
-    folder.write_text("frames.csv", Table(columns, frames).to_csv())
-    folder.write_text(PAGE_NAME, page)
-
-
-def run_page(result: Result, specimens: Specimens, addendum: Addendum | None = None) -> str:
+def run_page(result: Simulated, specimens: Specimens, addendum: Addendum | None = None) -> str:
     setup = result.setup
     warnings_s = [a.warning_s for a in result.arrivals if a.warning_s is not None]
     least_s = _shown_s(min(warnings_s, default=None), setup.site.minimum_warning_s)
@@ -204,7 +188,7 @@ def run_page(result: Result, specimens: Specimens, addendum: Addendum | None = N
     return render_page(setup.scenario.name, summary, sections, headlines)
 
 
-def _specimen_charts(result: Result, specimens: Specimens) -> list[Block]:
+def _specimen_charts(result: Simulated, specimens: Specimens) -> list[Block]:
     charts: list[Block] = []
     if good := specimens.good:
         caption = f"A good burst on {good.link}, at {good.start_us / SECOND_US:.1f} s."

@@ -77,6 +77,14 @@ class Table:
         writer.writerows([csv_cell(_marked(cell).value) for cell in row] for row in self.rows)
         return text.getvalue()
 
+    def records(self) -> list[dict[str, Value]]:
+        """A dictionary for each row, with the keys of the CSV file."""
+        keys = [column.key or column.heading for column in self._columns()]
+        return [
+            {key: _marked(cell).value for key, cell in zip(keys, row, strict=True)}
+            for row in self.rows
+        ]
+
     def print(self) -> None:
         """On standard output. A narrow terminal folds cells; a pipe gets whole lines."""
         from rich import box
@@ -151,3 +159,20 @@ def _shown(cell: Marked, column: Column) -> Shown:
     else:
         text = format(value, column.format or ("g" if isinstance(value, float) else ""))
     return Shown(visible(text), cell.tone)
+
+
+def flat_table(records: Sequence[dict[str, Any]]) -> Table:
+    """Nested keys are joined with dots. A record that lacks a key has an empty cell."""
+
+    def flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+        cells: dict[str, Any] = {}
+        for key, value in record.items():
+            if isinstance(value, dict):
+                cells |= flat(value, f"{prefix}{key}.")
+            elif value is not None:
+                cells[prefix + key] = value
+        return cells
+
+    rows = [flat(record) for record in records]
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    return Table(keys, [[row.get(key) for key in keys] for row in rows])

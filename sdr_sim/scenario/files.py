@@ -1,12 +1,14 @@
 """Reads and writes scenario files."""
 
+import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from linkstack.errors import InputError
@@ -21,6 +23,10 @@ EXAMPLES = Path(__file__).parent / "examples"
 DEFAULT_EXAMPLE = "default"
 LARGEST_SCENARIO_BYTES = 4 * 1024 * 1024
 DEEPEST_NESTING = 16
+MAPPING = "the scenario"
+
+Source = str | Path | Mapping[str, Any]
+"""The name of a bundled example, a file, or the tables that a file would hold."""
 
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
 _LONG_DOTTED_KEY = re.compile(rf"(?:\.[^.=,\n]*+){{{DEEPEST_NESTING}}}")
@@ -52,22 +58,26 @@ def _known_examples() -> str:
     return f"The examples are: {', '.join(example_names())}."
 
 
-def load_setup(name: str | Path, changes: Mapping[str, Any] | None = None) -> Setup:
+def load_setup(name: Source, changes: Mapping[str, Any] | None = None) -> Setup:
     """Read a scenario and all that it names. `changes` replace its values: each has a key such
     as `seed` or `crossing.policy`, and a value as the file would give it, or None for no change."""
+    if isinstance(name, Mapping):
+        return _setup_of(lambda: _document_of(name), MAPPING, "", Path(), changes)
     path = locate(name)
     text, notes = _read(path)
     setup = setup_from_text(text, str(name), path.parent, changes)
     return replace(setup, notes=(*notes, *setup.notes))
 
 
-def load_scenario(name: str | Path) -> Scenario:
+def load_scenario(name: Source) -> Scenario:
     """Read a scenario without the traces and keys that it names."""
-    text, _ = _read(locate(name))
+    source, text = (
+        (MAPPING, "") if isinstance(name, Mapping) else (str(name), _read(locate(name))[0])
+    )
     try:
-        return _validate(_parse(text, str(name)))
+        return _validate(_document_of(name) if isinstance(name, Mapping) else _parse(text, source))
     except ScenarioProblem as problem:
-        raise InputError(problem.message(str(name), text)) from None
+        raise InputError(problem.message(source, text)) from None
 
 
 def setup_from_text(
@@ -76,17 +86,45 @@ def setup_from_text(
     folder: Path = Path(),
     changes: Mapping[str, Any] | None = None,
 ) -> Setup:
-    changes = {key: value for key, value in (changes or {}).items() if value is not None}
+    return _setup_of(lambda: _parse(text, source), source, text, folder, changes)
+
+
+def _setup_of(
+    read: Callable[[], dict[str, Any]],
+    source: str,
+    text: str,
+    folder: Path,
+    changes: Mapping[str, Any] | None,
+) -> Setup:
     changed: list[Place] = []
     try:
-        document = _parse(text, source)
-        for key, value in changes.items():
+        document = read()
+        for key, value in plain(changes or {}).items():
             changed += apply_change(document, key, value)
         return build_setup(_validate(document), folder)
     except ScenarioProblem as problem:
         if any(tuple(problem.place[: len(place)]) == place for place in changed):
             raise InputError(problem.message(COMMAND_LINE, "")) from None
         raise InputError(problem.message(source, text)) from None
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy of what a program gave, in the types that TOML gives. None stands for no key."""
+    if depth > DEEPEST_NESTING:
+        raise InputError(
+            f"A scenario is nested more than {DEEPEST_NESTING} deep. Check its tables."
+        )
+    if isinstance(value, Mapping):
+        return {str(key): plain(one, depth + 1) for key, one in value.items() if one is not None}
+    if isinstance(value, list | tuple | range):
+        return [plain(one, depth + 1) for one in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _document_of(tables: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(_lower_keys(plain(tables), ()))
 
 
 def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:

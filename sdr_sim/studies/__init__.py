@@ -1,1 +1,15 @@
-"""Experiments of many trials, and the statistics that they share."""
+"""One folder for each study, and beside them what they share. See docs/architecture.md."""
+
+STUDIES = (
+    "ber",
+    "campaign",
+    "check",
+    "compare",
+    "failover",
+    "fuzz",
+    "launch",
+    "plan",
+    "run",
+    "validate",
+)
+"""Each is a folder here whose `api` has a function of the same name."""

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from linkstack.errors import InputError
+from sdr_sim.progress import showing_progress
 from sdr_sim.reports.folder import OutFolder
 from sdr_sim.reports.page import Bullets, Code, Headline, Section, render_page
 from sdr_sim.reports.plots import chart, legend
@@ -133,7 +134,7 @@ def test_the_folder_refuses_impossible_places(tmp_path, out, name, complaint):
 
 
 def test_progress_goes_to_standard_error(capsys):
-    with progress_bar("[b]Trials", 10, done=4) as advance:
+    with showing_progress(), progress_bar("[b]Trials", 10, done=4) as advance:
         advance(6)
     printed = capsys.readouterr()
     assert printed.out == ""

@@ -66,7 +66,7 @@ def under_way(program, tmp_path):
         try:
             wait_until(lambda: len(whole_lines(tmp_path / "trials.csv")) > 20)
             children = psutil.Process(study.pid).children()
-            workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+            workers = [child for child in children if "runner.workers" in " ".join(child.cmdline())]
             assert len(workers) == 2
             yield study, workers
         finally:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from sdr_sim.scenario import load_setup
-from sdr_sim.studies.compare.study import choose_trials, compare
+from sdr_sim.studies.compare.study import choose_trials, comparison_of
 from sdr_sim.studies.systems.system import ENTER_S, Condition, trial_of
 from sdr_sim.studies.validate.figure import plain_site
 from sdr_sim.world.trains.motion import Train
@@ -18,7 +18,7 @@ SYSTEMS = ["fixed", "speed", "acceleration", "guaranteed", "predictor", "variabl
 
 
 def outcomes(setup):
-    return compare(setup, *choose_trials(setup, setup.trains, 1)).outcomes
+    return comparison_of(setup, *choose_trials(setup, setup.trains, 1)).outcomes
 
 
 def test_a_comparison_is_printed_and_kept(cli, tmp_path):

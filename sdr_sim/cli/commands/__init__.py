@@ -1,1 +1,1 @@
-"""One module a command. Each defines `command` and imports heavy libraries inside it."""
+"""The commands that are no study. Each module defines `command`, with heavy imports inside it."""

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from sdr_sim.cli.options import ForceOption, ScenarioArgument, note
-from sdr_sim.cli.scenario_options import open_setup
 
 
 def command(
@@ -17,6 +16,7 @@ def command(
     """Make the CURVE keys that a launch needs to listen beyond loopback."""
     from sdr_sim.emulator.bus.keys import LAUNCHER_FILE, create_bus_keys
     from sdr_sim.reports.tables import Table
+    from sdr_sim.studies.options import open_setup
 
     paths = create_bus_keys(open_setup(scenario, {}), out, overwrite=force)
     Table(["Node", "File"], [(name, str(path)) for name, path in paths.items()]).print()

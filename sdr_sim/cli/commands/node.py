@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from sdr_sim.cli.launch_options import positive_time_s, safe_note
+from sdr_sim.inputs.options import positive_time_s
+from sdr_sim.reports.console import announce
 
 
 def command(
@@ -38,5 +39,5 @@ def command(
         bus_keys=bus_keys,
         frame_keys=frame_keys,
         wait_s=positive_time_s("--wait", wait),
-        on_note=safe_note,
+        on_note=announce,
     )

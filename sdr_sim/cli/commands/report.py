@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from sdr_sim.cli.options import VIOLATION_FOUND, ForceOption, JsonOption, OutOption
+from sdr_sim.cli.options import ForceOption, JsonOption, OutOption
 
 
 def command(
@@ -15,13 +15,12 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Draw the result of a launch from its event record, even if the launch was killed."""
+    from sdr_sim.cli.studies import finish
     from sdr_sim.emulator.event_record import read_record
-    from sdr_sim.emulator.summary import present_launch
-    from sdr_sim.reports.folder import OutFolder
+    from sdr_sim.emulator.summary import launch_result
+    from sdr_sim.reports.folder import out_folder
+    from sdr_sim.reports.result import keep
     from sdr_sim.reports.run import RUN_FILES
 
-    folder = OutFolder(out, RUN_FILES, force=force) if out else None
-    launched = read_record(record)
-    present_launch(launched, folder, as_json=as_json)
-    if launched.found_fault:
-        raise typer.Exit(VIOLATION_FOUND)
+    folder = out_folder(out, *RUN_FILES, force=force)
+    finish(keep(launch_result(read_record(record)), folder), as_json=as_json)

@@ -1,1 +1,1 @@
-"""`linkstack ber`: error curves of the receiver behind each channel."""
+"""Measure frame loss, bit errors and wrong frames, beside theory."""

@@ -9,8 +9,9 @@ import numpy as np
 from linkstack.profiles import Profile
 from sdr_sim.reports import plots
 from sdr_sim.reports.page import Block, Bullets, Code, Headline, Section, render_page
+from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
-from sdr_sim.studies.ber import theory as ber_theory
+from sdr_sim.studies.ber import theory
 from sdr_sim.studies.ber.study import Curve, Point, Rate, Sweep, frame_level_loss, point_document
 from sdr_sim.studies.statistics.intervals import percent
 
@@ -35,6 +36,15 @@ _METHOD = [
     "Theory is for ideal receivers in white noise at the link budget's Eb/N0. It leaves out "
     "fading, impulses, unequal tones and the sharpness of FM clicks, so a link may fall short.",
 ]
+
+
+def report(curves: Sequence[Curve], command: str) -> Report:
+    legend = "Theory is the loss of an ideal coherent receiver in white noise at that Eb/N0."
+    return Report(
+        lambda: [*map(curve_table, curves), legend],
+        lambda: page(curves, command),
+        {"ber": lambda: data_table(curves)},
+    )
 
 
 def title_of(sweep: Sweep) -> str:
@@ -89,7 +99,7 @@ def _row(sweep: Sweep, point: Point) -> list[Cell]:
         ebn0_db,
         loss.rate,
         f"{percent(loss.low).removesuffix(' %')} to {percent(loss.high)}",
-        ber_theory.coherent(ebn0_db, sweep.profile.frame_bits).frame_loss,
+        theory.coherent(ebn0_db, sweep.profile.frame_bits).frame_loss,
         errors.rate if errors else None,
         Marked(point.tally.wrong, "warn" if point.tally.wrong else ""),
     ]
@@ -146,8 +156,8 @@ def _draw(curve: Curve, figure: "Figure") -> None:
     fine = np.linspace(first, sweep.values[-1] + spread, 60)
     for axes, measure in zip(figure.subplots(1, len(panels)), panels, strict=True):
         for ideal, label, dashes in (
-            (ber_theory.coherent, "coherent theory", "-"),
-            (ber_theory.noncoherent, "non-coherent theory", "--"),
+            (theory.coherent, "coherent theory", "-"),
+            (theory.noncoherent, "non-coherent theory", "--"),
         ):
             rates = [ideal(sweep.ebn0_db(value), sweep.profile.frame_bits) for value in fine]
             heights = [getattr(rate, measure) for rate in rates]

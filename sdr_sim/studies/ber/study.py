@@ -1,13 +1,15 @@
 """Error curves: which points are measured, and the results as they are stored."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from linkstack.profiles import Profile
 from sdr_sim.seeds import child_seed
-from sdr_sim.studies.ber import theory as ber_theory
+from sdr_sim.studies.ber import theory
+from sdr_sim.studies.runner.execution import outcomes_of
 from sdr_sim.studies.statistics.intervals import CONFIDENCE, binomial_interval
 from sdr_sim.studies.trials.bursts import Tally, measure_link, measure_white_noise
 from sdr_sim.world.channels.base import Conditions
@@ -121,19 +123,24 @@ def telling_distances_m(link: LinkSettings) -> list[float]:
     ]
 
 
-def measure(sweep: Sweep, frames: int, seed: int, advance: Callable[[int], None]) -> Curve:
+def measure(sweeps: Sequence[Sweep], frames: int, seed: int, workers: int | None) -> list[Curve]:
     """A point's result does not depend on which other points and curves are measured."""
-    points = []
-    for value in sweep.values:
-        total = Tally()
-        for first in range(0, frames, BATCH_FRAMES):
-            count = min(BATCH_FRAMES, frames - first)
-            names = (sweep.channel, sweep.profile.value, repr(float(value)), first)
-            batch = _batch(sweep, value, count, child_seed(seed, *names))
-            total = Tally(*map(sum, zip(total, batch, strict=True)))
-            advance(count)
-        points.append(Point(value, total))
-    return Curve(sweep, points)
+    places = [(sweep, value) for sweep in sweeps for value in sweep.values]
+    totals, batches = [Tally()] * len(places), len(places) * math.ceil(frames / BATCH_FRAMES)
+    run = partial(_numbered_batch, places, frames, seed)
+    for number, batch in outcomes_of(run, batches, workers, "Batches"):
+        place = number % len(places)
+        totals[place] = Tally(*map(sum, zip(totals[place], batch, strict=True)))
+    tallies = iter(totals)
+    return [Curve(s, [Point(value, next(tallies)) for value in s.values]) for s in sweeps]
+
+
+def _numbered_batch(
+    places: list[tuple[Sweep, float]], frames: int, seed: int, number: int
+) -> Tally:
+    (sweep, value), first = places[number % len(places)], number // len(places) * BATCH_FRAMES
+    names = (sweep.channel, sweep.profile.value, repr(float(value)), first)
+    return _batch(sweep, value, min(BATCH_FRAMES, frames - first), child_seed(seed, *names))
 
 
 def _batch(sweep: Sweep, value: float, frames: int, seed: int) -> Tally:
@@ -186,7 +193,7 @@ def point_document(sweep: Sweep, point: Point) -> dict[str, Any]:
         "frame_loss": point.frame_loss._asdict(),
         "wrong_frames": point.wrong_frames._asdict(),
         "bit_error_rate": bit_error_rate and bit_error_rate._asdict(),
-        "coherent": ber_theory.coherent(ebn0_db, sweep.profile.frame_bits)._asdict(),
-        "noncoherent": ber_theory.noncoherent(ebn0_db, sweep.profile.frame_bits)._asdict(),
+        "coherent": theory.coherent(ebn0_db, sweep.profile.frame_bits)._asdict(),
+        "noncoherent": theory.noncoherent(ebn0_db, sweep.profile.frame_bits)._asdict(),
         "frame_level_loss": frame_level_loss(sweep, point.value),
     }

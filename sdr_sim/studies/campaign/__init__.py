@@ -1,1 +1,1 @@
-"""`linkstack campaign`: many trains at each point of a sweep."""
+"""Send many random or measured trains past the site, over swept parameters and policies."""

@@ -3,9 +3,10 @@
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from sdr_sim.reports.page import Block, Code, Headline, Section, render_page
+from sdr_sim.reports.page import Code, Headline, Section, render_page
 from sdr_sim.reports.plots import GREY, INK, PALETTE, RED, Chart, chart, legend, shortened
-from sdr_sim.reports.tables import Column, Table
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Column, Table, flat_table
 from sdr_sim.studies.campaign.study import Campaign
 from sdr_sim.studies.trials.report import (
     COST_HEADINGS,
@@ -13,9 +14,7 @@ from sdr_sim.studies.trials.report import (
     PER_TRAIN_HEADINGS,
     TRAIN_HEADINGS,
     Document,
-    Presentation,
     cost_cells,
-    flat_table,
     per_train_cells,
     train_cells,
 )
@@ -26,18 +25,18 @@ if TYPE_CHECKING:
 CHARTED_POINTS = 60
 
 
-def present(campaign: Campaign, result: Document, command: str | None) -> Presentation:
+def report(campaign: Campaign, result: Document, command: str) -> Report:
     points = result["points"]
     trains, costs = _train_table(points), _cost_tables(points)
-    terminal: list[Block] = [f"{result['name']}: {_conditions(result)}", trains, *costs]
-    page = ""
-    if command:
+    terminal: list[str | Table] = [f"{result['name']}: {_conditions(result)}", trains, *costs]
+
+    def page() -> str:
         charts = [_distribution_chart(campaign, points)] if len(points) <= len(PALETTE) else []
         if len(points) > 1:
             charts.append(_points_chart(points[:CHARTED_POINTS]))
         shortest_s = min(point["warning_s"]["min"] for point in points)
         violations = result["violations"]
-        page = render_page(
+        return render_page(
             f"Campaign: {result['name']}",
             f"{_conditions(result)} {_verdict(result)}",
             [
@@ -51,10 +50,9 @@ def present(campaign: Campaign, result: Document, command: str | None) -> Presen
                 Headline("Shortest warning", f"{shortest_s:.1f} s"),
             ],
         )
-    worst = max(points, key=lambda point: point["violations"])
-    return Presentation(
-        [*terminal, _verdict(result)], flat_table(points), page, worst["worst_trial"]
-    )
+
+    summary = {"summary": lambda: flat_table(points)}
+    return Report(lambda: [*terminal, _verdict(result)], page, summary)
 
 
 def _conditions(result: Document) -> str:

@@ -112,6 +112,11 @@ class Campaign:
             ],
         }
 
+    def worst_trial(self) -> int | None:
+        """Of the point with the most violations."""
+        worst = max((point[2].trains for point in self.points), key=lambda t: t.violations).worst
+        return worst[1] if worst else None
+
 
 def _one_or_mixed(words: Sequence[str]) -> str:
     return words[0] if len(set(words)) == 1 else "mixed"

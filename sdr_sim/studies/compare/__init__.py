@@ -1,1 +1,1 @@
-"""`linkstack compare`: the same trains under every warning system."""
+"""Run the same trains under our four policies and three other warning systems."""

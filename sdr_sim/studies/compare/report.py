@@ -1,7 +1,8 @@
 """How a comparison is shown and kept."""
 
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
-from sdr_sim.reports.tables import Cell, Column, Marked, Table
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Cell, Column, Marked, Table, visible
 from sdr_sim.studies.compare import charts
 from sdr_sim.studies.compare.study import Comparison
 from sdr_sim.studies.systems.scoring import Passage, Summary
@@ -11,6 +12,26 @@ from sdr_sim.world.trains.limits import passes_limits
 OBSTRUCTED = (Condition.TRAPPED_VEHICLE, Condition.STALLED_VEHICLE)
 FAULTS = (Condition.WET_BALLAST, Condition.FAILED_LINK, Condition.FAILED_SENSOR)
 _COSTS = (Column("Closed (s)", ".1f"), Column("Train delay (s)", ".1f"))
+
+
+def report(comparison: Comparison) -> Report:
+    title = f"{visible(comparison.setup.scenario.name)}: {conditions_line(comparison)}"
+    outcomes = [
+        (name, str(condition), outcome)
+        for name, by_condition in comparison.outcomes.items()
+        for condition, outcome in by_condition.items()
+    ]
+    keys = ("system", "condition")
+    summaries = [(*key, *outcome.summary) for *key, outcome in outcomes]
+    passages = [(*key, *passage) for *key, outcome in outcomes for passage in outcome.passages]
+    return Report(
+        lambda: [title, *tables(comparison)],
+        lambda: comparison_page(comparison),
+        {
+            "summary": lambda: Table([*keys, *Summary._fields], summaries),
+            "trains": lambda: Table([*keys, *Passage._fields], passages),
+        },
+    )
 
 
 def conditions_line(comparison: Comparison) -> str:
@@ -95,21 +116,6 @@ def _equipment(comparison: Comparison) -> Table:
             for name, s in comparison.systems.items()
         ],
     )
-
-
-def csv_files(comparison: Comparison) -> dict[str, str]:
-    outcomes = [
-        (name, str(condition), outcome)
-        for name, by_condition in comparison.outcomes.items()
-        for condition, outcome in by_condition.items()
-    ]
-    keys = ("system", "condition")
-    summaries = [(*key, *outcome.summary) for *key, outcome in outcomes]
-    passages = [(*key, *passage) for *key, outcome in outcomes for passage in outcome.passages]
-    return {
-        "summary.csv": Table([*keys, *Summary._fields], summaries).to_csv(),
-        "trains.csv": Table([*keys, *Passage._fields], passages).to_csv(),
-    }
 
 
 def comparison_page(comparison: Comparison) -> str:

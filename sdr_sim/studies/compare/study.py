@@ -1,11 +1,13 @@
 """The same trains under every system and every condition."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
-from controller.site import Policy
+from controller.site import Policy, Site
 from sdr_sim.scenario.setup import Setup
+from sdr_sim.studies.runner.execution import outcomes_of
 from sdr_sim.studies.systems.obstacle import ObstacleSystem
 from sdr_sim.studies.systems.predictor import PredictorSystem
 from sdr_sim.studies.systems.scoring import Passage, Summary, passages_of, summary_of
@@ -122,25 +124,29 @@ def choose_trials(
     return trials, notes
 
 
-def compare(
-    setup: Setup,
-    trials: list[Trial],
-    notes: Sequence[str] = (),
-    on_progress: Callable[[int], None] = lambda trains: None,
+def comparison_of(
+    setup: Setup, trials: list[Trial], notes: Sequence[str] = (), workers: int | None = 1
 ) -> Comparison:
-    site, systems = setup.site, systems_of(setup)
-    found: dict[str, dict[Condition, list[Passage]]] = {
-        name: {condition: [] for condition in Condition} for name in systems
-    }
-    for trial in trials:
-        for name, system in systems.items():
-            normal = system.run(trial, Condition.NORMAL)
-            for condition, passages in found[name].items():
-                run = system.run(trial, condition) if condition in system.conditions else normal
-                passages += passages_of(site, trial, run, condition)
-        on_progress(1)
-    outcomes = {
-        name: {c: Outcome(p, summary_of(p, site.minimum_warning_s)) for c, p in by_kind.items()}
-        for name, by_kind in found.items()
-    }
+    systems = systems_of(setup)
+    runs = [(name, trial) for trial in trials for name in systems]
+    run = partial(_passages, setup.site, systems, runs)
+    results = [found for _, found in sorted(outcomes_of(run, len(runs), workers, "Runs"))]
+    outcomes: dict[str, dict[Condition, Outcome]] = {name: {} for name in systems}
+    for index, name in enumerate(systems):
+        for condition in Condition:
+            passages = [one for found in results[index :: len(systems)] for one in found[condition]]
+            summary = summary_of(passages, setup.site.minimum_warning_s)
+            outcomes[name][condition] = Outcome(passages, summary)
     return Comparison(setup, systems, trials, outcomes, list(notes))
+
+
+def _passages(
+    site: Site, systems: Mapping[str, System], runs: list[tuple[str, Trial]], number: int
+) -> dict[Condition, list[Passage]]:
+    """Of one train under one system."""
+    system, trial = systems[runs[number][0]], runs[number][1]
+    normal = system.run(trial, Condition.NORMAL)
+    return {
+        c: passages_of(site, trial, system.run(trial, c) if c in system.conditions else normal, c)
+        for c in Condition
+    }

@@ -1,1 +1,1 @@
-"""`linkstack failover`: each fault in turn, at random moments before random trains."""
+"""Inject each fault in turn: how soon is it known, and does a train go unwarned meanwhile?"""

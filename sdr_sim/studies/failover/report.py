@@ -1,21 +1,23 @@
 """A failover study's result, for the terminal and as a page."""
 
 from sdr_sim.reports.page import Block, Bullets, Code, Headline, Section, render_page
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Table, flat_table
 from sdr_sim.studies.failover import charts, tables
 from sdr_sim.studies.failover.study import Failover
 from sdr_sim.studies.runner.store import replay_name
 from sdr_sim.studies.statistics.intervals import rate_text
-from sdr_sim.studies.trials.report import Document, Presentation, daily_text, flat_table, number
+from sdr_sim.studies.trials.report import Document, daily_text, number
 
 TERMINAL_ROWS = 24
 PAGE_ROWS = 500
 
 
-def present(failover: Failover, result: Document, command: str | None) -> Presentation:
+def report(failover: Failover, result: Document, command: str) -> Report:
     singles = [(case["case"], case) for case in result["cases"][: failover.single_count]]
     kinds = [(kind, tally.document()) for kind, tally in failover.kinds.items()]
     by_case = len(singles) <= TERMINAL_ROWS
-    terminal: list[Block] = [
+    terminal: list[str | Table] = [
         f"{result['name']}: {_conditions(result)}",
         tables.outcome_table(singles if by_case else kinds, "" if by_case else "By kind of fault"),
     ]
@@ -29,10 +31,8 @@ def present(failover: Failover, result: Document, command: str | None) -> Presen
         if result["trust_silence"]:
             terminal.append(tables.trust_table(result["trust_silence"]))
     terminal.append(_verdict(result))
-    results = [one for one in (*result["cases"], result["no_fault"]) if one and one["violations"]]
-    worst = min(results, key=lambda one: one["bounds"]["warned"]["rate"], default=None)
-    page = _page(result, singles, kinds, command) if command else ""
-    return Presentation(terminal, flat_table(result["cases"]), page, worst and worst["worst_trial"])
+    summary = {"summary": lambda: flat_table(result["cases"])}
+    return Report(lambda: terminal, lambda: _page(result, singles, kinds, command), summary)
 
 
 def _conditions(result: Document) -> str:

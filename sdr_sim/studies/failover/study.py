@@ -192,6 +192,12 @@ class Failover:
             ],
         }
 
+    def worst_trial(self) -> int | None:
+        """Of the case in which the fewest trains are warned."""
+        tallies = (*(tally for _, tally in self.cases), self.no_fault)
+        found = [(t.outcomes["warned"] / t.trials, t.worst[1]) for t in tallies if t and t.worst]
+        return min(found, key=lambda one: one[0])[1] if found else None
+
     def _case_document(self, series: FaultSeries, tally: CaseTally) -> dict[str, Any]:
         variant, site, labels = self.variant, self.variant.site, series.labels
         fastest = blind_window(tally.fastest_unwarned, tally.fastest, window_s(variant))

@@ -1,1 +1,1 @@
-"""The fuzzer: hostile bits into the codec, audio into the receiver, frames into the controller."""
+"""Attack the codec, the receiver and the controller, and show what gets through."""

@@ -109,10 +109,15 @@ class Edit(NamedTuple):
 class Run:
     """Which clean run is attacked."""
 
-    scenario: str
+    scenario: str | dict[str, Any]
+    """Its name, or its tables."""
     seed: Seed
     random_trains: bool = False
     changes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.scenario if isinstance(self.scenario, str) else "the scenario"
 
 
 @dataclass(frozen=True)

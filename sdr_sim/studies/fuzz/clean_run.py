@@ -15,6 +15,7 @@ from linkstack.profiles import COVERED_BITS, Codec, Profile
 from sdr_sim.engine import messages
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
+from sdr_sim.scenario.files import Source
 from sdr_sim.scenario.setup import Setup, build_setup, time_to_clear_s
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.cases import Run
@@ -28,7 +29,7 @@ SAME_MESSAGE_US = 2 * SECOND_US
 _UNIT_BIT = 22
 
 
-def site_setup(scenario: str, changes: dict[str, object], profile: Profile) -> Setup:
+def site_setup(scenario: Source, changes: dict[str, object], profile: Profile) -> Setup:
     """At frame level, and with public keys: a finding shows frames, and one that was made with
     a site's real key would be good on that site."""
     setup = load_setup(scenario, {**changes, "crossing.profile": Profile.CLASSIC.value})
@@ -49,7 +50,7 @@ def run_setup(setup: Setup, run: Run) -> Setup:
     transmitters = sum(len(station.links) for station in site.stations)
     if duration_s / check_in_period_s(site, frame_bits) * transmitters > MOST_FRAMES:
         raise InputError(
-            f"{run.scenario}: over {MOST_FRAMES:,} frames are sent before its first trains have "
+            f"{run.name}: over {MOST_FRAMES:,} frames are sent before its first trains have "
             "passed. Let them enter sooner, or lengthen check_in."
         )
     return replace(setup, seed=run.seed, trains=tuple(trains), duration_s=duration_s)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sdr_sim.studies.fuzz.cases import case_document
 from sdr_sim.studies.fuzz.findings import Finding, Kind
-from sdr_sim.studies.fuzz.study import ProfileResult, Result
+from sdr_sim.studies.fuzz.study import Fuzzed, ProfileResult
 
 RESULT_FORMAT = 1
 
@@ -19,7 +19,7 @@ def case_name(number: int) -> str:
 
 
 def document(
-    result: Result, out: Path | None = None, options: Sequence[str] = ()
+    result: Fuzzed, out: Path | None = None, options: Sequence[str] = ()
 ) -> dict[str, Any]:
     """A finding's command names its file in `out`, or else holds the case itself."""
     findings = result.findings

@@ -174,7 +174,7 @@ class Player:
         for removed, added in edits:
             if removed and removed not in self.traffic.by_heard:
                 raise InputError(
-                    f"--replay: {self.run.scenario} has no such frame at {removed.start_us} us. "
+                    f"--replay: {self.run.name} has no such frame at {removed.start_us} us. "
                     "The scenario or linkstack has changed since the case was saved: fuzz again."
                 )
             if added and not 0 <= added.start_us <= 2 * self.end_us:

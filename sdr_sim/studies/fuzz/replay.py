@@ -12,13 +12,13 @@ from sdr_sim.studies.fuzz.findings import Cause, Kind, Ledger
 from sdr_sim.studies.fuzz.oracle import Outcome, judge_sequence
 from sdr_sim.studies.fuzz.samples import judge_audio, receive
 from sdr_sim.studies.fuzz.sequences import player_of
-from sdr_sim.studies.fuzz.study import ProfileResult, Result
+from sdr_sim.studies.fuzz.study import Fuzzed, ProfileResult
 
 CONTEXT_S = 60.0
 
 
 class Replay(NamedTuple):
-    result: Result
+    result: Fuzzed
     story: Table
 
 
@@ -32,7 +32,7 @@ def replay(case: Case, trial: BitTrial | None = None) -> Replay:
     ledger = Ledger(cases=1)
     ledger.note(case, causes)
     seed = case.run.seed if isinstance(case, SequenceCase) else getattr(case, "seed", 0)
-    return Replay(Result(seed, {case.profile: ProfileResult({Depth(case.depth): ledger})}), story)
+    return Replay(Fuzzed(seed, {case.profile: ProfileResult({Depth(case.depth): ledger})}), story)
 
 
 def _bits(case: BitCase, trial: BitTrial) -> tuple[list[Cause], Table]:

@@ -1,191 +1,62 @@
-"""The result of fuzzing as tables and a page, all filled from its JSON document."""
+"""The result of `fuzz`, for the terminal and as a page."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from controller.supervision import silence_limit_s
 from sdr_sim.reports.page import Block, Code, Headline, Section, render_page
-from sdr_sim.reports.tables import Cell, Column, Marked, Table
-from sdr_sim.scenario.setup import Setup
-from sdr_sim.studies.fuzz.cases import Threat
-from sdr_sim.world.trains.routes import site_reach_m
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Table, flat_table, visible
+from sdr_sim.studies.fuzz.findings import Kind
+from sdr_sim.studies.fuzz.replay import replay
+from sdr_sim.studies.fuzz.study import Fuzzed
+from sdr_sim.studies.fuzz.tables import (
+    Document,
+    detection_table,
+    family_table,
+    finding_table,
+    odds_table,
+    pattern_table,
+    summary,
+    terminal_tables,
+    threat_table,
+)
 
-Document = dict[str, Any]
-_FAMILY_TITLES = {
-    "frames": "Frames that are wrongly accepted, one at a time",
-    "samples": "Audio that is read as a wrong frame",
-}
-
-
-def summary(document: Document) -> str:
-    return (
-        f"Cases: {document['cases']:,}. Crashes: {document['crashes']:,}. "
-        f"Hangs: {document['hangs']:,}. Wrongly accepted: {document['wrongly_accepted']:,}. "
-        f"Defects: {document['defects']}. Violations: {document['violations']:,}."
-    )
-
-
-def pattern_table(document: Document) -> Table:
-    by_errors: dict[tuple[int, str], dict[str, Cell]] = {}
-    for profile, result in document["profiles"].items():
-        for tally in result["patterns"]:
-            row = by_errors.setdefault((tally["flipped_bits"] or 99, tally["errors"]), {})
-            row[profile] = _accepted(tally, "all " * tally["exhaustive"])
-            if profile == "classic":
-                row["parity"] = tally["past_parity"]
-    names = list(document["profiles"])
-    parity = [Column("Past classic parity", ",")] * ("classic" in names)
-    return Table(
-        ["Errors", *parity, *names],
-        [
-            (errors, *[row.get("parity")] * len(parity), *map(row.get, names))
-            for (_, errors), row in sorted(by_errors.items())
-        ],
-        title="Bit errors that are accepted",
-    )
+STORY_ROWS = 60
 
 
-def family_table(document: Document, key: str) -> Table:
-    results = document["profiles"]
-    families = dict.fromkeys(family for result in results.values() for family in result[key])
-    rows = [
-        (
-            family,
-            *(_accepted(r[key][family]) if family in r[key] else None for r in results.values()),
-        )
-        for family in families
-    ]
-    return Table(["Input", *results], rows, title=_FAMILY_TITLES[key])
+def report(
+    fuzzed: Fuzzed, document: Document, note: str, command: str, story: Table | None
+) -> Report:
+    """`story` is that of a case which was replayed."""
+
+    def terminal() -> list[str | Table]:
+        tables = [story, finding_table(document)] if story else terminal_tables(document, note)
+        return [*(table for table in tables if table.rows), _ending(document, commands=not story)]
+
+    def page() -> str:
+        stories = []
+        for finding in fuzzed.findings:
+            is_ours = fuzzed.target is not None and finding.cause.kind is not Kind.HANG
+            told = replay(finding.case).story if is_ours else story
+            stories.append(told and Table(told.columns, told.rows[:STORY_ROWS]))
+        return _page(document, note, stories, command)
+
+    def findings() -> Table:
+        return flat_table([found | {"case": None} for found in document["findings"]])
+
+    return Report(terminal, page, {"findings": findings, "channels": lambda: odds_table(document)})
 
 
-def _accepted(tally: Document, which: str = "") -> Marked:
-    wrong = tally["wrongly_accepted"]
-    return Marked(f"{wrong:,} of {which}{tally['cases']:,}", "warn" if wrong else "good")
+def _ending(document: Document, *, commands: bool) -> str:
+    numbered = list(enumerate(document["findings"], 1)) if commands else []
+    # The commands are long, so only those of the gravest findings are printed.
+    shown = [(n, found) for n, found in numbered if found["kind"] != Kind.WEAKNESS] or numbered[:1]
+    lines = [f"Replay {number}: {visible(found['replay'])}\n" for number, found in shown]
+    if len(numbered) > len(shown):
+        lines.append("--json and --out give the command that replays each of the others.")
+    return "\n".join([*lines, summary(document)])
 
 
-def threat_table(document: Document, note: str) -> Table:
-    results = document["profiles"]
-    rows = [
-        (threat.value, *(_threat_cell(r["threats"].get(threat.value)) for r in results.values()))
-        for threat in Threat
-        if any(threat.value in result["threats"] for result in results.values())
-    ]
-    return Table(
-        ["Threat", *results], rows, title="Attacks: acted on / unwarned / tried", note=note
-    )
-
-
-def _threat_cell(tally: Document | None) -> Cell:
-    if not tally or not tally["cases"]:
-        return None
-    text = f"{tally['acted_on']:,} / {tally['unwarned']:,} / {tally['cases']:,}"
-    got_through = tally["acted_on"] or tally["detected"] < tally["reports_withheld"]
-    return Marked(text, "bad" if tally["unwarned"] else "warn" if got_through else "good")
-
-
-def blind_window_note(setup: Setup, *, outages: bool) -> str:
-    site = setup.site
-    note = (
-        "Under any profile a lost report shows only at that station's next frame, or after "
-        f"{silence_limit_s(site, setup.codec.frame_bits):.3g} s of silence. At line speed a train "
-        f"needs {site_reach_m(site) / site.limits.line_speed_mps:.0f} s from the farthest station."
-    )
-    if outages:
-        return note
-    return f"{note} These cases withhold one message at most: --outages shows what more can do."
-
-
-def detection_table(document: Document) -> Table:
-    return Table(
-        [
-            "Profile",
-            "Threat",
-            Column("Cases that withheld a train report", ","),
-            Column("Detected", ","),
-            Column("Longest wait for malfunction (s)", ".1f"),
-        ],
-        [
-            (profile, threat, t["reports_withheld"], t["detected"], t["longest_to_detect_s"])
-            for profile, result in document["profiles"].items()
-            for threat, t in result["threats"].items()
-            if t["reports_withheld"]
-        ],
-        title="Lost and late reports",
-    )
-
-
-def odds_table(document: Document) -> Table:
-    return Table(
-        [
-            Column("Link", key="link"),
-            Column("Profile", key="profile"),
-            Column("Noise", key="noise"),
-            Column("Added (dB)", ".1f", "extra_noise_db"),
-            Column("Frames an hour", ",.0f", "frames_per_hour"),
-            Column("Sent", ",", "frames"),
-            Column("Lost", ",", "lost"),
-            Column("Wrong", ",", "wrong"),
-            Column("Measured: below", ".2g", "measured_bound_per_hour"),
-            Column("Model", ".2g", "model_per_hour"),
-        ],
-        [
-            [value for key, value in odds.items() if key != "distance_m"]
-            for result in document["profiles"].values()
-            for odds in result["channels"]
-        ],
-        title="Chance of a wrong frame in an hour",
-        note="The measured figure is a 95 % bound, and says little until far more frames are sent "
-        "than an hour holds. The model is the calibrated loss, taken as at least 1 in 10,000, "
-        "times the share of damage that passes: calibrated for classic, 2^-32 for crc and 2^-64 "
-        "for mac. The worst noise is that at which half of the frames are lost.",
-    )
-
-
-def short_odds_table(document: Document) -> Table:
-    rows: dict[tuple[str, str], dict[str, float]] = {}
-    for profile, result in document["profiles"].items():
-        for odds in result["channels"]:
-            rows.setdefault((odds["link"], odds["noise"]), {})[profile] = odds["model_per_hour"]
-    names = list(document["profiles"])
-    return Table(
-        ["Link", "Noise", *(Column(name, ".2g") for name in names)],
-        [(*where, *map(chances.get, names)) for where, chances in rows.items()],
-        title="Chance of a wrong frame in an hour, by the model",
-    )
-
-
-def finding_table(document: Document) -> Table:
-    return Table(
-        ["No.", "Kind", "Profile", "Depth", "Cause", Column("Cases", ",")],
-        [
-            (
-                number,
-                Marked(found["kind"], "warn" if found["kind"] == "weakness" else "bad"),
-                found["profile"],
-                found["depth"],
-                Marked(found["cause"], "bad" if found["violation"] else ""),
-                found["count"],
-            )
-            for number, found in enumerate(document["findings"], 1)
-        ],
-        title="Findings",
-        note="A weakness is known not to be prevented. Any other kind is a defect.",
-    )
-
-
-def terminal_tables(document: Document, note: str) -> list[Table]:
-    patterns = pattern_table(document)
-    return [
-        patterns if patterns.rows else family_table(document, "frames"),
-        family_table(document, "samples"),
-        threat_table(document, note),
-        detection_table(document),
-        short_odds_table(document),
-        finding_table(document),
-    ]
-
-
-def page(document: Document, note: str, stories: Sequence[Table | None], again: str) -> str:
+def _page(document: Document, note: str, stories: Sequence[Table | None], again: str) -> str:
     """`stories` tell what happens in each finding's case."""
     findings: list[Block] = [finding_table(document)]
     for number, (found, story) in enumerate(zip(document["findings"], stories, strict=True), 1):

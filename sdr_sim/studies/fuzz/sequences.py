@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from itertools import cycle, islice
 from random import Random
+from typing import Any
 
 from linkstack.errors import InputError
 from linkstack.link.timing import SECOND_US
@@ -30,7 +31,7 @@ TRIES_AT_AN_ATTACK = 20
 class Target:
     """What is attacked, and how widely."""
 
-    scenario: str = "default"
+    scenario: str | dict[str, Any] = "default"
     changes: dict[str, object] = field(default_factory=dict)
     random_trains: bool = False
     outages: bool = False
@@ -109,7 +110,7 @@ class SequenceFuzzer:
             return
         if not player.traffic.messages:
             raise InputError(
-                f"{run.scenario}: no frame reaches the controller, so there is none to attack. "
+                f"{run.name}: no frame reaches the controller, so there is none to attack. "
                 "See why with `linkstack run`."
             )
         self.states |= player.clean.states

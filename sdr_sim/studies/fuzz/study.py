@@ -70,7 +70,7 @@ class ProfileResult:
 
 
 @dataclass
-class Result:
+class Fuzzed:
     seed: int
     profiles: dict[Profile, ProfileResult]
     target: Target | None = None
@@ -86,9 +86,9 @@ class Result:
         return sorted(found, key=lambda f: (f.cause.kind is Kind.WEAKNESS, not f.cause.violation))
 
 
-def fuzz(target: Target, plans: dict[Profile, Plan], seed: int, advance: Advance) -> Result:
+def fuzz_site(target: Target, plans: dict[Profile, Plan], seed: int, advance: Advance) -> Fuzzed:
     results = {p: _fuzz_profile(target, p, plan, seed, advance) for p, plan in plans.items()}
-    return Result(seed, results, target)
+    return Fuzzed(seed, results, target)
 
 
 def _fuzz_profile(
@@ -123,7 +123,7 @@ def _is_broken(result: ProfileResult) -> bool:
 
 def fuzz_outside(
     decoder: OutsideDecoder, counts: dict[Profile, int], seed: int, advance: Advance
-) -> Result:
+) -> Fuzzed:
     results = {}
     for profile, count in counts.items():
         ledger, trial = Ledger(), BitTrial(decoder, our_codec)
@@ -132,4 +132,4 @@ def fuzz_outside(
         decoder.forgive()
         trial.shrink(ledger)
         results[profile] = ProfileResult({Depth.BITS: ledger}, frames=frames)
-    return Result(seed, results)
+    return Fuzzed(seed, results)

@@ -1,1 +1,1 @@
-"""`linkstack plan`: a site's design figures, and where its stations should stand."""
+"""Work out a site's warning time, links, power and cost, and place its stations."""

@@ -1,10 +1,12 @@
 """How a plan is shown and kept."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.plots import BLUE, GREY, Chart, chart
-from sdr_sim.reports.tables import Cell, Column, Marked, Table
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table, visible
 from sdr_sim.studies.plan.layout import Layouts, Verdict
 from sdr_sim.studies.plan.study import Plan
 
@@ -13,6 +15,17 @@ if TYPE_CHECKING:
 
 RULE_NAMES = {"us": "US", "polish": "Polish"}
 THIN_MARGIN_DB = 10.0
+
+
+def report(plan: Plan) -> Report:
+    document = plan.document()
+    layouts = [{k: v for k, v in one.items() if k != "tracks"} for one in document["layouts"]]
+    rows = {"layouts": layouts} | {key: document[key] for key in ("links", "load", "rules")}
+    return Report(
+        lambda: [visible(plan.setup.scenario.name), *tables(plan)],
+        lambda: plan_page(plan),
+        {name: partial(flat_table, records) for name, records in rows.items()},
+    )
 
 
 def tables(plan: Plan) -> list[Table]:

@@ -8,14 +8,13 @@ from typing import Any
 
 from linkstack.errors import InputError
 from linkstack.files import write_text
-from sdr_sim.reports.folder import PAGE_NAME, OutFolder
+from sdr_sim.reports.folder import PAGE_NAME, RESULT_NAME, OutFolder
 from sdr_sim.studies.runner.journal import Journal, Sorter, require_parquet, write_parquet
 from sdr_sim.studies.runner.series import STUDY_FORMAT, Numbered, Study
 
 STATE_NAME = "study.json"
 CSV_NAME = "trials.csv"
 PARQUET_NAME = "trials.parquet"
-RESULT_NAME = "result.json"
 SUMMARY_NAME = "summary.csv"
 REPLAYS_NAME = "unwarned"
 _PRODUCTS = (PAGE_NAME, RESULT_NAME, SUMMARY_NAME, PARQUET_NAME)

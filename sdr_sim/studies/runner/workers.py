@@ -1,25 +1,36 @@
 """Worker processes on this machine. Each hands back every trial as soon as it is done.
 
 `concurrent.futures` would not do: one killed worker breaks its whole pool, and its workers
-outlive a killed parent.
+outlive a killed parent. Nor would `multiprocessing`, whose workers run the caller's script again.
 """
 
-import multiprocessing
 import os
+import pickle
 import selectors
-import signal
+import subprocess
+import sys
 import traceback
 from collections import Counter, deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from itertools import islice
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, Pipe
+from typing import TypeVar
 
-from sdr_sim.studies.runner.series import Numbered, Study
+import cloudpickle
+
+from linkstack.errors import InputError
 
 BATCH_TRIALS = 8
 MOST_DEATHS = 5
 """Of workers over one trial. More is no accident."""
+
+Outcome = TypeVar("Outcome")
+
+
+def workers_for(trials: int, asked: int | None) -> int:
+    """No more than can be kept busy."""
+    return max(min(asked or local_cores(), trials // BATCH_TRIALS), 1)
 
 
 def local_cores() -> int:
@@ -29,50 +40,66 @@ def local_cores() -> int:
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(EOFError, OSError):
-        study: Study = pipe.recv()
+        run = None
+        packed = pipe.recv()
         while True:
             for trial in pipe.recv():
                 try:
-                    row = study.run(trial)
+                    run = run or pickle.loads(packed)
+                    outcome = run(trial)
+                except InputError as error:
+                    outcome = InputError(str(error))
                 except Exception:
-                    pipe.send((trial, traceback.format_exc()))
-                    return
-                pipe.send((trial, row))
+                    outcome = RuntimeError(
+                        f"Trial {trial} failed in its worker:\n{traceback.format_exc()}"
+                    )
+                pipe.send((trial, outcome))
 
 
 class _Worker:
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self.process.start()
+        self.pipe, theirs = Pipe()
+        # In a group of its own, so that Ctrl-C reaches the study alone.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+            stdin=subprocess.DEVNULL,
+            pass_fds=[theirs.fileno()],
+            process_group=0,
+            env={
+                "OPENBLAS_NUM_THREADS": "1",
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(sys.path),
+            },
+        )
         theirs.close()
         self.owed: deque[int] = deque()
 
-    def tell(self, message: Study | list[int]) -> None:
+    def tell(self, message: bytes | list[int]) -> None:
         # A dead worker is noticed when its pipe is next read.
         with suppress(OSError):
             self.pipe.send(message)
 
     def end(self) -> None:
         self.process.kill()
-        self.process.join()
+        self.process.wait()
         self.pipe.close()
 
 
-def run_locally(study: Study, trials: Iterator[int], count: int) -> Generator[Numbered, None, None]:
+def run_locally(
+    run: Callable[[int], Outcome], trials: Iterator[int], count: int
+) -> Generator[tuple[int, Outcome], None, None]:
     """Results in the order in which they are done. A worker that dies is replaced."""
-    if count == 1:
-        yield from ((trial, study.run(trial)) for trial in trials)
+    if count == 1 or os.name != "posix":
+        yield from ((trial, run(trial)) for trial in trials)
         return
+    packed = cloudpickle.dumps(run)
     deaths: Counter[int] = Counter()
     workers: list[_Worker] = []
 
     def enlist(worker: _Worker, owed: list[int]) -> None:
         selector.register(worker.pipe, selectors.EVENT_READ, worker)
-        worker.tell(study)
+        worker.tell(packed)
         assign(worker, owed)
 
     def assign(worker: _Worker, batch: list[int]) -> None:
@@ -99,8 +126,8 @@ def run_locally(study: Study, trials: Iterator[int], count: int) -> Generator[Nu
                             workers.append(_Worker())
                             enlist(workers[-1], list(worker.owed))
                         continue
-                    if isinstance(row, str):
-                        raise RuntimeError(f"Trial {trial} failed in its worker:\n{row}")
+                    if isinstance(row, Exception):
+                        raise row
                     worker.owed.popleft()
                     if len(worker.owed) <= BATCH_TRIALS // 2:
                         assign(worker, list(islice(trials, BATCH_TRIALS)))
@@ -117,3 +144,7 @@ def _count_death(deaths: Counter[int], trial: int) -> None:
             f"{MOST_DEATHS} workers in a row died over trial {trial}. "
             "Check the free memory, or try --workers 1."
         )
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

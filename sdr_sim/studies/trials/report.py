@@ -1,10 +1,8 @@
 """What the reports of both studies share."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from sdr_sim.reports.page import Block
-from sdr_sim.reports.tables import Cell, Column, Marked, Table, visible
+from sdr_sim.reports.tables import Cell, Column, Marked
 from sdr_sim.studies.statistics.intervals import percent, rate_text
 
 Document = dict[str, Any]
@@ -31,25 +29,6 @@ COST_NOTE = (
     "each station. Energy a day is one station's, for transmitter output and receivers. Figures "
     "a train are for the reports of all stations."
 )
-
-
-class Presentation(NamedTuple):
-    """A finished study, for the terminal and the `--out` folder."""
-
-    terminal: Sequence[Block]
-    summary: Table
-    page: str
-    worst_trial: int | None
-
-
-def print_blocks(blocks: Sequence[Block]) -> None:
-    for index, block in enumerate(blocks):
-        if index:
-            print()
-        if isinstance(block, Table):
-            block.print()
-        elif isinstance(block, str):
-            print("\n".join(map(visible, block.split("\n"))))
 
 
 def train_cells(result: Document) -> list[Cell]:
@@ -79,20 +58,3 @@ def daily_text(rate: Document) -> str:
     if not rate["count"]:
         return f"< {number(rate['high'])}"
     return f"{number(rate['rate'])} ({number(rate['low'])} to {number(rate['high'])})"
-
-
-def flat_table(records: Sequence[Document]) -> Table:
-    """Nested keys are joined with dots. A record that lacks a key has an empty cell."""
-
-    def flat(record: Document, prefix: str = "") -> Document:
-        cells: Document = {}
-        for key, value in record.items():
-            if isinstance(value, dict):
-                cells |= flat(value, f"{prefix}{key}.")
-            elif value is not None:
-                cells[prefix + key] = value
-        return cells
-
-    rows = [flat(record) for record in records]
-    keys = list(dict.fromkeys(key for row in rows for key in row))
-    return Table(keys, [[row.get(key) for key in keys] for row in rows])

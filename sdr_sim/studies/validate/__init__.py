@@ -1,1 +1,1 @@
-"""The five publications' figures, beside what the models give."""
+"""Check the models against the figures of five publications."""

@@ -142,7 +142,7 @@ class Validation:
         ]
 
 
-def validate() -> Validation:
+def validation_of_models() -> Validation:
     return Validation(
         [(name, figure) for name, (figures, _) in PUBLICATIONS.items() for figure in figures()]
     )

@@ -1,29 +1,22 @@
-"""Measured runs that are named on the command line, not in the scenario."""
+"""Measured runs that are given as an option, not in the scenario."""
 
 import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-import typer
-
+from controller.site import Site
 from linkstack.errors import InputError
-from sdr_sim.cli.scenario_options import show_notes
-
-if TYPE_CHECKING:
-    from controller.site import Site
-    from sdr_sim.world.trains.motion import Train
-    from sdr_sim.world.trains.traces import TraceOptions
+from sdr_sim.inputs.options import Option, Pairs, Paths, many, pairs
+from sdr_sim.reports.console import advise
+from sdr_sim.world.trains.generators.design import measured_trains
+from sdr_sim.world.trains.motion import Train
+from sdr_sim.world.trains.traces import TraceOptions
 
 Read = TypeVar("Read")
 ReadingOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--reading",
-        metavar="KEY=VALUE",
-        help="How to read the measured runs: speed_unit=m/s, repair=true.",
-    ),
+    Pairs | None, Option("How to read the measured runs: speed_unit=m/s, repair=true.", "KEY=VALUE")
 ]
 READING_NEEDS_A_TRACE = (
     "is for a run that is named on the command line. Add --trace FILE, or leave it out. A trace "
@@ -32,24 +25,22 @@ READING_NEEDS_A_TRACE = (
 _SCENARIO_CURE = re.compile(r'add `(\w+) = "?([^`"]*)"?` to this train in the scenario')
 
 
-def open_runs(
-    site: "Site", paths: list[Path], reading: list[str] | None, reach_m: float
-) -> list["Train"]:
-    """Their approaches. What was assumed is said on standard error."""
-    from sdr_sim.world.trains.generators.design import measured_trains
+def paths_of(given: Paths | None) -> list[Path]:
+    return [Path(one) for one in many(given)]
 
+
+def open_runs(site: Site, paths: list[Path], reading: Pairs | None, reach_m: float) -> list[Train]:
+    """Their approaches."""
     return read_with(reading, lambda options: measured_trains(site, paths, options, reach_m))
 
 
 def read_with(
-    reading: list[str] | None, read: Callable[["TraceOptions"], tuple[Read, list[str]]]
+    reading: Pairs | None, read: Callable[[TraceOptions], tuple[Read, list[str]]]
 ) -> Read:
     """Call `read` with the options of `--reading`, and show the notes that it gives."""
-    from sdr_sim.world.trains.traces import TraceOptions
-
     keys = [field.name for field in fields(TraceOptions)]
     options: dict[str, Any] = {}
-    for setting in reading or []:
+    for setting in pairs(reading):
         key, _, value = (part.strip() for part in setting.partition("="))
         if key not in keys or not value:
             raise InputError(
@@ -62,7 +53,7 @@ def read_with(
         result, notes = read(TraceOptions(**options))
     except InputError as error:
         raise InputError(_for_the_command_line(str(error))) from None
-    show_notes("note", [_for_the_command_line(text) for text in notes])
+    advise("note", [_for_the_command_line(text) for text in notes])
     return result
 
 

@@ -1,0 +1,42 @@
+"""`sdr_sim.check` and `linkstack check`."""
+
+from typing import Annotated, Any
+
+from sdr_sim.inputs.options import (
+    Option,
+)
+from sdr_sim.reports.result import Result
+from sdr_sim.scenario import advice
+from sdr_sim.studies.check.report import report
+from sdr_sim.studies.function import study
+from sdr_sim.studies.options import (
+    Changes,
+    ScenarioArgument,
+    SetOption,
+    changes_of,
+    open_setup,
+)
+
+CHECK_FORMAT = 1
+
+
+@study
+def check(
+    scenario: ScenarioArgument,
+    changes: Changes = None,
+    *,
+    set: SetOption = None,
+    strict: Annotated[bool, Option("Exit with status 1 if there is a warning.")] = False,
+) -> Result:
+    """Validate a scenario, and say whether its layout can give the minimum warning."""
+    setup = open_setup(scenario, changes_of(changes, set))
+    covers = advice.covers(setup.site)
+    document: dict[str, Any] = {
+        "format": CHECK_FORMAT,
+        "name": setup.scenario.name,
+        "meets_bound": all(cover.meets_bound for cover in covers),
+        "approaches": [cover._asdict() for cover in covers],
+        "assumptions": advice.assumptions(setup),
+        "warnings": advice.warnings(setup),
+    }
+    return Result(document, report(document), found=strict and bool(document["warnings"]))

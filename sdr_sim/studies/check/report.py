@@ -1,0 +1,42 @@
+"""The result of `check`, for the terminal and as a page."""
+
+from typing import Any
+
+from sdr_sim.reports.page import Bullets, Section, render_page
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Column, Marked, Table, flat_table, visible
+
+
+def report(document: dict[str, Any]) -> Report:
+    table = Table(
+        [
+            "Track",
+            "Side",
+            Column("Fastest train's warning (s)", ".1f"),
+            Column("Farthest station dead (s)", ".1f"),
+            "Meets the minimum",
+        ],
+        [
+            (
+                *(one[key] for key in ("track", "side", "warning_s", "without_farthest_s")),
+                Marked(one["meets_bound"], "good" if one["meets_bound"] else "bad"),
+            )
+            for one in document["approaches"]
+        ],
+        title=f"{document['name']}: valid",
+    )
+    headings = {"assumptions": "The guaranteed policy assumes", "warnings": "Warnings"}
+    lists = {heading: document[key] for key, heading in headings.items() if document[key]}
+
+    def terminal() -> list[str | Table]:
+        texts = ("\n- ".join([f"{name}:", *map(visible, items)]) for name, items in lists.items())
+        return [table, *texts]
+
+    def page() -> str:
+        sections = [Section(heading, [Bullets(items)]) for heading, items in lists.items()]
+        summary = f"Warnings: {len(document['warnings'])}."
+        return render_page(
+            f"Check: {document['name']}", summary, [Section("Approaches", [table]), *sections]
+        )
+
+    return Report(terminal, page, {"approaches": lambda: flat_table(document["approaches"])})

@@ -1,0 +1,1 @@
+"""Simulate a scenario in virtual time, from Hall sensors to warning lights."""

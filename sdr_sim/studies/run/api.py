@@ -1,0 +1,73 @@
+"""`sdr_sim.run` and `linkstack run`."""
+
+from contextlib import ExitStack
+from typing import Annotated
+
+from sdr_sim.engine.scheduler import Observer
+from sdr_sim.engine.simulation import simulate
+from sdr_sim.engine.specimens import Specimens
+from sdr_sim.inputs.options import (
+    Names,
+    Option,
+    many,
+)
+from sdr_sim.reports.audio import audio_keepers
+from sdr_sim.reports.console import advise
+from sdr_sim.reports.folder import out_folder
+from sdr_sim.reports.progress import progress_bar
+from sdr_sim.reports.result import Result, keep
+from sdr_sim.reports.run import RUN_FILES, run_result
+from sdr_sim.scenario.advice import warnings
+from sdr_sim.studies.function import study
+from sdr_sim.studies.options import (
+    Changes,
+    ChannelOption,
+    ForceOption,
+    OutOption,
+    PolicyOption,
+    ProfileOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    changes_of,
+    open_setup,
+)
+
+PROGRESS_FROM_S = 4 * 3600
+
+
+@study
+def run(
+    scenario: ScenarioArgument = "default",
+    changes: Changes = None,
+    *,
+    policy: PolicyOption = None,
+    seed: SeedOption = None,
+    profile: ProfileOption = None,
+    set: SetOption = None,
+    channel: ChannelOption = None,
+    save_audio: Annotated[
+        Names | None,
+        Option(
+            "Keep what the controller heard on a link as SigMF, in --out or in FILE.", "LINK[=FILE]"
+        ),
+    ] = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+) -> Result:
+    """Simulate a scenario in virtual time, from Hall sensors to warning lights."""
+    changes = changes_of(changes, set, seed=seed, policy=policy, profile=profile, channel=channel)
+    setup = open_setup(scenario, changes)
+    folder = out_folder(out, *RUN_FILES, force=force)
+    advise("warning", warnings(setup))
+    specimens = Specimens()
+    with ExitStack() as stack:
+        observers: list[Observer] = [specimens]
+        observers += audio_keepers(
+            stack, setup, many(save_audio), folder.path if folder else None, force=force
+        )
+        on_progress = None
+        if setup.duration_s >= PROGRESS_FROM_S:
+            on_progress = stack.enter_context(progress_bar("Seconds", round(setup.duration_s)))
+        simulated = simulate(setup, observers=observers, on_progress=on_progress)
+    return keep(run_result(simulated, specimens), folder)
