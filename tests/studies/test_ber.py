@@ -70,7 +70,7 @@ def test_with_no_options_every_channel_is_swept_from_working_to_failing(cli):
     for curve in curves:
         lost = [point["lost"] for point in sorted(curve["points"], key=lambda p: p["ebn0_db"])]
         assert lost[0] >= 3 and lost[-1] == 0
-    assert "Frames" in done.stderr
+    assert "Batches" in done.stderr
     stored = json.loads(SAMPLE.read_text())
     assert keys_of(stored) <= keys_of(json.loads(done.stdout))
 
