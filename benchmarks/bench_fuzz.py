@@ -16,7 +16,7 @@ from sdr_sim.studies.fuzz.bits import BitTrial
 from sdr_sim.studies.fuzz.cases import Edit, Run, SequenceCase, Threat
 from sdr_sim.studies.fuzz.clean_run import site_setup
 from sdr_sim.studies.fuzz.decoders import reference
-from sdr_sim.studies.fuzz.findings import Ledger
+from sdr_sim.studies.fuzz.findings import FindingLog
 from sdr_sim.studies.fuzz.frames import PLAIN, flipped, sealed, values_in
 from sdr_sim.studies.fuzz.oracle import judge_sequence
 from sdr_sim.studies.fuzz.patterns import every_pattern_count, fuzz_patterns
@@ -24,20 +24,20 @@ from sdr_sim.studies.fuzz.player import Player
 from sdr_sim.studies.fuzz.samples import fuzz_samples
 from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target
 
-Stage = Callable[[Profile, int, int, Ledger, Callable[[int], None]], object]
+Stage = Callable[[Profile, int, int, FindingLog, Callable[[int], None]], object]
 
 
 def sequences(
-    profile: Profile, count: int, seed: int, ledger: Ledger, advance: Callable[[int], None]
+    profile: Profile, count: int, seed: int, log: FindingLog, advance: Callable[[int], None]
 ) -> None:
     SequenceFuzzer(Target(), profile, seed).fuzz(count, advance)
 
 
 def per_second(stage: Stage, profile: Profile, count: int) -> float:
     """Making the cases, judging them and shrinking the findings are all included."""
-    stage(profile, 10, 2, Ledger(), lambda _: None)
+    stage(profile, 10, 2, FindingLog(), lambda _: None)
     start_s = time.process_time()
-    stage(profile, count, 1, Ledger(), lambda _: None)
+    stage(profile, count, 1, FindingLog(), lambda _: None)
     return count / (time.process_time() - start_s)
 
 

@@ -18,7 +18,7 @@ from linkstack.files import refuse_existing
 from linkstack.frame import FRAME_BITS, Frame
 from linkstack.link.timing import SECOND_US
 from sdr_sim.emulator.bus.configuration import setup_of, site_document, world_document, world_of
-from sdr_sim.emulator.history import Ending, Event, Launched, Ledger, Tally
+from sdr_sim.emulator.history import Ending, Event, History, Launched, Tally
 from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown, World
 from sdr_sim.engine.specimens import Specimen
 from sdr_sim.world.channels.base import Emission
@@ -34,22 +34,22 @@ Value = TypeVar("Value")
 
 
 class Recorder:
-    """An observer that comes after `ledger`. A line is with the system as soon as it is written."""
+    """An observer that comes after `history`. A line is with the system once it is written."""
 
     def __init__(
-        self, path: Path, ledger: Ledger, on_trouble: Callable[[str], None], *, overwrite: bool
+        self, path: Path, history: History, on_trouble: Callable[[str], None], *, overwrite: bool
     ) -> None:
         refuse_existing(path, overwrite=overwrite)
         path.parent.mkdir(parents=True, exist_ok=True)
         if overwrite:
             path.unlink(missing_ok=True)
         self._file = path.open("xb", buffering=0)
-        self._ledger = ledger
+        self._history = history
         self._on_trouble = on_trouble
         self._alarms: frozenset[Alarm] = frozenset()
         self._specimens_kept: set[str] = set()
         self._trains_kept = 0
-        setup = ledger.setup
+        setup = history.setup
         more = {"duration_s": setup.duration_s, "notes": setup.notes}
         self.write("launch", 0, {"format": RECORD_FORMAT, **site_document(setup), **more})
         self.write_world(0)
@@ -72,12 +72,12 @@ class Recorder:
 
     def write_world(self, now_us: int) -> None:
         """The trains that are new, and every fault."""
-        trains, faults = self._ledger.world
+        trains, faults = self._history.world
         self.write("world", now_us, world_document(trains[self._trains_kept :], faults))
         self._trains_kept = len(trains)
 
     def write_tally(self, now_us: int) -> None:
-        self.write("clock", now_us, asdict(self._ledger.tally))
+        self.write("clock", now_us, asdict(self._history.tally))
 
     def write(self, kind: str, now_us: int, fields: dict[str, Any]) -> None:
         if self._file.closed:
@@ -93,7 +93,7 @@ class Recorder:
 
     def _keep_specimens(self, now_us: int) -> None:
         for which in SPECIMENS:
-            specimen: Specimen | None = getattr(self._ledger.specimens, which)
+            specimen: Specimen | None = getattr(self._history.specimens, which)
             if specimen and which not in self._specimens_kept:
                 self._specimens_kept.add(which)
                 samples = base64.b64encode(specimen.samples.astype("<f4").tobytes()).decode()
@@ -107,7 +107,7 @@ def read_record(path: Path) -> Launched:
     cure = "`linkstack launch --out DIR` writes one."
     if not path.is_file():
         raise InputError(f"There is no event record at {path}. {cure}")
-    ledger, ending, now_us, number = None, Ending.CUT_SHORT, 0, 0
+    history, ending, now_us, number = None, Ending.CUT_SHORT, 0, 0
     with path.open("rb") as file:
         if not file.peek().removeprefix(b"\xef\xbb\xbf").startswith(_FIRST_BYTES):
             raise InputError(f"{path} is not an event record. {cure}")
@@ -120,12 +120,12 @@ def read_record(path: Path) -> Launched:
                 kind, time_us = entry.pop("type"), int(entry.pop("time_us"))
                 if not now_us <= time_us <= LONGEST_RUN_S * SECOND_US:
                     raise ValueError
-                if ledger is None:
-                    ledger = _open_ledger(entry, path)
+                if history is None:
+                    history = _open_history(entry, path)
                 elif kind == "end":
                     ending = Ending(entry["ending"])
                 else:
-                    _replay(ledger, kind, time_us, entry)
+                    _replay(history, kind, time_us, entry)
                 now_us = time_us
             except (
                 ValueError,
@@ -135,27 +135,27 @@ def read_record(path: Path) -> Launched:
                 ArithmeticError,
                 RecursionError,
             ) as error:
-                if isinstance(error, InputError) and ledger is None:
+                if isinstance(error, InputError) and history is None:
                     raise
-                if ledger and not line.endswith(b"\n") and not file.peek():
+                if history and not line.endswith(b"\n") and not file.peek():
                     break
                 raise InputError(
                     f"{path}, line {number}: this is not an event as a launch writes it. Remove "
                     "the line, or cut the file off before it."
                 ) from None
-    if ledger is None:
+    if history is None:
         raise InputError(f"{path} is not an event record. {cure}")
-    return ledger.close(now_us, ending)
+    return history.close(now_us, ending)
 
 
-def _open_ledger(entry: dict[str, Any], path: Path) -> Ledger:
+def _open_history(entry: dict[str, Any], path: Path) -> History:
     if entry["format"] != RECORD_FORMAT:
         raise InputError(f"{path} has a format that this release does not know. Upgrade linkstack.")
     setup = setup_of(entry, f"the scenario in {path}")
     duration_s, notes = float(entry["duration_s"]), tuple(map(str, entry["notes"]))
     if not 0 < duration_s <= LONGEST_RUN_S:
         raise ValueError
-    return Ledger(replace(setup, duration_s=duration_s, notes=notes))
+    return History(replace(setup, duration_s=duration_s, notes=notes))
 
 
 @cache
@@ -168,29 +168,31 @@ def _as(cls: type[Value], entry: Any) -> Value:
     return value
 
 
-def _replay(ledger: Ledger, kind: str, now_us: int, entry: dict[str, Any]) -> None:
+def _replay(history: History, kind: str, now_us: int, entry: dict[str, Any]) -> None:
     match kind:
         case "burst":
             link, sender, bits = str(entry["link"]), int(entry["sender"]), str(entry["bits"])
-            key_ups_us = {known.name: known.key_up_us for known in ledger.setup.scenario.links}
+            key_ups_us = {known.name: known.key_up_us for known in history.setup.scenario.links}
             start_us = now_us + key_ups_us[link]
             if not sender:
                 Frame.from_bits(bits[:FRAME_BITS])
-            ledger(now_us, Burst(link, sender, None, Emission(start_us, start_us, 0.0, None, bits)))
+            history(
+                now_us, Burst(link, sender, None, Emission(start_us, start_us, 0.0, None, bits))
+            )
         case "decoded":
-            ledger(now_us, _as(Decoded, entry))
+            history(now_us, _as(Decoded, entry))
         case "shown":
-            ledger(now_us, _as(Shown, entry))
+            history(now_us, _as(Shown, entry))
         case "alarms":
             alarms = frozenset(Alarm(Fault(fault), str(of)) for fault, of in entry["standing"])
-            ledger(now_us, Orders(Aspects(), alarms))
+            history(now_us, Orders(Aspects(), alarms))
         case "world":
             added = world_of(entry)
-            ledger.world = World((*ledger.world.trains, *added.trains), added.faults)
+            history.world = World((*history.world.trains, *added.trains), added.faults)
         case "event":
-            ledger.events.append(_as(Event, entry))
+            history.events.append(_as(Event, entry))
         case "clock":
-            ledger.tally = _as(Tally, entry)
+            history.tally = _as(Tally, entry)
         case "specimen" if entry["which"] in SPECIMENS:
             samples = np.frombuffer(base64.b64decode(entry["samples"]), "<f4")
             specimen = Specimen(
@@ -200,6 +202,6 @@ def _replay(ledger: Ledger, kind: str, now_us: int, entry: dict[str, Any]) -> No
                 str(entry["bits"]),
                 int(entry["bits_start_us"]),
             )
-            setattr(ledger.specimens, entry["which"], specimen)
+            setattr(history.specimens, entry["which"], specimen)
         case _:
             raise ValueError

@@ -68,7 +68,7 @@ class Launched:
         return {"ending": self.ending, **asdict(self.tally), "events": events}
 
 
-class Ledger:
+class History:
     """An observer."""
 
     def __init__(self, setup: Setup) -> None:

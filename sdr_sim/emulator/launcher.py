@@ -15,11 +15,11 @@ from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
 from sdr_sim.emulator.bus.router import Bus
 from sdr_sim.emulator.event_record import Recorder
-from sdr_sim.emulator.history import Ending, Event, Launched, Ledger
+from sdr_sim.emulator.history import Ending, Event, History, Launched
 from sdr_sim.emulator.pace import UNPACED, Pacer
 from sdr_sim.emulator.processes.proxy import NodeProxy, State
 from sdr_sim.emulator.processes.table import OWN_PATIENCE_S, ProcessTable
-from sdr_sim.emulator.settings import Plan, Verb
+from sdr_sim.emulator.settings import LaunchSettings, Verb
 from sdr_sim.emulator.tap import Tap
 from sdr_sim.engine.messages import World
 from sdr_sim.engine.scheduler import Observer, Scheduler
@@ -39,43 +39,46 @@ class Launch:
     """Use it in a `with` block, which holds the ports and ends the processes, and call `run`."""
 
     def __init__(
-        self, setup: Setup, plan: Plan, on_note: Callable[[str], None] = lambda text: None
+        self,
+        setup: Setup,
+        settings: LaunchSettings,
+        on_note: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.setup = setup
-        self.plan = plan.checked(setup)
-        self.ledger = Ledger(setup)
-        self.pacer = Pacer(plan.speed)
+        self.settings = settings.checked(setup)
+        self.history = History(setup)
+        self.pacer = Pacer(settings.speed)
         self.under_way = False
-        self.observers: list[Observer] = [self.ledger]
+        self.observers: list[Observer] = [self.history]
         self.watchers: list[Callable[[], None]] = []
         """Called many times a second, even while a node is being waited for. They only look."""
-        self.errands: deque[Callable[[], None]] = deque()
+        self.requests: deque[Callable[[], None]] = deque()
         """Any thread may add one. It is done between steps, where it may change the launch."""
         self._note = on_note
-        self._mishaps = deque(self.plan.mishaps)
+        self._process_faults = deque(self.settings.process_faults)
         self._recorder: Recorder | None = None
         self._stopping = False
         self._began_s = time.monotonic()
         self._tallied_s = self._slip_noted_s = -SLIP_NOTE_EVERY_S
 
     def __enter__(self) -> Self:
-        setup, plan = self.setup, self.plan
+        setup, settings = self.setup, self.settings
         with ExitStack() as stack:
             context: zmq.Context[Any] = zmq.Context()
             context.linger = 0
             stack.callback(context.destroy)
-            self.bus = Bus(context, plan.listen, plan.bus_keys, self._note)
+            self.bus = Bus(context, settings.listen, settings.bus_keys, self._note)
             stack.callback(self.bus.close)
             shared = setup.site.scheme is not Scheme.CONTINUOUS
-            self.taps = [Tap(context, *tap, shared_channel=shared) for tap in plan.taps.items()]
+            self.taps = [Tap(context, *tap, shared_channel=shared) for tap in settings.taps.items()]
             self.observers += self.taps
-            self.ledger.tally.bus = self.bus.counts
-            self.ledger.tally.taps = [tap.counts for tap in self.taps]
-            self.crew = ProcessTable(
-                setup, self.bus, plan.external, plan.patience_s, self._changed, self._pumped
+            self.history.tally.bus = self.bus.counts
+            self.history.tally.taps = [tap.counts for tap in self.taps]
+            self.processes = ProcessTable(
+                setup, self.bus, settings.external, settings.patience_s, self._changed, self._pumped
             )
-            stack.callback(self.crew.close)
-            self.scheduler = Scheduler(setup, self.observers, self.crew.seats)
+            stack.callback(self.processes.close)
+            self.scheduler = Scheduler(setup, self.observers, self.processes.proxies)
             self._stack = stack.pop_all()
         return self
 
@@ -97,7 +100,7 @@ class Launch:
         with suppress(_Stopped):
             self._gather()
             self._begin()
-            self._conduct(microseconds(self.setup.duration_s))
+            self._advance(microseconds(self.setup.duration_s))
             ending = Ending.FINISHED
         end_us = self.scheduler.now_us
         self._tally()
@@ -107,17 +110,17 @@ class Launch:
         if self._recorder:
             self._recorder.write_tally(end_us)
             self._recorder.write("end", end_us, {"ending": ending})
-        return self.ledger.close(end_us, ending)
+        return self.history.close(end_us, ending)
 
     def do(self, verb: Verb, name: str) -> None:
         """Really kill, freeze, thaw or restart a node's process, now."""
-        seat = self.crew.seats[name]
-        if seat.external or (seat.process is None and verb in ("freeze", "thaw")):
+        proxy = self.processes.proxies[name]
+        if proxy.external or (proxy.process is None and verb in ("freeze", "thaw")):
             raise InputError(f"{name} comes from outside. Do that to it yourself.")
-        getattr(self.crew, verb)(seat)
+        getattr(self.processes, verb)(proxy)
 
     def change_world(self, world: World, name: str, event: str, detail: str = "") -> None:
-        self.ledger.world = world
+        self.history.world = world
         self.scheduler.change_world(world)
         if self._recorder:
             self._recorder.write_world(self.scheduler.now_us)
@@ -125,71 +128,76 @@ class Launch:
 
     def _gather(self) -> None:
         """Start our processes, and wait until every node has said that it is ready."""
-        crew, address = self.crew, self.bus.address
-        own = [seat for seat in crew.seats.values() if not seat.external]
-        for seat in own:
-            crew.start(seat)
+        processes, address = self.processes, self.bus.address
+        own = [proxy for proxy in processes.proxies.values() if not proxy.external]
+        for proxy in own:
+            processes.start(proxy)
         self._note(f"Bus: {address}")
         for tap in self.taps:
             self._note(f"Tap of {tap.counts.link}: {tap.counts.address}")
-        for name in self.plan.external:
+        for name in self.settings.external:
             command = f"linkstack node {shlex.quote(name)} --connect {address.from_here}"
             self._note(
                 f"Waiting for {name}: {command}{' --bus-key FILE' * bool(self.bus.own_keys)}"
             )
-        crew.wait(lambda: all(seat.state is not State.STARTING for seat in own), 2 * OWN_PATIENCE_S)
-        for seat in own:
-            if seat.state in (State.STARTING, State.DEAD):
+        processes.wait(
+            lambda: all(proxy.state is not State.STARTING for proxy in own), 2 * OWN_PATIENCE_S
+        )
+        for proxy in own:
+            if proxy.state in (State.STARTING, State.DEAD):
                 raise InputError(
-                    f"The process for {seat.name} did not start. Check the machine's free memory "
+                    f"The process for {proxy.name} did not start. Check the machine's free memory "
                     "and its limit of processes."
                 )
-        if not crew.wait(lambda: not self.awaited(), self.plan.wait_s):
+        wait_s = self.settings.wait_s
+        if not processes.wait(lambda: not self.awaited(), wait_s):
             raise InputError(
-                f"After {self.plan.wait_s:g} s the launch still lacks {', '.join(self.awaited())}. "
+                f"After {wait_s:g} s the launch still lacks {', '.join(self.awaited())}. "
                 "Start what is missing sooner, or give a longer --wait."
             )
 
     def awaited(self) -> list[str]:
         """What must come from outside before the start, and has not."""
-        seats = self.crew.seats
-        taps = self.taps if self.plan.wait_for_taps else []
+        proxies = self.processes.proxies
+        taps = self.taps if self.settings.wait_for_taps else []
         return [
-            *(name for name in self.plan.external if seats[name].state is not State.RUNNING),
+            *(name for name in self.settings.external if proxies[name].state is not State.RUNNING),
             *(f"a subscriber to {tap.counts.link}" for tap in taps if not tap.has_subscriber()),
         ]
 
     def _begin(self) -> None:
-        plan, seats = self.plan, self.crew.seats.values()
-        ready_s = self.ledger.tally.ready_s = round(time.monotonic() - self._began_s, 3)
-        if plan.record:
+        settings, proxies = self.settings, self.processes.proxies.values()
+        ready_s = self.history.tally.ready_s = round(time.monotonic() - self._began_s, 3)
+        if settings.record:
             self._recorder = Recorder(
-                plan.record, self.ledger, self._note, overwrite=plan.overwrite
+                settings.record, self.history, self._note, overwrite=settings.overwrite
             )
             self._stack.callback(self._recorder.close)
             self.observers.append(self._recorder)
-        for seat in seats:
-            self._log(Event(0.0, seat.name, "started", "" if seat.process else "outside", seat.pid))
-        processes = ", ".join(f"{seat.name} {seat.pid or 'outside'}" for seat in seats)
+        for proxy in proxies:
+            self._log(
+                Event(0.0, proxy.name, "started", "" if proxy.process else "outside", proxy.pid)
+            )
+        processes = ", ".join(f"{proxy.name} {proxy.pid or 'outside'}" for proxy in proxies)
         self._note(f"Ready in {ready_s:.1f} s. Processes: {processes}.")
         self.under_way, self._began_s = True, time.monotonic()
         self.pacer.set_speed(self.pacer.speed, 0)
-        for seat in seats:
-            if seat.state is not State.RUNNING:
-                self._changed(seat, "before the start")
+        for proxy in proxies:
+            if proxy.state is not State.RUNNING:
+                self._changed(proxy, "before the start")
 
-    def _conduct(self, end_us: int) -> None:
-        scheduler, pacer, mishaps = self.scheduler, self.pacer, self._mishaps
+    def _advance(self, end_us: int) -> None:
+        scheduler, pacer, process_faults = self.scheduler, self.pacer, self._process_faults
         while scheduler.now_us < end_us:
-            while mishaps and microseconds(mishaps[0].at_s) <= scheduler.now_us:
-                self.do(*mishaps.popleft()[:2])
-            while self.errands:
-                self.errands.popleft()()
-            # One moment at a time, so that errands and Ctrl-C are never kept waiting.
+            while process_faults and microseconds(process_faults[0].at_s) <= scheduler.now_us:
+                self.do(*process_faults.popleft()[:2])
+            while self.requests:
+                self.requests.popleft()()
+            # One moment at a time, so that requests and Ctrl-C are never kept waiting.
             until_us = min(end_us, scheduler.next_us + 1, scheduler.now_us + LONGEST_STRIDE_US)
-            if mishaps:
-                until_us = min(until_us, microseconds(mishaps[0].at_s))
-            self.crew.pump(pacer.wait_s(until_us))
+            if process_faults:
+                until_us = min(until_us, microseconds(process_faults[0].at_s))
+            self.processes.pump(pacer.wait_s(until_us))
             scheduler.run_until(min(until_us, pacer.allowed_us))
             for tap in self.taps:
                 tap.advance(scheduler.now_us)
@@ -198,13 +206,13 @@ class Launch:
                 self._slip_noted_s = time.monotonic()
                 self._note(f"{self.now_s:.1f} s: the run fell {slip_s:.1f} s behind its pace.")
 
-    def _changed(self, seat: NodeProxy, cause: str) -> None:
+    def _changed(self, proxy: NodeProxy, cause: str) -> None:
         if self.under_way:
-            self._log(Event(self.now_s, seat.name, _EVENTS[seat.state], cause, seat.pid))
-            self.scheduler.send(seat.name)
+            self._log(Event(self.now_s, proxy.name, _EVENTS[proxy.state], cause, proxy.pid))
+            self.scheduler.send(proxy.name)
 
     def _log(self, event: Event) -> None:
-        self.ledger.events.append(event)
+        self.history.events.append(event)
         if self._recorder:
             self._recorder.write("event", self.scheduler.now_us, event._asdict())
         if self.under_way:
@@ -223,14 +231,14 @@ class Launch:
             watcher()
 
     def _tally(self) -> None:
-        tally, pacer = self.ledger.tally, self.pacer
+        tally, pacer = self.history.tally, self.pacer
         tally.speed = None if pacer.speed == UNPACED else pacer.speed
         tally.worst_lag_s, tally.slipped_s = round(pacer.worst_lag_s, 3), round(pacer.slipped_s, 3)
         if self.under_way:
             tally.wall_s = round(time.monotonic() - self._began_s, 3)
 
 
-def launch(setup: Setup, plan: Plan | None = None) -> Launched:
-    """Run `setup` as real processes, unpaced unless the plan says otherwise."""
-    with Launch(setup, plan or Plan()) as running:
+def launch(setup: Setup, settings: LaunchSettings | None = None) -> Launched:
+    """Run `setup` as real processes, unpaced unless the settings say otherwise."""
+    with Launch(setup, settings or LaunchSettings()) as running:
         return running.run()

@@ -27,9 +27,9 @@ class ProcessFault(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class LaunchSettings:
     speed: float = UNPACED
-    mishaps: Sequence[ProcessFault] = ()
+    process_faults: Sequence[ProcessFault] = ()
     external: Sequence[str] = ()
     listen: Address = field(default_factory=Address)
     bus_keys: LauncherKeys | None = None
@@ -42,13 +42,15 @@ class Plan:
     record: Path | None = None
     overwrite: bool = False
 
-    def checked(self, setup: Setup) -> "Plan":
-        """With each name spelt as the scenario spells it, and the mishaps in order."""
+    def checked(self, setup: Setup) -> "LaunchSettings":
+        """With each name spelt as the scenario spells it, and the process faults in order."""
         names = list(roles_of(setup))
         links = [link.name for link in setup.scenario.links]
         external = [find_name(name, names, "--external") for name in self.external]
-        mishaps = [m._replace(name=find_name(m.name, names, f"--{m.verb}")) for m in self.mishaps]
-        for verb, name, at_s in mishaps:
+        process_faults = [
+            m._replace(name=find_name(m.name, names, f"--{m.verb}")) for m in self.process_faults
+        ]
+        for verb, name, at_s in process_faults:
             if name in external:
                 raise InputError(f"--{verb}: {name} comes from outside. Do that to it yourself.")
             if not 0 <= at_s < setup.duration_s:
@@ -66,12 +68,15 @@ class Plan:
         return replace(
             self,
             external=external,
-            mishaps=sorted(mishaps, key=lambda mishap: (mishap.at_s, VERBS.index(mishap.verb))),
+            process_faults=sorted(
+                process_faults,
+                key=lambda process_fault: (process_fault.at_s, VERBS.index(process_fault.verb)),
+            ),
             taps={find_name(link, links, "--tap"): port for link, port in self.taps.items()},
         )
 
 
-def read_mishap(verb: Verb, written: str) -> ProcessFault:
+def read_process_fault(verb: Verb, written: str) -> ProcessFault:
     name, at, when = written.rpartition("@")
     try:
         if not at:

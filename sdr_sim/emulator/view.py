@@ -75,13 +75,13 @@ class View:
 
     def snapshot(self) -> Snapshot:
         launch = self._launch
-        setup, seats, pacer = launch.setup, launch.crew.seats, launch.pacer
-        site, controller = setup.site, seats[CONTROLLER]
+        setup, proxies, pacer = launch.setup, launch.processes.proxies, launch.pacer
+        site, controller = setup.site, proxies[CONTROLLER]
         now_us = launch.scheduler.now_us
         arrival_us = controller.arrival_us
-        frames = launch.ledger.frame_log.frames
+        frames = launch.history.frame_log.frames
         alarms = sorted(self._alarms) if controller.state is State.RUNNING else []
-        events = [e for e in launch.ledger.events[-EVENTS_SHOWN:] if e.event != "started"]
+        events = [e for e in launch.history.events[-EVENTS_SHOWN:] if e.event != "started"]
         return {
             "name": setup.scenario.name,
             "conditions": f"policy {site.policy}, profile {setup.codec.profile}, seed {setup.seed}",
@@ -89,7 +89,7 @@ class View:
             "duration_s": setup.duration_s,
             "speed": None if pacer.speed == UNPACED else pacer.speed,
             "slipped_s": pacer.slipped_s,
-            "waiting_for": launch.crew.overdue if launch.under_way else self._awaited(),
+            "waiting_for": launch.processes.overdue if launch.under_way else self._awaited(),
             "half_width_m": max(site_reach_m(site) * SHOWN_BEYOND, 100),
             "line_speed_kmh": site.limits.line_speed_mps * 3.6,
             "silence_limit_s": silence_limit_s(site, setup.codec.frame_bits),
@@ -100,7 +100,7 @@ class View:
             "arrival_in_s": None if arrival_us is None else (arrival_us - now_us) / SECOND_US,
             "alarms": [f"{fault} {subject}".strip() for fault, subject in alarms],
             "controller": _process(controller),
-            "devices": [self._device(seats[name], now_us) for name in self._names.values()],
+            "devices": [self._device(proxies[name], now_us) for name in self._names.values()],
             "links": [self._link(link.name, link.kind, now_us) for link in setup.scenario.links],
             "trains": self._trains(),
             "frames": [self._frame(sent, now_us) for sent in reversed(frames[-FRAMES_SHOWN:])],
@@ -111,17 +111,17 @@ class View:
     def _awaited(self) -> str:
         return ", ".join(self._launch.awaited()) or "the processes to start"
 
-    def _device(self, seat: NodeProxy, now_us: int) -> Snapshot:
-        role = seat.role
+    def _device(self, proxy: NodeProxy, now_us: int) -> Snapshot:
+        role = proxy.role
         unit = role.unit or 0
         status = self._status.get(unit)
         heard_us = {link.name: self._heard_us.get((unit, link.name)) for link in role.links}
-        return _process(seat) | {
+        return _process(proxy) | {
             "role": role.kind,
             "track": role.station and role.station.track,
             "position_m": role.position_m,
             "status": status and status.name.lower(),
-            "lit": seat.name in self._lit_signs,
+            "lit": proxy.name in self._lit_signs,
             "heard": [
                 {"link": link, "ago_s": None if at_us is None else (now_us - at_us) / SECOND_US}
                 for link, at_us in heard_us.items()
@@ -129,12 +129,12 @@ class View:
         }
 
     def _link(self, name: str, kind: str, now_us: int) -> Snapshot:
-        ledger = self._launch.ledger
-        faults = [f for f in ledger.world.faults if f.target == name and in_force(f, now_us)]
-        recent = (sent for sent in ledger.frame_log.frames[-FRAMES_SEARCHED:] if sent.link == name)
+        history = self._launch.history
+        faults = [f for f in history.world.faults if f.target == name and in_force(f, now_us)]
+        recent = (sent for sent in history.frame_log.frames[-FRAMES_SEARCHED:] if sent.link == name)
         outcomes = [_outcome(sent, now_us) for sent in recent]
         windows = self.windows[name]
-        return _process(self._launch.crew.seats[name]) | {
+        return _process(self._launch.processes.proxies[name]) | {
             "kind": kind,
             "cut": any(fault.kind in CUTS for fault in faults),
             "noise_db": sum(f.level_db for f in faults if f.kind is FaultKind.LINK_NOISE),
@@ -155,7 +155,7 @@ class View:
                 "facing": train.facing,
                 "speed_mps": train.front.speed_at(now_s),
             }
-            for train in self._launch.ledger.world.trains
+            for train in self._launch.history.world.trains
             if train.front.start_s <= now_s
             and abs(front_m := train.front.position_at(now_s)) < near_m + train.length_m
         ]
@@ -185,5 +185,10 @@ def _outcome(sent: Transmission, now_us: int) -> str:
     return "on air" if unsettled else sent.outcome
 
 
-def _process(seat: NodeProxy) -> Snapshot:
-    return {"name": seat.name, "state": str(seat.state), "pid": seat.pid, "external": seat.external}
+def _process(proxy: NodeProxy) -> Snapshot:
+    return {
+        "name": proxy.name,
+        "state": str(proxy.state),
+        "pid": proxy.pid,
+        "external": proxy.external,
+    }

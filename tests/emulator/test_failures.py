@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from sdr_sim.emulator.launcher import Launch, launch
-from sdr_sim.emulator.settings import Plan, ProcessFault
+from sdr_sim.emulator.settings import LaunchSettings, ProcessFault
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
 from tests.emulator.rig import (
@@ -26,7 +26,10 @@ OUTAGES = pytest.mark.parametrize(("stop", "resume"), [("kill", "restart"), ("fr
 
 def outage(setup, name, stop, resume, from_s, to_s):
     launched = launch(
-        setup, Plan(mishaps=[ProcessFault(stop, name, from_s), ProcessFault(resume, name, to_s)])
+        setup,
+        LaunchSettings(
+            process_faults=[ProcessFault(stop, name, from_s), ProcessFault(resume, name, to_s)]
+        ),
     )
     first, stopped, back = (event for event in launched.events if event.name == name)
     assert (stopped.time_s, back.time_s, back.event) == (from_s, to_s, "rejoined")
@@ -62,8 +65,11 @@ def test_the_watchdog_covers_the_controller_and_it_comes_back_at_red(stop, resum
 
 
 def test_each_restart_has_a_new_epoch():
-    mishaps = [ProcessFault("restart", "E", at_s) for at_s in (10, 20, 30)]
-    result = launch(small(crossing__profile="crc", duration="35 s"), Plan(mishaps=mishaps)).result
+    process_faults = [ProcessFault("restart", "E", at_s) for at_s in (10, 20, 30)]
+    result = launch(
+        small(crossing__profile="crc", duration="35 s"),
+        LaunchSettings(process_faults=process_faults),
+    ).result
     epochs = [int(sent.bits[50:64], 2) for sent in result.frames if sent.sender == 3]
     assert list(dict.fromkeys(epochs)) == [0, 1, 2, 3]
 
@@ -81,7 +87,9 @@ def test_a_medium_carries_nothing_while_it_is_dead():
 
 
 def test_a_killed_sign_goes_dark():
-    result = launch(small(duration="30 s"), Plan(mishaps=[ProcessFault("kill", "sign", 25)])).result
+    result = launch(
+        small(duration="30 s"), LaunchSettings(process_faults=[ProcessFault("kill", "sign", 25)])
+    ).result
     assert changes_of(result, "advance")[-1] == (25, "off")
 
 
@@ -107,9 +115,9 @@ def test_by_hand(linkstack, site, tmp_path):
 def test_a_crash_of_our_own_process_is_a_fault_found(cli, site, tmp_path):
     site.write_text(site.read_text() + 'profile = "mac"\nkeys = "site.keys"\n')
     cli("keys", site)
-    plan = Plan(mishaps=[ProcessFault("restart", "E", 1)])
-    with Launch(load_setup(site, {"duration": "3 s"}), plan) as running:
-        running.errands.append((tmp_path / "site.keys").unlink)
+    settings = LaunchSettings(process_faults=[ProcessFault("restart", "E", 1)])
+    with Launch(load_setup(site, {"duration": "3 s"}), settings) as running:
+        running.requests.append((tmp_path / "site.keys").unlink)
         launched = running.run()
     assert (launched.events[-1].detail, launched.result.violations) == ("crashed", 0)
     assert launched.found_fault
@@ -117,9 +125,9 @@ def test_a_crash_of_our_own_process_is_a_fault_found(cli, site, tmp_path):
 
 def test_the_run_outlives_the_parent_of_its_processes(linkstack, site):
     launched = linkstack("launch", site, *ENDLESS, "--json")
-    nursery = launched.node("W").parent()
-    nodes = nursery.children()
-    nursery.kill()
+    fork_server = launched.node("W").parent()
+    nodes = fork_server.children()
+    fork_server.kill()
     launched.node("W").kill()
     launched.expect("W died")
     launched.node("island").suspend()
@@ -162,6 +170,6 @@ def test_a_launch_from_a_program_leaves_no_process_or_file_open():
     me = psutil.Process()
     launch(small(duration="1 s"))
     before = me.num_fds(), me.children(recursive=True)
-    launch(small(duration="1 s"), Plan(mishaps=[ProcessFault("freeze", "W", 0)]))
+    launch(small(duration="1 s"), LaunchSettings(process_faults=[ProcessFault("freeze", "W", 0)]))
     assert me.num_fds() <= before[0]
     assert me.children(recursive=True) == before[1]

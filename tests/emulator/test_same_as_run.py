@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sdr_sim.emulator.launcher import Launch, launch
-from sdr_sim.emulator.settings import Plan
+from sdr_sim.emulator.settings import LaunchSettings
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.engine.specimens import Specimens
 from sdr_sim.scenario.files import example_names
@@ -81,15 +81,15 @@ def test_the_frame_channel_too():
 def test_a_paced_launch_gives_the_same_and_is_never_early():
     setup = small(duration="40 s")
     began_s = time.monotonic()
-    launched = launch(setup, Plan(speed=40))
+    launched = launch(setup, LaunchSettings(speed=40))
     assert time.monotonic() - began_s - launched.tally.ready_s >= 0.99
     assert launched.result.document() == simulate(setup).document()
 
 
 def test_a_launch_that_cannot_keep_its_pace_says_so():
     notes = []
-    with Launch(small(duration="1 s"), Plan(speed=100), notes.append) as running:
-        running.errands.append(lambda: time.sleep(1.1))
+    with Launch(small(duration="1 s"), LaunchSettings(speed=100), notes.append) as running:
+        running.requests.append(lambda: time.sleep(1.1))
         tally = running.run().tally
     assert min(tally.worst_lag_s, tally.slipped_s) > 1
     assert "behind its pace" in notes[-1]

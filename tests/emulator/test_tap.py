@@ -5,7 +5,7 @@ import zmq
 
 from linkstack.modem import demodulate
 from sdr_sim.emulator.launcher import Launch
-from sdr_sim.emulator.settings import Plan
+from sdr_sim.emulator.settings import LaunchSettings
 from sdr_sim.engine.messages import Window
 from sdr_sim.engine.simulation import simulate
 from tests.emulator.rig import LONG_S, small, until
@@ -20,7 +20,7 @@ def subscriber(context, address, **options):
 
 
 def tapped(context, setup, link):
-    with Launch(setup, Plan(taps={link: 0}, wait_for_taps=True)) as launch:
+    with Launch(setup, LaunchSettings(taps={link: 0}, wait_for_taps=True)) as launch:
         socket = subscriber(context, launch.taps[0].counts.address, rcvhwm=0)
         launched = launch.run()
     stream = b""
@@ -75,7 +75,7 @@ def test_decode_reads_the_tap(linkstack, site):
 
 def test_a_slow_subscriber_loses_samples_and_holds_nothing_up(context):
     setup = small(duration="1 h", crossing__check_in="20 min", sign=[])
-    with Launch(setup, Plan(taps={"radio": 0}, wait_for_taps=True)) as launch:
+    with Launch(setup, LaunchSettings(taps={"radio": 0}, wait_for_taps=True)) as launch:
         never_read = subscriber(context, launch.taps[0].counts.address, rcvhwm=1, rcvbuf=4096)
         launched = launch.run()
     assert launched.tally.taps[0].overruns >= 1

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkstack import Codec, Frame, FrameError, LinkKind, Profile, Rejection, Stamp, Status, bulk
-from sdr_sim.studies.fuzz.findings import Ledger, smallest
+from sdr_sim.studies.fuzz.findings import FindingLog, smallest
 from sdr_sim.studies.fuzz.frames import TEST_KEYS, bit_cases
 from sdr_sim.studies.fuzz.patterns import Patterns, every_pattern_count, fuzz_patterns
 
@@ -21,8 +21,8 @@ def verdict_of(codec, bits):
 
 
 def patterns(profile, count):
-    ledger = Ledger()
-    return fuzz_patterns(profile, count, 1, ledger, lambda _: None), ledger
+    log = FindingLog()
+    return fuzz_patterns(profile, count, 1, log, lambda _: None), log
 
 
 @pytest.mark.parametrize("profile", Profile)
@@ -61,10 +61,10 @@ def test_parity_misses_the_published_counts():
 
 
 def test_crc_accepts_no_error_of_up_to_four_bits():
-    tallies, ledger = patterns(Profile.CRC, every_pattern_count(Profile.CRC))
+    tallies, log = patterns(Profile.CRC, every_pattern_count(Profile.CRC))
     assert [tally.cases for tally in tallies] == [comb(144, flips) for flips in (1, 2, 3, 4)]
     assert all(tally.exhaustive and tally.past_parity for tally in tallies)
-    assert ledger.wrongly_accepted == 0 and not ledger.findings
+    assert log.wrongly_accepted == 0 and not log.findings
 
 
 def test_every_pattern_comes_once():
@@ -80,8 +80,8 @@ def test_bursts_have_every_length_from_2_to_64():
 
 @pytest.mark.parametrize("count", [1, 7, 143, 144, 145, 20_001])
 def test_as_many_patterns_are_tried_as_were_asked_for(count):
-    tallies, ledger = patterns(Profile.CRC, count)
-    assert sum(tally.cases for tally in tallies) == ledger.cases == count
+    tallies, log = patterns(Profile.CRC, count)
+    assert sum(tally.cases for tally in tallies) == log.cases == count
 
 
 def test_shrinking_keeps_just_what_matters():

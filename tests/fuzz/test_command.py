@@ -10,7 +10,7 @@ from linkstack.modem import Receiver
 from sdr_sim.studies.fuzz import samples
 from sdr_sim.studies.fuzz.cases import Depth
 from sdr_sim.studies.fuzz.clean_run import site_setup
-from sdr_sim.studies.fuzz.findings import Ledger
+from sdr_sim.studies.fuzz.findings import FindingLog
 from sdr_sim.studies.fuzz.residual_errors import link_odds
 from sdr_sim.studies.fuzz.study import plan_of
 from tests import sites
@@ -104,9 +104,9 @@ def test_a_rate_that_was_never_seen_gets_a_bound_and_a_model():
 
 
 def fuzz_audio(profile, count):
-    ledger = Ledger()
-    samples.fuzz_samples(profile, count, 1, ledger, lambda _: None)
-    return ledger
+    log = FindingLog()
+    samples.fuzz_samples(profile, count, 1, log, lambda _: None)
+    return log
 
 
 @pytest.mark.filterwarnings("error")

@@ -23,7 +23,7 @@ def fuzzed(profile, count, only=None, *, steer=True):
 
 
 def defects(fuzzer):
-    return [cause for cause in fuzzer.ledger.findings if cause.kind != "weakness"]
+    return [cause for cause in fuzzer.log.findings if cause.kind != "weakness"]
 
 
 def player_of(profile, scenario="default"):
@@ -43,7 +43,7 @@ def test_the_bare_controller_shows_what_the_whole_simulation_does(profile):
 
 def test_mac_acts_on_no_attack_and_detects_every_lost_report():
     fuzzer = fuzzed(Profile.MAC, 350)
-    assert not fuzzer.ledger.findings
+    assert not fuzzer.log.findings
     assert all(tally.cases == 50 and not tally.acted_on for tally in fuzzer.tallies.values())
     for threat in (Threat.DELETION, Threat.DELAY, Threat.RESEQUENCING):
         assert fuzzer.tallies[threat].detected == fuzzer.tallies[threat].reports_withheld > 0
@@ -79,7 +79,7 @@ def test_two_forged_frames_hide_a_train_under_classic_and_one_does_not():
     fuzzer = fuzzed(Profile.CLASSIC, 300, Threat.MASQUERADE)
     [found] = [
         finding
-        for cause, finding in fuzzer.ledger.findings.items()
+        for cause, finding in fuzzer.log.findings.items()
         if cause.violation and cause.text.startswith("masquerade")
     ]
     assert found.case.size == 2 and not defects(fuzzer)

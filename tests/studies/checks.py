@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from controller.signals import Fault
 from sdr_sim.emulator.launcher import launch
-from sdr_sim.emulator.settings import Plan, ProcessFault
+from sdr_sim.emulator.settings import LaunchSettings, ProcessFault
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.tables import TrainTable
@@ -81,11 +81,11 @@ def mean_and_error(values):
 def death_three_ways(series, number):
     """One station_dead trial at frame level, on waveforms, and with the station's process really
     killed: each gives the train's outcome, its warning, and the time to detect."""
-    trial = series.plan(number).trial
+    trial = series.settings(number).trial
     (death,) = trial.faults
     setup = replace(trial.setup(), duration_s=death.end_s)
     on_waveforms = replace(setup, level="waveform")
-    kill = Plan(mishaps=[ProcessFault("kill", death.target, death.at_s)])
+    kill = LaunchSettings(process_faults=[ProcessFault("kill", death.target, death.at_s)])
     results = {
         "frame": simulate(setup, log_frames=False),
         "waveform": simulate(on_waveforms, log_frames=False),

@@ -101,7 +101,7 @@ class Role:
             ]
         return Surroundings(json_body(document))
 
-    def last_words(self) -> list[Message]:
+    def final_messages(self) -> list[Message]:
         """What follows by itself when the process stops: nobody tells the controller."""
         if self.kind == "controller":
             return [PulsesLost()]

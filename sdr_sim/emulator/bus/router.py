@@ -81,12 +81,12 @@ class Bus:
         self.socket.rcvhwm = 16
         self.socket.linger = GOODBYE_MS
         self._monitor = self.socket.get_monitor_socket(HANDSHAKE_FAILED)
-        self.chores: dict[Any, Callable[[], None]] = {self._monitor: self._note_handshake}
+        self.handlers: dict[Any, Callable[[], None]] = {self._monitor: self._note_handshake}
         """Further sockets to watch, and what to do when each can be read."""
         if keys:
             self._gate = context.socket(zmq.REP)
             self._gate.bind("inproc://zeromq.zap.01")
-            self.chores[self._gate] = self._check_key
+            self.handlers[self._gate] = self._check_key
             self.socket.curve_server = True
             self.socket.curve_secretkey = keys.secret.encode()
         self.address = bind(self.socket, address, "--listen")

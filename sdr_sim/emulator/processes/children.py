@@ -1,4 +1,4 @@
-"""The launcher's hold on its own processes, through the nursery that forks them."""
+"""The launcher's hold on its own processes, through the fork server."""
 
 import json
 import os
@@ -19,14 +19,14 @@ CRASHED = "crashed"
 @dataclass
 class Process:
     name: str
-    nursery: "ForkServer"
+    fork_server: "ForkServer"
     ticket: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
     pid: int | None = None
 
     def signal(self, number: signal.Signals) -> None:
         # A number that has passed to someone else's process is in another group.
         with suppress(ProcessLookupError, PermissionError):
-            if self.pid and os.getpgid(self.pid) == self.nursery.pid:
+            if self.pid and os.getpgid(self.pid) == self.fork_server.pid:
                 os.kill(self.pid, number)
 
 

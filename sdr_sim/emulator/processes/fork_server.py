@@ -115,7 +115,7 @@ def main() -> None:
     # The system hangs up on a group that is orphaned with a frozen member. This one must clean up.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    _set_title("ls-nursery")
+    _set_title("ls-forkserver")
     # Builds the scenario's validators once, where every node would otherwise build its own.
     load_scenario(example_path(DEFAULT_EXAMPLE))
     gc.freeze()

@@ -45,7 +45,7 @@ LAST_MESSAGE_MS = 200
 KEEPALIVE_S = 5
 
 
-class Guest:
+class HostedNode:
     """A node of the engine, with records in place of its messages."""
 
     def __init__(self, start: dict[str, Any], frame_keys: Mapping[int, bytes]) -> None:
@@ -186,18 +186,18 @@ def serve(
     try:
         connection = Connection(context, address, bus_keys)
         connection.send(Kind.HELLO, json_body({"name": name, "ticket": ticket}))
-        guest = None
+        hosted = None
         while (order := connection.receive(wait_s)).kind is not Kind.STOP:
             if order.kind is Kind.START:
-                guest = Guest(read_json(order.body), frame_keys)
+                hosted = HostedNode(read_json(order.body), frame_keys)
                 connection.send(Kind.DONE, b"", order.sequence)
-                on_note(f"Started as {guest.node.name}.")
-            elif order.kind is Kind.STEP and guest:
-                said = guest.step(order.time_us, unpack(order.body))
+                on_note(f"Started as {hosted.node.name}.")
+            elif order.kind is Kind.STEP and hosted:
+                said = hosted.step(order.time_us, unpack(order.body))
                 if any(connection.damage):
                     said.append(connection.damage)
                     connection.damage = Damage(0, 0)
-                connection.send(Kind.DONE, pack(said), order.sequence, guest.node.next_us)
+                connection.send(Kind.DONE, pack(said), order.sequence, hosted.node.next_us)
         stop = read_json(order.body)
         if stop.get("error"):
             raise InputError(f"The launch turned this node away: {stop.get('reason')}")

@@ -1,4 +1,4 @@
-"""A node's place in the launcher. To the scheduler it is the node, whoever sits in it."""
+"""Stands in for a node on the bus. To the scheduler it is the node, whichever process answers."""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -26,7 +26,7 @@ class State(StrEnum):
 
 
 class NodeProxy:
-    """`wait` serves the bus until a condition holds, and is false if the seat's patience ran out
+    """`wait` serves the bus until a condition holds, and is false if its patience ran out
     first. `on_change` is told of each new state, and its cause."""
 
     def __init__(
@@ -56,7 +56,7 @@ class NodeProxy:
         self._memory = b""
         self._asked: int | None = None
         self._answer: Envelope | None = None
-        self._last_words: list[Message] = []
+        self._final_messages: list[Message] = []
         self._silences = 0
         self._second = self._steps = 0
 
@@ -86,7 +86,7 @@ class NodeProxy:
             self._leave(State.FROZEN, cause)
             self._send_start()
 
-    def vacate(self, cause: str) -> None:
+    def disconnect(self, cause: str) -> None:
         if self.peer:
             self._bus.dismiss(self.peer, f"{cause}.")
         self.peer = None
@@ -103,19 +103,19 @@ class NodeProxy:
         for message in inbox:
             if type(message) is World:
                 self._world, self._knows_world = message, False
-        outbox, self._last_words = self._last_words, []
+        outbox, self._final_messages = self._final_messages, []
         if self.state is State.RUNNING and not self._runs_away(now_us):
             outbox += self._exchange(now_us, inbox)
         if self.state is not State.RUNNING:
-            outbox += self._last_words
-            self.next_us, self._last_words = NEVER, []
+            outbox += self._final_messages
+            self.next_us, self._final_messages = NEVER, []
         return outbox
 
     def _runs_away(self, now_us: int) -> bool:
         second = now_us // SECOND_US
         self._second, self._steps = second, self._steps + 1 if second == self._second else 1
         if self._steps > MOST_STEPS_A_SECOND and self.process is None:
-            self.vacate(f"it asked for over {MOST_STEPS_A_SECOND} steps in a simulated second")
+            self.disconnect(f"it asked for over {MOST_STEPS_A_SECOND} steps in a simulated second")
         return self.state is not State.RUNNING
 
     def _exchange(self, now_us: int, inbox: list[Message]) -> list[Message]:
@@ -126,7 +126,7 @@ class NodeProxy:
             if self._silences < MOST_SILENCES:
                 self.freeze("no answer in time")
             else:
-                self.vacate(f"no answer in time, on {MOST_SILENCES} occasions")
+                self.disconnect(f"no answer in time, on {MOST_SILENCES} occasions")
         return self._read(now_us, self._answer) if self._answer else []
 
     def _records(self, now_us: int, inbox: list[Message]) -> list[Record]:
@@ -188,12 +188,12 @@ class NodeProxy:
     def _send(self, kind: Kind, time_us: int = 0, body: bytes = b"") -> int | None:
         sequence = self._bus.send(self.peer, kind, time_us, body) if self.peer else None
         if sequence is None:
-            self.vacate("its connection closed")
+            self.disconnect("its connection closed")
         return sequence
 
     def _leave(self, state: State, cause: str) -> None:
         if self.state is State.RUNNING:
-            self._last_words = self.role.last_words()
+            self._final_messages = self.role.final_messages()
         # An answer that is not yet read goes too, or the memory of its step would be lost alone.
         self.state, self.arrival_us, self._asked, self._answer = state, None, None, None
         self._on_change(self, cause)

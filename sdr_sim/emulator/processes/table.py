@@ -1,4 +1,4 @@
-"""Every seat of a launch: starts their processes, lets nodes in, and notices when they go."""
+"""Every node of a launch: starts their processes, lets nodes in, and notices when they go."""
 
 import math
 import secrets
@@ -39,8 +39,8 @@ class ProcessTable:
         on_change: Callable[[NodeProxy, str], None],
         on_pump: Callable[[], None],
     ) -> None:
-        self.seats = {
-            name: NodeProxy(role, bus, self._wait_for_seat, on_change, external=name in external)
+        self.proxies = {
+            name: NodeProxy(role, bus, self._wait_for_proxy, on_change, external=name in external)
             for name, role in roles_of(setup).items()
         }
         self.overdue: str | None = None
@@ -49,54 +49,57 @@ class ProcessTable:
         self._patience_s = patience_s
         self._on_pump = on_pump
         self._key_file = frame_key_file(setup)
-        self._nurseries: list[ForkServer] = []
+        self._fork_servers: list[ForkServer] = []
         self._pinged_s = 0.0
-        self._seat_of: dict[bytes, NodeProxy] = {}
+        self._proxy_of: dict[bytes, NodeProxy] = {}
         self._poller = zmq.Poller()
-        self._chores: dict[Any, Callable[[], None]] = {bus.socket: self._receive, **bus.chores}
-        for source in self._chores:
+        self._handlers: dict[Any, Callable[[], None]] = {bus.socket: self._receive, **bus.handlers}
+        for source in self._handlers:
             self._poller.register(source, zmq.POLLIN)
 
     def close(self) -> None:
-        for seat in self.seats.values():
-            if seat.peer:
-                self._bus.dismiss(seat.peer, "The launch has ended.", error=False)
-        for nursery in self._nurseries:
-            nursery.close()
+        for proxy in self.proxies.values():
+            if proxy.peer:
+                self._bus.dismiss(proxy.peer, "The launch has ended.", error=False)
+        for fork_server in self._fork_servers:
+            fork_server.close()
 
-    def start(self, seat: NodeProxy) -> None:
-        if not (self._nurseries and self._nurseries[-1].alive):
-            nursery = ForkServer()
-            self._nurseries.append(nursery)
-            self._chores[nursery.descriptor] = lambda: self._hear_nursery(nursery)
-            self._poller.register(nursery.descriptor, zmq.POLLIN)
+    def start(self, proxy: NodeProxy) -> None:
+        if not (self._fork_servers and self._fork_servers[-1].alive):
+            fork_server = ForkServer()
+            self._fork_servers.append(fork_server)
+            self._handlers[fork_server.descriptor] = lambda: self._hear_fork_server(fork_server)
+            self._poller.register(fork_server.descriptor, zmq.POLLIN)
         keys = self._bus.own_keys
         request = {
             "address": self._bus.address.from_here,
             "bus_keys": keys and keys.model_dump(),
             "key_file": self._key_file and str(self._key_file),
         }
-        seat.process, seat.state = self._nurseries[-1].start(seat.name, request), State.STARTING
+        proxy.process, proxy.state = (
+            self._fork_servers[-1].start(proxy.name, request),
+            State.STARTING,
+        )
 
-    def kill(self, seat: NodeProxy) -> None:
-        self._signal(seat, signal.SIGKILL, State.DEAD)
-        seat.vacate("it was sent away")
+    def kill(self, proxy: NodeProxy) -> None:
+        self._signal(proxy, signal.SIGKILL, State.DEAD)
+        proxy.disconnect("it was sent away")
 
-    def freeze(self, seat: NodeProxy) -> None:
-        if seat.state is State.RUNNING:
-            self._signal(seat, signal.SIGSTOP, State.FROZEN)
-            seat.freeze("SIGSTOP")
+    def freeze(self, proxy: NodeProxy) -> None:
+        if proxy.state is State.RUNNING:
+            self._signal(proxy, signal.SIGSTOP, State.FROZEN)
+            proxy.freeze("SIGSTOP")
 
-    def thaw(self, seat: NodeProxy) -> None:
-        if seat.state is State.FROZEN:
-            self._signal(seat, signal.SIGCONT, State.RUNNING)
+    def thaw(self, proxy: NodeProxy) -> None:
+        if proxy.state is State.FROZEN:
+            self._signal(proxy, signal.SIGCONT, State.RUNNING)
 
-    def restart(self, seat: NodeProxy) -> None:
+    def restart(self, proxy: NodeProxy) -> None:
         """Simulated time stands still meanwhile, so that the run does not depend on the machine."""
-        self.kill(seat)
-        self.start(seat)
-        if not self.wait(lambda: seat.state is not State.STARTING, OWN_PATIENCE_S):
-            self.kill(seat)
+        self.kill(proxy)
+        self.start(proxy)
+        if not self.wait(lambda: proxy.state is not State.STARTING, OWN_PATIENCE_S):
+            self.kill(proxy)
 
     def wait(self, condition: Callable[[], bool], patience_s: float) -> bool:
         """Serve the bus until `condition` holds. False if it did not in time."""
@@ -111,99 +114,101 @@ class ProcessTable:
 
     def pump(self, wait_s: float) -> None:
         for source, _ in self._poller.poll(math.ceil(min(wait_s, SLICE_S) * 1000)):
-            self._chores[source]()
+            self._handlers[source]()
         if time.monotonic() >= self._pinged_s + PING_EVERY_S:
             self._pinged_s = time.monotonic()
-            for seat in self.seats.values():
-                if not (seat.process and seat.process.nursery.alive):
-                    seat.ping()
+            for proxy in self.proxies.values():
+                if not (proxy.process and proxy.process.fork_server.alive):
+                    proxy.ping()
         self._on_pump()
 
-    def _wait_for_seat(self, seat: NodeProxy, condition: Callable[[], bool]) -> bool:
-        patience_s = self._patience_s or (OWN_PATIENCE_S if seat.process else OUTSIDE_PATIENCE_S)
+    def _wait_for_proxy(self, proxy: NodeProxy, condition: Callable[[], bool]) -> bool:
+        patience_s = self._patience_s or (OWN_PATIENCE_S if proxy.process else OUTSIDE_PATIENCE_S)
         at_once_s = min(PING_EVERY_S, patience_s)
         if self.wait(condition, at_once_s):
             return True
-        self.overdue = seat.name
+        self.overdue = proxy.name
         answered = self.wait(condition, patience_s - at_once_s)
         self.overdue = None
         return answered
 
-    def _signal(self, seat: NodeProxy, number: signal.Signals, expected: State) -> None:
-        process = seat.process
+    def _signal(self, proxy: NodeProxy, number: signal.Signals, expected: State) -> None:
+        process = proxy.process
         if process is None:
             return
         process.signal(number)
-        if process.nursery.alive or expected is not State.FROZEN:
-            self.wait(lambda: seat.state in (expected, State.DEAD), SIGNAL_TAKES_S)
+        if process.fork_server.alive or expected is not State.FROZEN:
+            self.wait(lambda: proxy.state in (expected, State.DEAD), SIGNAL_TAKES_S)
 
-    def _hear_nursery(self, nursery: ForkServer) -> None:
-        for process, state, cause in nursery.news():
-            seat = self.seats[process.name]
-            if seat.process is not process:
+    def _hear_fork_server(self, fork_server: ForkServer) -> None:
+        for process, state, cause in fork_server.news():
+            proxy = self.proxies[process.name]
+            if proxy.process is not process:
                 continue
             if state == State.DEAD:
-                seat.vacate(cause)
+                proxy.disconnect(cause)
             elif state == State.FROZEN:
-                seat.freeze(cause)
-        if not nursery.alive:
-            self._poller.unregister(nursery.descriptor)
+                proxy.freeze(cause)
+        if not fork_server.alive:
+            self._poller.unregister(fork_server.descriptor)
 
     def _receive(self) -> None:
         peer, message = self._bus.receive()
-        seat = self._seat_of.get(peer.identity)
-        if seat and not (seat.peer and seat.peer.identity == peer.identity):
+        proxy = self._proxy_of.get(peer.identity)
+        if proxy and not (proxy.peer and proxy.peer.identity == peer.identity):
             # Its last answer crossed with its dismissal.
-            del self._seat_of[peer.identity]
+            del self._proxy_of[peer.identity]
             if isinstance(message, Envelope) and message.kind is Kind.DONE:
                 return
-            seat = None
+            proxy = None
         try:
             if isinstance(message, BadMessage):
-                if message.flaw is Flaw.VERSION and seat is None:
+                if message.flaw is Flaw.VERSION and proxy is None:
                     self._bus.dismiss(peer, f"its message was dropped: {message}.")
                 raise message
-            if seat and seat.peer:
-                self._bus.count_gap(seat.name, seat.peer.numbering.missed_before(message.sequence))
+            if proxy and proxy.peer:
+                self._bus.count_gap(
+                    proxy.name, proxy.peer.numbering.missed_before(message.sequence)
+                )
                 if message.kind is not Kind.DONE:
                     raise BadMessage(Flaw.KIND, "a node that has joined sends only done")
-                seat.hear(message)
+                proxy.hear(message)
             else:
                 self._greet(peer, message)
         except BadMessage as bad:
-            self._bus.count_bad(seat.name if seat else "a stranger", bad)
+            self._bus.count_bad(proxy.name if proxy else "a stranger", bad)
 
     def _greet(self, peer: Peer, hello: Envelope) -> None:
         if hello.kind is not Kind.HELLO or len(hello.body) > LARGEST_HELLO_BYTES:
             raise BadMessage(Flaw.STRANGER, "its sender has not joined with a hello")
         document = read_json(hello.body)
         try:
-            seat = self._seat_for(peer, str(document.get("name")), str(document.get("ticket")))
+            proxy = self._proxy_for(peer, str(document.get("name")), str(document.get("ticket")))
         except InputError as error:
             self._bus.refuse(peer, str(error))
             return
         peer.numbering.missed_before(hello.sequence)
-        self._seat_of[peer.identity] = seat
-        seat.take(peer)
+        self._proxy_of[peer.identity] = proxy
+        proxy.take(peer)
 
-    def _seat_for(self, peer: Peer, name: str, ticket: str) -> NodeProxy:
-        seat = self.seats[find_name(name, list(self.seats), "hello")]
-        process = seat.process
+    def _proxy_for(self, peer: Peer, name: str, ticket: str) -> NodeProxy:
+        proxy = self.proxies[find_name(name, list(self.proxies), "hello")]
+        process = proxy.process
         own = bool(process and secrets.compare_digest(ascii(ticket), ascii(process.ticket)))
-        if not self._bus.holds_key_of(peer, seat.name, own=own):
-            raise InputError(f"its key is not the one for {seat.name}. Use that node's key file.")
+        if not self._bus.holds_key_of(peer, proxy.name, own=own):
+            raise InputError(f"its key is not the one for {proxy.name}. Use that node's key file.")
         if own:
-            return seat
-        seat.ping()
-        if process and seat.state is not State.DEAD:
+            return proxy
+        proxy.ping()
+        if process and proxy.state is not State.DEAD:
             raise InputError(
-                f"the launch runs {seat.name} itself. Launch it with --external {seat.name}."
+                f"the launch runs {proxy.name} itself. Launch it with --external {proxy.name}."
             )
-        if seat.state is State.RUNNING:
-            raise InputError(f"{seat.name} has joined already. Stop that one first.")
-        if seat.peer:
-            seat.vacate("another node has taken its place")
+        if proxy.state is State.RUNNING:
+            raise InputError(f"{proxy.name} has joined already. Stop that one first.")
+        if proxy.peer:
+            proxy.disconnect("another node has taken its place")
         if process:
             process.signal(signal.SIGKILL)
-        seat.process = None
-        return seat
+        proxy.process = None
+        return proxy

@@ -27,7 +27,7 @@ class SendTrain(_Action):
     def apply(self, launch: Launch) -> None:
         world = interventions.with_train(
             launch.setup,
-            launch.ledger.world,
+            launch.history.world,
             launch.now_s,
             self.track,
             self.direction,
@@ -43,7 +43,7 @@ class ChangeLink(_Action):
 
     def apply(self, launch: Launch) -> None:
         name = find_name(self.name, [link.name for link in launch.setup.scenario.links], "link")
-        world, now_s = launch.ledger.world, launch.now_s
+        world, now_s = launch.history.world, launch.now_s
         if self.action == "restore":
             launch.change_world(
                 interventions.with_link_restored(world, now_s, name), name, "restored"
@@ -61,7 +61,7 @@ class ChangeProcess(_Action):
     name: str
 
     def apply(self, launch: Launch) -> None:
-        launch.do(self.action, find_name(self.name, list(launch.crew.seats), "process"))
+        launch.do(self.action, find_name(self.name, list(launch.processes.proxies), "process"))
 
 
 class SetSpeed(_Action):

@@ -154,7 +154,7 @@ class _Server:
         if not self._launch.under_way:
             return _refusal(409, "The run has not begun. Wait for what it lacks.")
         done: Future[str] = Future()
-        self._launch.errands.append(lambda: self._apply(action, done))
+        self._launch.requests.append(lambda: self._apply(action, done))
         problem = await asyncio.wrap_future(done)
         return _refusal(409, problem) if problem else web.json_response({})
 

@@ -130,7 +130,7 @@ def fuzz(
             counts = shares(cases or USUAL_OUTSIDE_CASES * len(profiles), profiles)
             advance = stack.enter_context(progress_bar("Frames", sum(counts.values())))
             fuzzed = fuzz_outside(decoder, counts, seed, advance)
-            if (ran := sum(tally.cases for tally in fuzzed.ledgers())) < sum(counts.values()):
+            if (ran := sum(tally.cases for tally in fuzzed.logs())) < sum(counts.values()):
                 advise("note", [f"your decoder failed so often that only {ran} cases were run."])
         else:
             target = Target(plain(scenario or "default"), changes, random_trains, outages)

@@ -7,7 +7,7 @@ from itertools import islice
 from linkstack.profiles import Profile
 from sdr_sim.studies.fuzz.cases import BitCase
 from sdr_sim.studies.fuzz.decoders import Decoder, Reading, difference, our_codec, reference
-from sdr_sim.studies.fuzz.findings import Cause, Kind, Ledger, smallest
+from sdr_sim.studies.fuzz.findings import Cause, FindingLog, Kind, smallest
 from sdr_sim.studies.fuzz.frames import PLAIN, bit_cases, flipped, sealed, values_in
 
 BATCH = 500
@@ -50,7 +50,7 @@ class BitTrial:
         return [undetected(case.profile, case.size)] if got.values and is_damaged else []
 
     def fuzz(
-        self, profile: Profile, count: int, seed: int, ledger: Ledger, advance: Advance
+        self, profile: Profile, count: int, seed: int, log: FindingLog, advance: Advance
     ) -> dict[str, FamilyTally]:
         tallies: dict[str, FamilyTally] = {}
         stream = islice(bit_cases(profile, seed, only_bits=self.tried is not our_codec), count)
@@ -60,15 +60,15 @@ class BitTrial:
                 tally = tallies.setdefault(family, FamilyTally())
                 tally.cases += 1
                 tally.wrongly_accepted += any(cause.wrongly_accepted for cause in causes)
-                ledger.note(case, causes)
-            ledger.cases += len(verdicts)
+                log.note(case, causes)
+            log.cases += len(verdicts)
             advance(len(batch))
             if len(verdicts) < len(batch):
                 break
         return tallies
 
-    def shrink(self, ledger: Ledger) -> None:
-        for finding in ledger.to_shrink():
+    def shrink(self, log: FindingLog) -> None:
+        for finding in log.to_shrink():
             if isinstance(finding.case, BitCase):
                 finding.case = self._shrunk(finding.case, finding.cause)
 

@@ -31,10 +31,10 @@ def document(
         "format": RESULT_FORMAT,
         "seed": result.seed,
         "scenario": result.target and result.target.scenario,
-        "cases": sum(ledger.cases for ledger in result.ledgers()),
+        "cases": sum(log.cases for log in result.logs()),
         "crashes": count(Kind.CRASH),
         "hangs": count(Kind.HANG),
-        "wrongly_accepted": sum(ledger.wrongly_accepted for ledger in result.ledgers()),
+        "wrongly_accepted": sum(log.wrongly_accepted for log in result.logs()),
         "defects": sum(finding.cause.kind is not Kind.WEAKNESS for finding in findings),
         "violations": sum(finding.count for finding in findings if finding.cause.violation),
         "findings": [
@@ -62,7 +62,7 @@ def finding_document(finding: Finding, path: Path | None, options: Sequence[str]
 
 def _profile(result: ProfileResult) -> dict[str, Any]:
     return {
-        "cases": {depth.value: ledger.cases for depth, ledger in result.ledgers.items()},
+        "cases": {depth.value: log.cases for depth, log in result.logs.items()},
         "patterns": [asdict(tally) for tally in result.patterns],
         "frames": {family: asdict(tally) for family, tally in result.frames.items()},
         "samples": {family: asdict(tally) for family, tally in result.samples.items()},

@@ -47,7 +47,7 @@ class Finding:
 
 
 @dataclass
-class Ledger:
+class FindingLog:
     """Of one profile at one depth."""
 
     cases: int = 0

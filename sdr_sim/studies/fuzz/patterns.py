@@ -14,7 +14,7 @@ from linkstack.profiles import Profile
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import SURELY_CAUGHT_BITS, Advance, BitTrial, undetected
 from sdr_sim.studies.fuzz.cases import BitCase
-from sdr_sim.studies.fuzz.findings import Ledger
+from sdr_sim.studies.fuzz.findings import FindingLog
 from sdr_sim.studies.fuzz.frames import TEST_KEYS, good_frame
 
 BATCH = 1 << 15
@@ -101,29 +101,29 @@ def _name(flips: int) -> str:
 
 
 def fuzz_patterns(
-    profile: Profile, count: int, seed: int, ledger: Ledger, advance: Advance
+    profile: Profile, count: int, seed: int, log: FindingLog, advance: Advance
 ) -> list[PatternTally]:
     draw = Random(child_seed(seed, "patterns", profile.value))
     tallies = []
     for tally, batches in _plan(profile, count, Patterns(profile.frame_bits, draw.getrandbits(63))):
         tallies.append(tally)
         for errors in batches:
-            if ledger.stopped:
+            if log.stopped:
                 tally.exhaustive = False
                 return tallies
-            _try(profile, errors, tally, ledger, draw)
+            _try(profile, errors, tally, log, draw)
             advance(errors.shape[1])
     return tallies
 
 
 def _try(
-    profile: Profile, errors: Words, tally: PatternTally, ledger: Ledger, draw: Random
+    profile: Profile, errors: Words, tally: PatternTally, log: FindingLog, draw: Random
 ) -> None:
     sent = good_frame(draw, profile)
     words = errors ^ bulk.pack([sent], profile.frame_bits)
     codes = bulk.check(words, profile, TEST_KEYS)
     accepted = np.flatnonzero(codes == 0).tolist()
-    ledger.cases += len(codes)
+    log.cases += len(codes)
     tally.cases += len(codes)
     tally.past_parity += int(np.count_nonzero(codes != _PARITY))
     tally.wrongly_accepted += len(accepted)
@@ -134,7 +134,7 @@ def _try(
     frames = bulk.unpack(words[:, list(dict.fromkeys(chosen))], profile.frame_bits)
     cases = [BitCase(profile, bits, sent) for bits in frames]
     if accepted:
-        ledger.note(cases[0], [undetected(profile, cases[0].size)], len(accepted))
+        log.note(cases[0], [undetected(profile, cases[0].size)], len(accepted))
     for case, causes in zip(cases, BitTrial().judge(profile, cases), strict=False):
         known = undetected(profile, case.size)
-        ledger.note(case, [cause for cause in causes if cause != known])
+        log.note(case, [cause for cause in causes if cause != known])

@@ -8,7 +8,7 @@ from sdr_sim.reports.tables import Column, Marked, Table
 from sdr_sim.studies.fuzz.bits import BitTrial
 from sdr_sim.studies.fuzz.cases import AudioCase, BitCase, Case, Depth, SequenceCase
 from sdr_sim.studies.fuzz.clean_run import site_setup
-from sdr_sim.studies.fuzz.findings import Cause, Kind, Ledger
+from sdr_sim.studies.fuzz.findings import Cause, FindingLog, Kind
 from sdr_sim.studies.fuzz.oracle import Outcome, judge_sequence
 from sdr_sim.studies.fuzz.samples import judge_audio, receive
 from sdr_sim.studies.fuzz.sequences import player_of
@@ -29,10 +29,10 @@ def replay(case: Case, trial: BitTrial | None = None) -> Replay:
         causes, story = _audio(case)
     else:
         causes, story = _sequence(case)
-    ledger = Ledger(cases=1)
-    ledger.note(case, causes)
+    log = FindingLog(cases=1)
+    log.note(case, causes)
     seed = case.run.seed if isinstance(case, SequenceCase) else getattr(case, "seed", 0)
-    return Replay(Fuzzed(seed, {case.profile: ProfileResult({Depth(case.depth): ledger})}), story)
+    return Replay(Fuzzed(seed, {case.profile: ProfileResult({Depth(case.depth): log})}), story)
 
 
 def _bits(case: BitCase, trial: BitTrial) -> tuple[list[Cause], Table]:

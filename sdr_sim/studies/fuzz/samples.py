@@ -14,7 +14,7 @@ from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import Advance, FamilyTally
 from sdr_sim.studies.fuzz.cases import AudioCase, Damage, Harm, Tones
 from sdr_sim.studies.fuzz.decoders import HANG_AFTER_S, codec_of, reference
-from sdr_sim.studies.fuzz.findings import Cause, Kind, Ledger, cause_of, smallest
+from sdr_sim.studies.fuzz.findings import Cause, FindingLog, Kind, cause_of, smallest
 from sdr_sim.studies.fuzz.frames import good_frame, random_bits
 from sdr_sim.studies.fuzz.watchdog import Hang, cpu_limit
 from sdr_sim.world.channels.base import Audio
@@ -168,7 +168,7 @@ _FAMILIES: dict[str, Callable[[_Maker], tuple[list[Tones], list[Damage]]]] = {
 
 
 def fuzz_samples(
-    profile: Profile, count: int, seed: int, ledger: Ledger, advance: Advance
+    profile: Profile, count: int, seed: int, log: FindingLog, advance: Advance
 ) -> dict[str, FamilyTally]:
     draw = Random(child_seed(seed, "samples", profile.value))
     tallies: dict[str, FamilyTally] = {}
@@ -179,15 +179,15 @@ def fuzz_samples(
             profile, draw.choice(RATES_HZ), draw.getrandbits(32), chunk, (*bursts,), (*damage,)
         )
         causes = judge_audio(case)
-        ledger.cases += 1
-        ledger.note(case, causes)
+        log.cases += 1
+        log.note(case, causes)
         tally = tallies.setdefault(family, FamilyTally())
         tally.cases += 1
         tally.wrongly_accepted += any(cause.wrongly_accepted for cause in causes)
         advance(1)
-        if ledger.stopped:
+        if log.stopped:
             break
-    for finding in ledger.to_shrink():
+    for finding in log.to_shrink():
         if isinstance(finding.case, AudioCase):
             finding.case = _shrunk(finding.case, finding.cause)
     return tallies

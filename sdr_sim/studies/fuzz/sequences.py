@@ -15,7 +15,7 @@ from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import Advance
 from sdr_sim.studies.fuzz.cases import Edit, Run, SequenceCase, Threat
 from sdr_sim.studies.fuzz.clean_run import site_setup
-from sdr_sim.studies.fuzz.findings import Cause, Finding, Ledger, cause_of, smallest
+from sdr_sim.studies.fuzz.findings import Cause, Finding, FindingLog, cause_of, smallest
 from sdr_sim.studies.fuzz.oracle import HANG_AFTER_S, Outcome, judge_sequence, withheld
 from sdr_sim.studies.fuzz.player import Player
 from sdr_sim.studies.fuzz.threats import Attacker
@@ -79,7 +79,7 @@ class SequenceFuzzer:
     """A case that brings the controller to a state not seen before is kept, and built upon."""
 
     def __init__(self, target: Target, profile: Profile, seed: int, *, steer: bool = True) -> None:
-        self.ledger = Ledger()
+        self.log = FindingLog()
         self.tallies = {threat: ThreatTally() for threat in target.threats}
         self.states: set[Hashable] = set()
         self.setup = site_setup(target.scenario, target.changes, profile)
@@ -92,21 +92,21 @@ class SequenceFuzzer:
 
     def fuzz(self, count: int, advance: Advance) -> None:
         target, number = self._target, 0
-        while self.ledger.cases < count and not self.ledger.stopped:
+        while self.log.cases < count and not self.log.stopped:
             is_random = not self.setup.trains or (target.random_trains and number > 0)
             seed = child_seed(self._seed, "run", number) % 1_000_000
             run = Run(target.scenario, seed, is_random, target.changes)
             share = CASES_A_RANDOM_RUN if is_random or target.random_trains else CASES_A_RUN
-            self._attack(run, min(share, count - self.ledger.cases), advance)
+            self._attack(run, min(share, count - self.log.cases), advance)
             number += 1
 
     def _attack(self, run: Run, count: int, advance: Advance) -> None:
-        ledger = self.ledger
+        log = self.log
         untouched = SequenceCase(self._profile, run, Threat.DELETION, ())
         player = player_of(self.setup, run)
         if isinstance(player, Cause):
-            ledger.note(untouched, [player])
-            ledger.cases, ledger.stopped = ledger.cases + 1, True
+            log.note(untouched, [player])
+            log.cases, log.stopped = log.cases + 1, True
             return
         if not player.traffic.messages:
             raise InputError(
@@ -114,22 +114,22 @@ class SequenceFuzzer:
                 "See why with `linkstack run`."
             )
         self.states |= player.clean.states
-        ledger.note(untouched, judge_sequence(player, untouched).causes)
+        log.note(untouched, judge_sequence(player, untouched).causes)
         kept: dict[Threat, list[SequenceCase]] = {threat: [] for threat in self.tallies}
         for threat in islice(self._threats, count):
             case = self._next_case(player, threat, kept[threat])
             outcome = judge_sequence(player, case)
-            ledger.cases += 1
-            ledger.note(case, outcome.causes)
+            log.cases += 1
+            log.note(case, outcome.causes)
             self.tallies[threat].add(outcome)
             if not outcome.states <= self.states:
                 self.states |= outcome.states
                 if self._steer and 0 < len(case.edits) <= MOST_EDITS_TO_EXTEND:
                     kept[threat].append(case)
             advance(1)
-            if ledger.stopped:
+            if log.stopped:
                 break
-        for finding in ledger.to_shrink():
+        for finding in log.to_shrink():
             if isinstance(finding.case, SequenceCase) and finding.case.run is run:
                 _shrink(player, finding, finding.case)
 

@@ -10,7 +10,7 @@ from sdr_sim.studies.fuzz.bits import Advance, BitTrial, FamilyTally
 from sdr_sim.studies.fuzz.cases import Depth, Threat
 from sdr_sim.studies.fuzz.clean_run import site_setup
 from sdr_sim.studies.fuzz.decoders import our_codec
-from sdr_sim.studies.fuzz.findings import Finding, Kind, Ledger
+from sdr_sim.studies.fuzz.findings import Finding, FindingLog, Kind
 from sdr_sim.studies.fuzz.outside import OutsideDecoder
 from sdr_sim.studies.fuzz.patterns import PatternTally, every_pattern_count, fuzz_patterns
 from sdr_sim.studies.fuzz.residual_errors import Odds, link_odds
@@ -60,7 +60,7 @@ def plan_of(profile: Profile, cases: int | None, depths: Sequence[Depth]) -> Pla
 
 @dataclass
 class ProfileResult:
-    ledgers: dict[Depth, Ledger] = field(default_factory=dict)
+    logs: dict[Depth, FindingLog] = field(default_factory=dict)
     patterns: list[PatternTally] = field(default_factory=list)
     frames: dict[str, FamilyTally] = field(default_factory=dict)
     samples: dict[str, FamilyTally] = field(default_factory=dict)
@@ -76,13 +76,13 @@ class Fuzzed:
     target: Target | None = None
     """None where a user's decoder was on trial."""
 
-    def ledgers(self) -> Iterator[Ledger]:
-        return (ledger for result in self.profiles.values() for ledger in result.ledgers.values())
+    def logs(self) -> Iterator[FindingLog]:
+        return (log for result in self.profiles.values() for log in result.logs.values())
 
     @property
     def findings(self) -> list[Finding]:
         """Defects first, then what leaves a train unwarned."""
-        found = [finding for ledger in self.ledgers() for finding in ledger.findings.values()]
+        found = [finding for log in self.logs() for finding in log.findings.values()]
         return sorted(found, key=lambda f: (f.cause.kind is Kind.WEAKNESS, not f.cause.violation))
 
 
@@ -96,28 +96,28 @@ def _fuzz_profile(
 ) -> ProfileResult:
     result = ProfileResult()
     if plan.patterns or plan.frames:
-        ledger = result.ledgers[Depth.BITS] = Ledger()
+        log = result.logs[Depth.BITS] = FindingLog()
         trial = BitTrial()
-        result.frames = trial.fuzz(profile, plan.frames, seed, ledger, advance)
-        result.patterns = fuzz_patterns(profile, plan.patterns, seed, ledger, advance)
-        trial.shrink(ledger)
+        result.frames = trial.fuzz(profile, plan.frames, seed, log, advance)
+        result.patterns = fuzz_patterns(profile, plan.patterns, seed, log, advance)
+        trial.shrink(log)
     # The later depths lean on the codec, and would only trip over the same fault again.
     if plan.samples and not _is_broken(result):
-        ledger = result.ledgers[Depth.SAMPLES] = Ledger()
-        result.samples = fuzz_samples(profile, plan.samples, seed, ledger, advance)
+        log = result.logs[Depth.SAMPLES] = FindingLog()
+        result.samples = fuzz_samples(profile, plan.samples, seed, log, advance)
         if not _is_broken(result):
             setup = site_setup(target.scenario, target.changes, profile)
             result.channels = link_odds(setup, -(-plan.samples // 4), seed)
-    if plan.sequences and not any(ledger.stopped for ledger in result.ledgers.values()):
+    if plan.sequences and not any(log.stopped for log in result.logs.values()):
         fuzzer = SequenceFuzzer(target, profile, seed)
         fuzzer.fuzz(plan.sequences, advance)
-        result.ledgers[Depth.SEQUENCES] = fuzzer.ledger
+        result.logs[Depth.SEQUENCES] = fuzzer.log
         result.threats, result.controller_states = fuzzer.tallies, len(fuzzer.states)
     return result
 
 
 def _is_broken(result: ProfileResult) -> bool:
-    causes = (cause for ledger in result.ledgers.values() for cause in ledger.findings)
+    causes = (cause for log in result.logs.values() for cause in log.findings)
     return any(cause.kind in (Kind.CRASH, Kind.HANG) for cause in causes)
 
 
@@ -126,10 +126,10 @@ def fuzz_outside(
 ) -> Fuzzed:
     results = {}
     for profile, count in counts.items():
-        ledger, trial = Ledger(), BitTrial(decoder, our_codec)
+        log, trial = FindingLog(), BitTrial(decoder, our_codec)
         decoder.forgive()
-        frames = trial.fuzz(profile, count, seed, ledger, advance)
+        frames = trial.fuzz(profile, count, seed, log, advance)
         decoder.forgive()
-        trial.shrink(ledger)
-        results[profile] = ProfileResult({Depth.BITS: ledger}, frames=frames)
+        trial.shrink(log)
+        results[profile] = ProfileResult({Depth.BITS: log}, frames=frames)
     return Fuzzed(seed, results)

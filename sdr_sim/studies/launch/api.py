@@ -13,7 +13,7 @@ from sdr_sim.emulator.bus.keys import LauncherKeys, read_bus_keys
 from sdr_sim.emulator.event_record import RECORD_NAME
 from sdr_sim.emulator.launcher import Launch
 from sdr_sim.emulator.pace import read_speed
-from sdr_sim.emulator.settings import VERBS, Plan, read_mishap, read_tap
+from sdr_sim.emulator.settings import VERBS, LaunchSettings, read_process_fault, read_tap
 from sdr_sim.emulator.summary import launch_result
 from sdr_sim.inputs.options import (
     Names,
@@ -90,15 +90,17 @@ def launch(
 ) -> Result:
     """Run a scenario with one process for each station, sign, link and the controller."""
     asked = zip(VERBS, (kill, freeze, thaw, restart), strict=True)
-    plan = Plan(
+    settings = LaunchSettings(
         speed=read_speed(str(speed)),
-        mishaps=[read_mishap(verb, written) for verb, given in asked for written in many(given)],
+        process_faults=[
+            read_process_fault(verb, written) for verb, given in asked for written in many(given)
+        ],
         external=many(external),
         listen=read_address(str(listen), "--listen"),
         bus_keys=read_bus_keys(Path(bus_keys), LauncherKeys) if bus_keys else None,
         taps=dict(map(read_tap, many(tap))),
         wait_for_taps=wait_for_taps,
-        wait_s=Plan.wait_s if wait is None else positive_time_s("--wait", wait),
+        wait_s=LaunchSettings.wait_s if wait is None else positive_time_s("--wait", wait),
         patience_s=None if patience is None else positive_time_s("--patience", patience),
         record=None if out is None else Path(out, RECORD_NAME),
         overwrite=force,
@@ -112,7 +114,7 @@ def launch(
     folder = out_folder(out, *RUN_FILES, RECORD_NAME, force=force)
     advise("warning", warnings(setup))
     with ExitStack() as stack:
-        running = Launch(setup, plan, announce if external or tap else tell)
+        running = Launch(setup, settings, announce if external or tap else tell)
         caught = stack.enter_context(_on_signals(running.stop))
         stack.enter_context(running)
         if web or web_port is not None:
