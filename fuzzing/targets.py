@@ -144,6 +144,17 @@ def _trace_seeds() -> list[bytes]:
         + "".join(f"2024-05-01 10:00:{s:02}+02:00,{52 + s / 5000:.5f},13.4\n" for s in seconds),
         '<?xml version="1.0" encoding="UTF-8"?>\n<gpx xmlns="http://www.topografix.com/GPX/1/1">'
         f"<trk><trkseg>\n{points}</trkseg></trk></gpx>\n",
+        "Year,Month,Day,Hour,Minute,Second,Lon,Lat,Speed,Fix\n"
+        + "".join(f"2024,5,1,10,0,{s},134000000,{520000000 + 2000 * s},80,3\n" for s in range(20)),
+        "".join(
+            f"$GPRMC,1000{s:02},A,{5200 + s / 80:.4f},N,01324.0,E,45,0,010524\n" for s in seconds
+        ),
+        "<fcd-export>"
+        + "".join(
+            f'<timestep time="{s}"><vehicle id="a" x="{20 * s}" y="0" speed="20"/></timestep>\n'
+            for s in seconds
+        )
+        + "</fcd-export>",
     ]
     return [text.encode() for text in texts]
 

@@ -15,7 +15,7 @@ QUIET_S = 2.0
 TERMINAL_EVERY_S = 0.2
 LOG_EVERY_S = 10.0
 
-Advance = Callable[[float], None]
+Show = Callable[[str], None]
 
 
 class _Display:
@@ -68,18 +68,30 @@ def erase_progress() -> None:
 
 
 @contextmanager
-def progress(label: str, total: float | None = 1.0, unit: str = "") -> Iterator[Advance]:
-    """Yield a function that takes how much is done. Without a total, that is shown in `unit`."""
+def stages() -> Iterator[Show]:
+    """Yield a function that takes a line of text, and shows it if one is due."""
     display = _display.get()
     due_s = time.monotonic() + QUIET_S
 
-    def advance(done: float) -> None:
+    def show(text: str) -> None:
         nonlocal due_s
         if display and (now_s := time.monotonic()) >= due_s:
-            amount = f"{min(100 * done / total, 99):.0f} %" if total else f"{done:,.0f} {unit}"
-            due_s = now_s + display.draw(f"{label}: {amount}")
+            due_s = now_s + display.draw(text)
 
     try:
-        yield advance
+        yield show
     finally:
         erase_progress()
+
+
+def percentage(done: float, total: float) -> str:
+    return f"{min(100 * done / total, 99):.0f} %"
+
+
+@contextmanager
+def progress(label: str, total: float | None, unit: str = "") -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes how much is done. Without a total, that is shown in `unit`."""
+    with stages() as show:
+        yield lambda done: show(
+            f"{label}: {percentage(done, total) if total else f'{done:,.0f} {unit}'}"
+        )

@@ -32,8 +32,14 @@ class TextTable:
     rows: list[Row]
 
 
-def read_table(text: str, name: str, is_header: Callable[[list[str]], bool]) -> TextTable | None:
-    """The rows under the first one that `is_header` accepts, or None if there is no such row."""
+def read_table(
+    text: str,
+    name: str,
+    is_header: Callable[[list[str]], bool],
+    advance: Callable[[int], None] = lambda _: None,
+) -> TextTable | None:
+    """The rows under the first one that `is_header` accepts, or None if there is no such row.
+    `advance` is told now and then which line has been reached."""
     found = [
         (header.line, separator, header)
         for separator in _SEPARATORS
@@ -54,6 +60,8 @@ def read_table(text: str, name: str, is_header: Callable[[list[str]], bool]) -> 
                 f"that holds {separator!r}."
             )
         rows.append(row)
+        if not len(rows) % 10_000:
+            advance(row.line)
         if len(rows) > MOST_ROWS:
             raise InputError(f"{name} has more than {MOST_ROWS:,} rows. Keep the part you need.")
     return TextTable(separator, header, rows)

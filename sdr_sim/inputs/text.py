@@ -33,6 +33,11 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8."
 
 
+class BinaryDataError(InputError):
+    text: str
+    """The file as it was decoded, for a reader whose format allows binary data."""
+
+
 def read_text(
     path: Path, *, largest_bytes: int, note: Callable[[str], None] = lambda _: None
 ) -> str:
@@ -75,7 +80,11 @@ def decode_text(
     text = re.sub(r"\x1a\n\Z", "", text)
     if control := _CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1
-        raise InputError(f"{name} is not text: line {line} holds binary data. {_SAVE_AS_TEXT}")
+        error = BinaryDataError(
+            f"{name} is not text: line {line} holds binary data. {_SAVE_AS_TEXT}"
+        )
+        error.text = text
+        raise error
     if assumed:
         note(f"{name} is not UTF-8, so it was read as Windows-1252.")
     return text

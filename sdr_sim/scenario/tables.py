@@ -152,7 +152,9 @@ class TrainTable(Table):
     longitude_column: str | None = None
     speed_column: str | None = None
     distance_column: str | None = None
+    degree_unit: str | None = None
     decimal: str | None = None
+    vehicle: str | None = None
 
     @model_validator(mode="after")
     def _moves_in_one_way(self) -> Self:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from sdr_sim.inputs.units import FOOT_M, KMH_MPS, MILE_M, MPH_MPS
 
+KNOT_MPS = 1852 / 3600
+
 
 def _spellings(sizes: dict[str, float]) -> dict[str, float]:
     return {word: size for words, size in sizes.items() for word in words.split()}
@@ -44,7 +46,7 @@ _SPEED_UNITS = {
         "mph": MPH_MPS,
         "ms1": 1.0,
         "fps": FOOT_M,
-        "kn kt kts knot knots": 1852 / 3600,
+        "kn kt kts knot knots": KNOT_MPS,
     }
 )
 _DEGREES = _spellings({"deg degree degrees dd": 1.0})

@@ -3,15 +3,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_sim.world.trains.traces.log import Floats, Log, Measure, Reading, rounding_step, rows_from
+from sdr_sim.world.trains.traces.log import Floats, Log, Measure, Reading, rounding_step
 
 WGS84_RADIUS_M = 6_378_137.0
 WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
 DEGREE_M = 111_200.0
 
 
+def from_degrees_and_minutes(written: Floats) -> Floats:
+    """NMEA's 5230.5 is 52 degrees and 30.5 minutes."""
+    degrees, minutes = np.divmod(np.abs(written), 100)
+    return np.asarray(np.sign(written) * (degrees + minutes / 60))
+
+
 def log_of_places(
-    lines: NDArray[np.int64], times_s: Floats, degrees: Floats, reading: Reading
+    lines: NDArray[np.int64],
+    times_s: Floats,
+    degrees: Floats,
+    speeds: Floats | None,
+    reading: Reading,
 ) -> Log:
     """`degrees` has a latitude and a longitude in each row."""
     outside = (np.abs(degrees) > (90, 360)).any(axis=1)
@@ -20,7 +30,7 @@ def log_of_places(
         raise reading.error(
             lines[row],
             f"latitude {degrees[row, 0]:g} and longitude {degrees[row, 1]:g} are not a place on "
-            "the earth. Give both in decimal degrees.",
+            "the earth. Give both in decimal degrees, or in CSV give their `degree_unit`.",
         )
     latitude, longitude = np.radians(degrees).T
     normal_m = WGS84_RADIUS_M / np.sqrt(1 - WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
@@ -31,10 +41,10 @@ def log_of_places(
             normal_m * (1 - WGS84_ECCENTRICITY_SQUARED) * np.sin(latitude),
         ]
     )
-    log = Log(Measure.PLACE, lines, times_s, points_m, rounding_step(degrees) * DEGREE_M)
+    log = Log(Measure.PLACE, lines, times_s, points_m, rounding_step(degrees) * DEGREE_M, speeds)
     no_fix = (degrees == 0).all(axis=1)
     # A receiver without a fix writes zeros, but a made-up run may really start there.
     if no_fix.any() and np.abs(degrees[~no_fix]).max(axis=1).min(initial=90) > 0.5:
-        reading.note(f"left out {rows_from(no_fix.sum(), lines[no_fix][0])}: no satellite fix.")
+        reading.left_out(lines[no_fix], "no satellite fix")
         return log.only(~no_fix)
     return log

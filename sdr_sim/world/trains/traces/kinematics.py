@@ -1,6 +1,7 @@
 """From a log's samples to a motion whose speed is continuous."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,16 +9,19 @@ import numpy as np
 from sdr_sim.world.trains.motion import Motion, Stretch
 from sdr_sim.world.trains.traces import jumps
 from sdr_sim.world.trains.traces.along_track import distances_along_track
+from sdr_sim.world.trains.traces.fusion import fused
 from sdr_sim.world.trains.traces.log import Floats, Log, Measure, Reading
 from sdr_sim.world.trains.traces.ordering import in_time_order
 from sdr_sim.world.trains.traces.smoothing import (
     OF_POSITION,
     OF_SPEED,
+    is_near,
     smoothed,
     thinned,
     typical_noise,
 )
 from sdr_sim.world.trains.traces.standstill import speeds_without_jitter, steps_without_jitter
+from sdr_sim.world.trains.traces.strays import calmed
 
 GRID_STEP_S = 1.0
 SATELLITE_WANDER_M = 10.0
@@ -38,6 +42,7 @@ def motion_of(log: Log, reading: Reading) -> Motion:
         speeds_mps = 0.0 - speeds_mps
     if not speeds_mps.any():
         reading.note("the train never moves.")
+    reading.show(f"Drawing the motion of {reading.name}")
     return _motion_through(times_s, speeds_mps)
 
 
@@ -58,28 +63,46 @@ def _measured_speeds(log: Log, reading: Reading) -> tuple[Floats, Floats]:
     return times_s, jumps.eased(times_s, speeds_mps)
 
 
-def _speeds_from_positions(log: Log, reading: Reading) -> tuple[Floats, Floats]:
-    log, jumps_s = jumps.without_position_jumps(log, reading)
+def _speeds_from_positions(written: Log, reading: Reading) -> tuple[Floats, Floats]:
+    log, jumps_s, shift_m = jumps.without_position_jumps(written, reading)
+    start_s = log.times_s[0]
+    log, written = (replace(each, times_s=each.times_s - start_s) for each in (log, written))
+    jumps_s = jumps_s - start_s
+    reading.show(f"Smoothing {reading.name}")
+    times_s, speeds_mps = _smoothed_speeds(log, written, jumps_s, reading)
+    if written.speeds is not None:
+        reading.show(f"Comparing speeds and positions in {reading.name}")
+        if both := fused(written, times_s, jumps.eased(times_s, speeds_mps), jumps_s, reading):
+            return both
+    accelerations_mps2 = np.abs(np.diff(speeds_mps) / np.diff(times_s))
+    if too_hard := accelerations_mps2.max() > jumps.HARDEST_MPS2:
+        row = np.searchsorted(log.times_s, times_s[accelerations_mps2.argmax()])
+        line = log.lines[min(int(row), len(log.lines) - 1)]
+        if not log.from_receiver:
+            reading.require_repair(line, "the speed changes faster here than any train's can")
+        reading.note(f"eased an impossible change of speed near line {line}.")
+    eased_mps = jumps.eased(times_s, speeds_mps)
+    if too_hard or len(jumps_s):
+        length_m, eased_m = (float(np.trapezoid(abs(v), times_s)) for v in (speeds_mps, eased_mps))
+        reading.require_similar("length", length_m + shift_m, eased_m, "m", jumps.NEGLIGIBLE_M)
+        jumps.require_same_top_speed(speeds_mps, eased_mps, reading)
+    return times_s, eased_mps
+
+
+def _smoothed_speeds(
+    log: Log, written: Log, jumps_s: Floats, reading: Reading
+) -> tuple[Floats, Floats]:
     times_s, values = thinned(log.times_s, log.values - log.values[0])
     noise_m = typical_noise(times_s, values, OF_POSITION)
-    earlier, later = (np.searchsorted(jumps_s, times_s + side * DOUBTED_S) for side in (-1, 1))
-    values = smoothed(
-        times_s, values, OF_POSITION, log.resolution, np.where(later > earlier, DOUBT_M, 0.0)
-    )
+    doubt_m = np.where(is_near(times_s, jumps_s, DOUBTED_S), DOUBT_M, 0.0)
+    values = smoothed(times_s, values, OF_POSITION, log.resolution, doubt_m)
     if log.measure is Measure.PLACE:
-        distances_m = distances_along_track(values, noise_m)
+        distances_m = distances_along_track(calmed(written, times_s, values, reading), noise_m)
         jitter_m = max(4 * noise_m, SATELLITE_WANDER_M)
     else:
         distances_m, jitter_m = values[:, 0], max(4 * noise_m + 0.9 * log.resolution, 1e-6)
     grid_s, positions_m = _on_grid(times_s, distances_m)
-    times_s, speeds_mps = _speeds_of_steps(grid_s, steps_without_jitter(positions_m, jitter_m))
-    accelerations_mps2 = np.abs(np.diff(speeds_mps) / np.diff(times_s))
-    if accelerations_mps2.max() > jumps.HARDEST_MPS2:
-        row = np.searchsorted(log.times_s, times_s[accelerations_mps2.argmax()])
-        line = log.lines[min(int(row), len(log.lines) - 1)]
-        reading.require_repair(line, "the speed changes faster here than any train's can")
-        reading.note(f"eased an impossible change of speed near line {line}.")
-    return times_s, jumps.eased(times_s, speeds_mps)
+    return _speeds_of_steps(grid_s, steps_without_jitter(positions_m, jitter_m))
 
 
 def _on_grid(times_s: Floats, positions_m: Floats) -> tuple[Floats, Floats]:

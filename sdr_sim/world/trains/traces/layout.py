@@ -1,9 +1,11 @@
 """Which columns of a CSV file hold the run, and in what units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sdr_sim.inputs.table import Row, TextTable, read_table
+from sdr_sim.progress import percentage
 from sdr_sim.world.trains.traces.columns import (
     DISTANCE,
     LATITUDE,
@@ -16,6 +18,7 @@ from sdr_sim.world.trains.traces.columns import (
 )
 from sdr_sim.world.trains.traces.log import Measure, Reading, TraceOptions, add_key, quoted
 from sdr_sim.world.trains.traces.numbers import is_missing, split_number
+from sdr_sim.world.trains.traces.split_times import Parts, has_split_clock, parts_named
 from sdr_sim.world.trains.traces.times import is_stamp
 
 # Positions come before speed, because adding up speeds also adds up their errors.
@@ -44,22 +47,49 @@ class Layout:
     time: Column
     measure: Measure
     values: list[Column]
+    speed: Column | None
+    """Measured beside the positions."""
+    parts: Parts
+    """Columns that hold a date, or a field of one or of a clock."""
+    split_clock: bool
+    """The clock is in `parts`, and `time` is its seconds."""
 
 
-def find_layout(text: str, reading: Reading) -> Layout:
-    table = read_table(text, reading.name, lambda cells: _is_header(cells, reading.options))
+def find_table(text: str, reading: Reading, is_known: Callable[[list[str]], bool]) -> TextTable:
+    """`is_known` accepts the headers of formats that have readers of their own."""
+    lines = text.count("\n") + 1
+    table = read_table(
+        text,
+        reading.name,
+        lambda cells: _is_header(cells, reading.options) or is_known(cells),
+        lambda line: reading.show(f"Reading {reading.name}: {percentage(line, lines)}"),
+    )
     if table is None:
         raise _no_header(text, reading)
+    return table
+
+
+def find_layout(table: TextTable, reading: Reading) -> Layout:
     table = _with_units_row(table)
     if len(table.rows) < 2:
         raise reading.error(None, "a trace needs at least two rows under its header. Add rows.")
     time = _column(table, TIME, reading)
+    parts = parts_named(table.header.cells)
+    split_clock = (time is None or time.index in parts.values()) and has_split_clock(table, parts)
+    if split_clock := split_clock and reading.options.time_column is None:
+        time = Column(parts["second"], table.header.cells[parts["second"]], TIME, 1.0, None, None)
     if time is None:
         raise reading.error(table.header.line, "the time column is empty. Fill it in.")
+    # In a split clock, `s` is not a distance.
+    headings = [
+        "" if split_clock and index in parts.values() else cell
+        for index, cell in enumerate(table.header.cells)
+    ]
+    rest = replace(table, header=Row(table.header.line, headings))
     offered = {
         measure: [column for column in columns if column]
         for measure, quantities in _QUANTITIES.items()
-        if all(columns := [_column(table, quantity, reading) for quantity in quantities])
+        if all(columns := [_column(rest, quantity, reading) for quantity in quantities])
     }
     if not offered:
         raise reading.error(table.header.line, "the columns beside the time are empty. Fill one.")
@@ -72,11 +102,16 @@ def find_layout(text: str, reading: Reading) -> Layout:
                 f"both {quoted(column.heading)} and {quoted(column.rival)} could be the "
                 f"{column.quantity.key}. To use the first, {cure}.",
             )
+    # A scenario that names the positions' column, and not the speed's, asks for those alone.
+    is_named = not _preference(offered[measure], reading.options)[0]
+    speed = None
+    if measure is not Measure.SPEED and (reading.options.speed_column or not is_named):
+        (speed,) = offered.pop(Measure.SPEED, [None])
     if len(offered) > 1:
         used = " and ".join(quoted(column.heading) for column in offered[measure])
         unused = ", ".join(other.value for other in offered if other is not measure)
         reading.note(f"took the motion from {used}, not from {unused}.")
-    return Layout(table, time, measure, offered[measure])
+    return Layout(table, time, measure, offered[measure], speed, parts, split_clock)
 
 
 def _option(options: TraceOptions, quantity: Quantity, kind: str) -> str | None:
@@ -93,6 +128,9 @@ def _matches(cells: list[str], quantity: Quantity, options: TraceOptions) -> lis
 
 def _is_header(cells: list[str], options: TraceOptions) -> bool:
     times = _matches(cells, TIME, options)
+    if not times and options.time_column is None:
+        parts = parts_named(cells)
+        times = [parts["second"]] if {"minute", "second"} <= parts.keys() else []
     return bool(times) and any(
         all(set(_matches(cells, quantity, options)) - {times[0]} for quantity in quantities)
         for quantities in _QUANTITIES.values()
@@ -102,7 +140,7 @@ def _is_header(cells: list[str], options: TraceOptions) -> bool:
 def _no_header(text: str, reading: Reading) -> Exception:
     lines = [line.strip() for line in text[:10_000].splitlines() if line.strip()]
     if not lines:
-        return reading.error(None, "the file is empty. Give a CSV or GPX file of a run.")
+        return reading.error(None, "the file is empty. Give a CSV, GPX or NMEA file of a run.")
     asked = [
         f"`{key} = {quoted(value)}`"
         for key, value in vars(reading.options).items()

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdr_sim.world.trains.traces.log import Floats, Log, Reading, rows_from
+from sdr_sim.world.trains.traces.log import Floats, Log, Reading
 
 LONGEST_RUN_S = 7 * 86_400
+NEGLIGIBLE_S = 10.0
 
 
 def in_time_order(log: Log, reading: Reading) -> Log:
@@ -25,13 +26,11 @@ def in_time_order(log: Log, reading: Reading) -> Log:
     stuck = np.flatnonzero(np.diff(log.times_s) <= 0)
     if len(stuck):
         row = stuck[0] + 1
-        reading.require_repair(
-            log.lines[row], f"the time is no later than on line {log.lines[row - 1]}"
-        )
-        kept = _longest_rising(log.times_s)
-        dropped = np.delete(log.lines, kept)
-        reading.note(f"left out {rows_from(len(dropped), dropped[0])}: out of time order.")
-        log = log.only(kept)
+        if not log.from_receiver:
+            reading.require_repair(
+                log.lines[row], f"the time is no later than on line {log.lines[row - 1]}"
+            )
+        log = _without_rows_out_of_order(log, reading)
     if len(log.times_s) < 2:
         raise reading.error(None, "a trace needs at least two different times. Add rows.")
     times_s = log.times_s - log.times_s[0]
@@ -42,6 +41,20 @@ def in_time_order(log: Log, reading: Reading) -> Log:
             "Check the times and `time_unit`, or keep one run in the file.",
         )
     return replace(log, times_s=times_s)
+
+
+def _without_rows_out_of_order(log: Log, reading: Reading) -> Log:
+    kept = np.zeros(len(log.times_s), dtype=bool)
+    kept[_longest_rising(log.times_s)] = True
+    # A second row for an instant that is kept takes nothing from the run.
+    lost = ~kept & (np.diff(log.times_s, prepend=np.nan) != 0)
+    reading.discard(log.lines[~kept], len(kept), "out of time order")
+    # Rows that rise among themselves are a piece of the journey, as after a clock was set back.
+    steps_s = np.diff(log.times_s)[lost[1:] & lost[:-1]].clip(0)
+    lost_s = steps_s.clip(max=10 * np.median(steps_s)).sum() if len(steps_s) else 0.0
+    kept_s = float(np.ptp(log.times_s[kept]))
+    reading.require_similar("duration", kept_s + lost_s, kept_s, "s", NEGLIGIBLE_S)
+    return log.only(kept)
 
 
 def _has_several_rows_a_second(times_s: Floats) -> bool:

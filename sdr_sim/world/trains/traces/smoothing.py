@@ -30,6 +30,18 @@ def runs_of(flags: Flags) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def is_near(times_s: Floats, marks_s: Floats, reach_s: float) -> Flags:
+    """`marks_s` are in order."""
+    earlier, later = (np.searchsorted(marks_s, times_s + side * reach_s) for side in (-1, 1))
+    return np.asarray(later > earlier)
+
+
+def running_median(values: Floats, width: int) -> Floats:
+    from scipy.ndimage import median_filter
+
+    return np.asarray(median_filter(values, min(width, len(values) | 1), mode="nearest"))
+
+
 def thinned(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Samples closer than `SHORTEST_STEP_S` averaged, the first and last apart."""
     slots = np.floor(times_s / SHORTEST_STEP_S)
@@ -60,7 +72,10 @@ def smoothed(
     variances = np.maximum(_noise_variances(times_s, values, order), np.square(doubt))
     if variances.max() < NEGLIGIBLE_NOISE[order] ** 2:
         return values
-    variances = np.maximum(variances, min(resolution, 100) ** 2 / 12)
+    return likeliest(times_s, values, order, np.maximum(variances, min(resolution, 100) ** 2 / 12))
+
+
+def likeliest(times_s: Floats, values: Floats, order: int, variances: Floats) -> Floats:
     from scipy.linalg import solveh_banded
 
     # With D the derivative and V the variances, the noise is V D' (Q + D V D')^-1 D values.

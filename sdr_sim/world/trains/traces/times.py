@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from linkstack.errors import InputError
 from sdr_sim.world.trains.traces.log import Floats, Reading, add_key, quoted
 
 DAY_S = 86_400
@@ -21,6 +22,7 @@ _COMPACT_ISO = re.compile(r"^(\d{8}T\d\d)(\d\d)(\d\d)")
 _DATE_LAYOUTS = (
     *("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%a %d %b %Y"),
+    *("%y%m%d", "%d%m%y"),
 )
 
 
@@ -40,7 +42,9 @@ def read_stamps(
     """`last_field_s` tells minutes and seconds (1) from hours and minutes (60) in `12:30`."""
     stamps = [
         _read_stamp(cell, line, reading, last_field_s)
-        for cell, line in zip(cells, lines.tolist(), strict=True)
+        for cell, line in zip(
+            reading.counted(cells, "Reading times in"), lines.tolist(), strict=True
+        )
     ]
     for stamp, cell, line in zip(stamps, cells, lines.tolist(), strict=True):
         if (stamp.zoned, bool(stamp.date)) != (stamps[0].zoned, bool(stamps[0].date)):
@@ -56,6 +60,33 @@ def read_stamps(
         two_fields = cells[0].count(":") == 1 and last_field_s != 60
         clocks_s = np.unwrap(clocks_s, period=3600 if two_fields else DAY_S)
     return np.asarray(np.round(clocks_s - clocks_s[0], 6))
+
+
+def read_dated_clocks(
+    dates: list[str],
+    clocks: list[str],
+    lines: NDArray[np.int64],
+    reading: Reading,
+    last_field_s: float | None = None,
+) -> Floats:
+    """As `read_stamps`, for times whose dates stand apart and may be missing."""
+    times_s = read_stamps(clocks, lines, reading, last_field_s)
+    dated = np.flatnonzero([bool(date) for date in dates])
+    if len(set(dates) - {""}) < 2 or _read_stamp(clocks[0], lines[0], reading, last_field_s).date:
+        return times_s
+    try:
+        days = _days([dates[row] for row in dated], lines[dated], reading)
+    except InputError:
+        reading.note("the dates could not be read, so the times were taken from the clock alone.")
+        return times_s
+    first_s = _read_stamp(clocks[0], lines[0], reading, last_field_s).clock_s
+    steps_s = np.diff(times_s[dated])
+    missed_days = np.diff(days - np.round(first_s + times_s[dated], 6) // DAY_S)
+    # A local date beside a UTC clock turns over while the clock ticks on as usual.
+    missed_days[np.abs(steps_s) <= 3 * np.median(np.abs(steps_s))] = 0
+    skips_s = np.zeros(len(times_s))
+    skips_s[dated[1:]] = DAY_S * missed_days
+    return times_s + np.cumsum(skips_s)
 
 
 def _match(cell: str) -> re.Match[str] | None:
