@@ -89,9 +89,9 @@ def simulate(
     log_frames: bool = True,
     observers: Sequence[Observer] = (),
     stand_ins: Mapping[str, Node] | None = None,
-    on_progress: Callable[[int], None] | None = None,
+    on_progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """`on_progress` is told, now and then, how many more seconds have been simulated."""
+    """`on_progress` is told, now and then, how many seconds have been simulated."""
     signals, frames = SignalLog(), frame_log_for(setup)
     logs: list[Observer] = [signals, frames] if log_frames else [signals]
     scheduler = Scheduler(setup, [*logs, *observers], stand_ins)
@@ -100,6 +100,6 @@ def simulate(
         step_us = min(PROGRESS_STEP_US, end_us - scheduler.now_us)
         scheduler.run_until(scheduler.now_us + step_us)
         if on_progress:
-            on_progress(round(step_us / SECOND_US))
+            on_progress(scheduler.now_us / SECOND_US)
     frames.finish(end_us)
     return result_of(setup, signals.signals, signals.alarms, frames.frames)

@@ -14,6 +14,7 @@ from sdr_sim.reports.folder import RESULT_NAME
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.result import Report, Result
 from sdr_sim.reports.tables import Column, Marked, Table, Tone, visible
+from sdr_sim.reports.traces import trace_entries, trace_tables
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.world.trains.routes import site_reach_m
 
@@ -34,8 +35,11 @@ class Addendum(NamedTuple):
 
 
 def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | None = None) -> Result:
+    traces = trace_entries(result.setup)
+
     def terminal() -> list[str | Table]:
         tables = (
+            *trace_tables(traces),
             train_table(result, TERMINAL_ROWS),
             link_table(result),
             alarm_table(result, TERMINAL_ROWS // 2),
@@ -57,7 +61,7 @@ def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | Non
         "frames": frames,
     }
     return Result(
-        {**result.document(), **(addendum.document if addendum else {})},
+        {**result.document(), **traces, **(addendum.document if addendum else {})},
         Report(terminal, lambda: run_page(result, specimens, addendum), tables),
         found=bool(result.violations),
     )
@@ -177,6 +181,7 @@ def run_page(result: Simulated, specimens: Specimens, addendum: Addendum | None 
     if warnings_s:
         blocks: list[Block] = [run_charts.warning_times(result), train_table(result, PAGE_ROWS)]
         sections.append(Section("Warning times", blocks))
+    sections += [Section("Traces", [table]) for table in trace_tables(trace_entries(setup))]
     if result.alarms:
         sections.append(Section("Alarms", [alarm_table(result, PAGE_ROWS)]))
     if addendum:

@@ -79,7 +79,7 @@ def lagging(second):
 
 
 def assert_is_the_run(trace, duration_s=199):
-    _, length_m, found_s, top_mps = summary_of("", trace.motion)
+    length_m, found_s, top_mps = summary_of(trace.motion)
     assert (found_s, length_m) == pytest.approx((duration_s, 25 * duration_s), rel=1e-3)
     assert top_mps == pytest.approx(25, abs=0.1)
 

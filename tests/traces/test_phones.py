@@ -17,7 +17,7 @@ def test_a_phones_gpx_needs_no_repair(load, fault, speeds, every, within_mps):
     getattr(phone, fault)()
     motion = load(phone.gpx(speeds=speeds, every=every)).motion
     reversing.assert_sound(motion)
-    _, length_m, duration_s, _ = summary_of("", motion)
+    length_m, duration_s, _ = summary_of(motion)
     start_s = TIMES_S[::every][-1] - duration_s
     assert 0 <= start_s <= 5
     assert length_m == pytest.approx(POSITIONS_M[-1], rel=0.007)

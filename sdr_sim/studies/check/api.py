@@ -6,6 +6,7 @@ from sdr_sim.inputs.options import (
     Option,
 )
 from sdr_sim.reports.result import Result
+from sdr_sim.reports.traces import trace_entries
 from sdr_sim.scenario import advice
 from sdr_sim.studies.check.report import report
 from sdr_sim.studies.function import study
@@ -38,5 +39,6 @@ def check(
         "approaches": [cover._asdict() for cover in covers],
         "assumptions": advice.assumptions(setup),
         "warnings": advice.warnings(setup),
+        **trace_entries(setup),
     }
     return Result(document, report(document), found=strict and bool(document["warnings"]))

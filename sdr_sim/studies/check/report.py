@@ -5,6 +5,7 @@ from typing import Any
 from sdr_sim.reports.page import Bullets, Section, render_page
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Column, Marked, Table, flat_table, visible
+from sdr_sim.reports.traces import trace_tables
 
 
 def report(document: dict[str, Any]) -> Report:
@@ -30,10 +31,11 @@ def report(document: dict[str, Any]) -> Report:
 
     def terminal() -> list[str | Table]:
         texts = ("\n- ".join([f"{name}:", *map(visible, items)]) for name, items in lists.items())
-        return [table, *texts]
+        return [table, *trace_tables(document), *texts]
 
     def page() -> str:
         sections = [Section(heading, [Bullets(items)]) for heading, items in lists.items()]
+        sections += [Section("Traces", [traces]) for traces in trace_tables(document)]
         summary = f"Warnings: {len(document['warnings'])}."
         return render_page(
             f"Check: {document['name']}", summary, [Section("Approaches", [table]), *sections]

@@ -11,10 +11,10 @@ from sdr_sim.inputs.options import (
     Option,
     many,
 )
+from sdr_sim.progress import progress
 from sdr_sim.reports.audio import audio_keepers
 from sdr_sim.reports.console import advise
 from sdr_sim.reports.folder import out_folder
-from sdr_sim.reports.progress import progress_bar
 from sdr_sim.reports.result import Result, keep
 from sdr_sim.reports.run import RUN_FILES, run_result
 from sdr_sim.scenario.advice import warnings
@@ -32,8 +32,6 @@ from sdr_sim.studies.options import (
     changes_of,
     open_setup,
 )
-
-PROGRESS_FROM_S = 4 * 3600
 
 
 @study
@@ -66,8 +64,6 @@ def run(
         observers += audio_keepers(
             stack, setup, many(save_audio), folder.path if folder else None, force=force
         )
-        on_progress = None
-        if setup.duration_s >= PROGRESS_FROM_S:
-            on_progress = stack.enter_context(progress_bar("Seconds", round(setup.duration_s)))
+        on_progress = stack.enter_context(progress("Simulating", setup.duration_s))
         simulated = simulate(setup, observers=observers, on_progress=on_progress)
     return keep(run_result(simulated, specimens), folder)

@@ -75,7 +75,7 @@ def fused(
 
 def _scale(speeds: Floats, placed_mps: Floats, log: Log, reading: Reading) -> float | None:
     """What makes m/s of the written speeds, by the distance that the positions cover."""
-    moving = (placed_mps > MOVING_MPS) & (speeds > 0)
+    moving = (placed_mps > MOVING_MPS) & (speeds > MOVING_MPS / 10)
     if moving.sum() < FEWEST_SPEEDS:
         return None if placed_mps.max(initial=0) > MOVING_MPS else log.speed_scale
     ratio = float(np.median(placed_mps[moving] / speeds[moving]))
