@@ -10,8 +10,6 @@ from enum import StrEnum
 from functools import cache
 from typing import Any, NamedTuple
 
-from construct import BitsInteger, Struct, Terminated
-
 from linkstack.errors import InputError
 from linkstack.frame import (
     FRAME_BITS,
@@ -19,8 +17,6 @@ from linkstack.frame import (
     Frame,
     FrameError,
     Rejection,
-    bits_to_bytes,
-    bytes_to_bits,
     require_bits,
 )
 
@@ -53,9 +49,6 @@ class Stamp(NamedTuple):
 
 
 STAMP_BITS = Stamp(epoch=14, sequence=16, clock_ms=32)
-STAMP_LAYOUT = Struct(
-    *(name / BitsInteger(width) for name, width in STAMP_BITS._asdict().items()), Terminated
-)
 
 
 class Message(NamedTuple):
@@ -97,10 +90,12 @@ class Codec:
             return frame.to_bits()
         if stamp is None:
             raise InputError(f"A frame of profile {self.profile} needs a stamp.")
+        packed = 0
         for name, value, width in zip(Stamp._fields, stamp, STAMP_BITS, strict=True):
             if not 0 <= value < 1 << width:
                 raise InputError(f"The stamp's {name} is from 0 to {(1 << width) - 1}.")
-        covered = frame.to_bits() + bytes_to_bits(STAMP_LAYOUT.build(stamp._asdict()))
+            packed = packed << width | value
+        covered = f"{frame.to_bits()}{packed:0{COVERED_BITS - FRAME_BITS}b}"
         return covered + self._check_bits(frame, covered)
 
     def decode(self, bits: str) -> Message:
@@ -113,8 +108,8 @@ class Codec:
         if not hmac.compare_digest(self._check_bits(frame, covered), bits[COVERED_BITS:]):
             reason = Rejection(self.profile.value)
             raise FrameError(reason, f"The frame's {reason.name} does not match its content.")
-        raw = STAMP_LAYOUT.parse(bits_to_bytes(covered[FRAME_BITS:]))
-        return Message(frame, Stamp(raw.epoch, raw.sequence, raw.clock_ms))
+        counts, clock_ms = divmod(int(covered[FRAME_BITS:], 2), 1 << STAMP_BITS.clock_ms)
+        return Message(frame, Stamp(*divmod(counts, 1 << STAMP_BITS.sequence), clock_ms))
 
     def _check_bits(self, frame: Frame, covered: str) -> str:
         data = int(covered, 2).to_bytes(COVERED_BITS // 8)

@@ -1,6 +1,7 @@
 """A device's sending side: stamps, repeats, one burst at a time on each link."""
 
 from collections.abc import Container, Sequence
+from functools import lru_cache
 from heapq import heappop, heappush
 
 from linkstack.frame import SPEED_NOT_MEASURED, Direction, Frame, Status
@@ -14,10 +15,25 @@ from linkstack.link.timing import (
     copy_offsets_us,
     longest_deferral_us,
 )
-from linkstack.profiles import Codec, Profile
+from linkstack.profiles import Codec, Profile, Stamp
 
 LONGEST_QUEUE = 256
 """Bursts waiting. More can only be asked for on an overloaded link, and are dropped."""
+
+
+@lru_cache(maxsize=1024)
+def _encoded(
+    codec: Codec,
+    crossing: int,
+    links: tuple[Link, ...],
+    fields: tuple[int, Status, Direction, int],
+    stamp: Stamp | None,
+) -> list[Outgoing]:
+    """A message as it goes on each link. Most are check-ins that were sent before."""
+    return [
+        Outgoing(name, codec.encode(Frame(crossing, kind, *fields), stamp))
+        for name, kind, _ in links
+    ]
 
 
 class Sender:
@@ -29,7 +45,7 @@ class Sender:
         self.next_us = NEVER
         self._crossing = crossing
         self._unit = unit
-        self._links = links
+        self._links = tuple(links)
         self._codec = codec
         self._stamper = None if codec.profile is Profile.CLASSIC else Stamper(epoch)
         self._air_bits = air_bits(codec.frame_bits, links)
@@ -54,16 +70,9 @@ class Sender:
         if len(self._queue) >= LONGEST_QUEUE:
             return
         stamp = self._stamper.stamp(now_us, status) if self._stamper else None
-        unit = unit or self._unit
-        bursts = [
-            Outgoing(
-                name,
-                self._codec.encode(
-                    Frame(self._crossing, kind, unit, status, direction, speed_code), stamp
-                ),
-            )
-            for name, kind, _ in links or self._links
-        ]
+        fields = unit or self._unit, status, direction, speed_code
+        links = tuple(links) if links else self._links
+        bursts = _encoded(self._codec, self._crossing, links, fields, stamp)
         self._schedule(now_us, bursts, copies)
 
     def due(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:

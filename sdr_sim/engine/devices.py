@@ -22,6 +22,7 @@ from sdr_sim.engine.messages import (
     Shown,
     Window,
     World,
+    build,
 )
 from sdr_sim.engine.timeline import DeviceClock, in_force, next_change_us
 from sdr_sim.engine.transceiver import Transceiver, heard_in
@@ -83,10 +84,15 @@ class DeviceNode:
             self.next_us = self._review_us
             return outbox
         for message in inbox:
-            if type(message) is Delivery or type(message) is Window:
-                for decoded in self._transceiver.receive(message):
-                    outbox.append(self._hear(now_us, decoded))
-        self.next_us = min(self._run(now_us, outbox), self._review_us)
+            if type(message) is Delivery:
+                verdict = self._hear(now_us, message) if message.outcome == "frame" else ""
+                outbox.append(build(Decoded, (*message, verdict)))
+            elif type(message) is Window:
+                for found in self._transceiver.receive(message):
+                    verdict = self._hear(now_us, found) if found.outcome == "frame" else ""
+                    outbox.append(Decoded(*found, verdict))
+        next_us = self._run(now_us, outbox)
+        self.next_us = next_us if next_us < self._review_us else self._review_us
         return outbox
 
     def _review(self, now_us: int, outbox: list[Message]) -> None:
@@ -118,7 +124,8 @@ class DeviceNode:
     def _apply_faults(self, *, world_changed: bool) -> None:
         raise NotImplementedError
 
-    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
+    def _hear(self, now_us: int, frame: Delivery) -> str:
+        """Give the logic a frame. A controller says what it did with it."""
         raise NotImplementedError
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
@@ -157,11 +164,10 @@ class StationNode(DeviceNode):
             self._feed.set_world(trains, self._faults)
         self.logic.sense_battery(low=any(f.kind is FaultKind.BATTERY_LOW for f in self._in_force))
 
-    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
-        if decoded.outcome == "frame":
-            reading_us = self._clock.reading_us(now_us)
-            self.logic.hear(reading_us, heard_in(decoded, reading_us - now_us))
-        return decoded
+    def _hear(self, now_us: int, frame: Delivery) -> str:
+        reading_us = self._clock.reading_us(now_us) if self._clock.drifts else now_us
+        self.logic.hear(reading_us, heard_in(frame, reading_us - now_us))
+        return ""
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         logic, feed, clock = self.logic, self._feed, self._clock
@@ -174,7 +180,7 @@ class StationNode(DeviceNode):
         if outgoing := logic.step(reading_us, self._transceiver.busy(now_us)):
             self._transceiver.transmit(now_us, outgoing, outbox)
         next_us = clock.true_us(logic.next_us, now_us) if clock.drifts else logic.next_us
-        return min(next_us, feed.next_us)
+        return next_us if next_us < feed.next_us else feed.next_us
 
 
 class SignNode(DeviceNode):
@@ -198,10 +204,9 @@ class SignNode(DeviceNode):
     def _apply_faults(self, *, world_changed: bool) -> None:
         self.logic.lamps_work = self._lamps_out() < 2
 
-    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
-        if decoded.outcome == "frame":
-            self.logic.hear(now_us, heard_in(decoded))
-        return decoded
+    def _hear(self, now_us: int, frame: Delivery) -> str:
+        self.logic.hear(now_us, heard_in(frame))
+        return ""
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         outgoing = self.logic.step(now_us, self._transceiver.busy(now_us))
@@ -233,12 +238,8 @@ class ControllerNode(DeviceNode):
     def _apply_faults(self, *, world_changed: bool) -> None:
         self._dark_lamps = self._lamps_out()
 
-    def _hear(self, now_us: int, decoded: Decoded) -> Decoded:
-        link, listener, start_us, outcome, bits, dead_tone, _ = decoded
-        if outcome != "frame":
-            return decoded
-        verdict = self.logic.hear(now_us, heard_in(decoded))
-        return Decoded(link, listener, start_us, outcome, bits, dead_tone, verdict)
+    def _hear(self, now_us: int, frame: Delivery) -> str:
+        return self.logic.hear(now_us, heard_in(frame))
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         logic = self.logic

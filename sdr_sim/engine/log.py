@@ -32,6 +32,8 @@ class AlarmChange(NamedTuple):
 class SignalLog:
     """An observer. `advance` is on while any sign is lit."""
 
+    watches = (Shown, Orders)
+
     def __init__(self) -> None:
         self.signals: list[SignalChange] = []
         self.alarms: list[AlarmChange] = []
@@ -83,6 +85,8 @@ class Transmission:
 class FrameLog:
     """An observer that gives each transmission the outcome at the device that it was meant for.
     `shared_channel` is false where each station has a channel of its own."""
+
+    watches = (Burst, Decoded)
 
     def __init__(self, *, shared_channel: bool = True) -> None:
         self.frames: list[Transmission] = []

@@ -15,6 +15,7 @@ from sdr_sim.engine.messages import (
     Message,
     Window,
     World,
+    build,
 )
 from sdr_sim.engine.timeline import in_force, next_change_us
 from sdr_sim.engine.transceiver import emit
@@ -75,26 +76,31 @@ class MediumNode:
         outbox: list[Message] = []
         for message in inbox:
             if type(message) is Burst:
-                self._add(now_us, message, outbox)
+                self.take(now_us, message, outbox)
             elif type(message) is World:
                 self._set_faults(message.faults)
         if now_us >= self._foreign_us:
             self._send_foreign(now_us, outbox)
+        closing: list[_Cluster] = []
+        clusters, self._clusters = self._clusters, []
+        for cluster in clusters:
+            (closing if now_us >= cluster.close_us else self._clusters).append(cluster)
+        for cluster in closing:
+            self._close(now_us, cluster.channel, cluster.bursts, outbox)
         next_us = self._foreign_us
-        for cluster in list(self._clusters):
-            if now_us >= cluster.close_us:
-                self._clusters.remove(cluster)
-                self._close(now_us, cluster.channel, cluster.bursts, outbox)
         for cluster in self._clusters:
-            next_us = min(next_us, cluster.close_us)
+            if cluster.close_us < next_us:
+                next_us = cluster.close_us
         self.next_us = next_us
         return outbox
 
     def conditions(self, start_us: int, end_us: int, channel: int) -> Conditions:
         """A fault that is in force at either end of a window acts on all of it."""
+        if end_us < self._faulty_from_us or start_us >= self._faulty_until_us:
+            return HEALTHY
         cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []
         for fault in self._faults:
-            if not (in_force(fault, start_us) or in_force(fault, end_us)):
+            if not (in_force(fault, end_us) or in_force(fault, start_us)):
                 continue
             if fault.kind is FaultKind.LINK_NOISE:
                 risen_s = end_us / SECOND_US - fault.at_s
@@ -118,16 +124,26 @@ class MediumNode:
             if fault.target == self.name
             or (fault.kind is FaultKind.STUCK_TRANSMITTER and fault.link == self.name)
         ]
+        self._faulty_from_us = min((microseconds(f.at_s) for f in self._faults), default=NEVER)
+        self._faulty_until_us = max((microseconds(f.end_s) for f in self._faults), default=0)
         neighbours = [fault for fault in self._faults if fault.kind is FaultKind.FAR_CROSSING]
         if neighbours != self._neighbours:
             self._neighbours, self._foreign_us = neighbours, 0
 
-    def _add(self, now_us: int, burst: Burst, outbox: list[Message]) -> None:
-        start_us, end_us = burst.emission[:2]
+    def take(self, now_us: int, burst: Burst, outbox: list[Message]) -> None:
+        """A burst that is keyed now. Only `next_us` and `outbox` show it before the next step."""
+        emission = burst.emission
+        start_us, end_us = emission.start_us, emission.end_us
         channel = burst.sender if self._own_channels and burst.sender in self._stations else 0
-        cluster = next((c for c in reversed(self._clusters) if c.channel == channel), None)
+        cluster = None
+        for other in self._clusters:
+            if other.channel == channel:
+                cluster = other
         if cluster is None or self._is_clear_of(cluster, now_us, start_us):
-            self._clusters.append(_Cluster(channel, [burst], end_us + CLOSE_AFTER_US))
+            close_us = end_us + CLOSE_AFTER_US
+            self._clusters.append(_Cluster(channel, [burst], close_us))
+            if close_us < self.next_us:
+                self.next_us = close_us
         else:
             cluster.bursts.append(burst)
             latest_us = cluster.bursts[0].emission.start_us + LONGEST_CLUSTER_US
@@ -142,8 +158,16 @@ class MediumNode:
         return start_us > end_us + CLOSE_AFTER_US and not jams
 
     def _close(self, now_us: int, channel: int, bursts: list[Burst], outbox: list[Message]) -> None:
-        start_us = bursts[0].emission.start_us
+        sent = bursts[0].emission
+        start_us = sent.start_us
+        conditions = self.conditions(start_us, now_us, channel) if self._faults else HEALTHY
         if len(bursts) == 1 and bursts[0].addressee is None:
+            if type(self.channel) is FrameChannel:
+                outcome, bits = self.channel.deliver_alone(sent, 0.0, conditions)
+                if outcome != "lost":
+                    fields = self.name, CONTROLLER, start_us, outcome, bits, sent.dead_tone
+                    outbox.append(build(Delivery, fields))
+                return
             listeners, whole = [(CONTROLLER, 0.0)], bursts
         else:
             # On an overloaded link a cluster is cut, and what is still on air opens the next.
@@ -152,7 +176,6 @@ class MediumNode:
                 close_us = max(burst.emission.end_us for burst in rest) + CLOSE_AFTER_US
                 self._clusters.append(_Cluster(channel, rest, close_us))
             listeners = list(dict.fromkeys(x for burst in whole for x in self._listeners(burst)))
-        conditions = self.conditions(start_us, now_us, channel) if self._faults else HEALTHY
         emissions = [burst.emission for burst in bursts]
         for name, position_m in listeners:
             if isinstance(self.channel, FrameChannel):
@@ -202,4 +225,4 @@ class MediumNode:
         bits = self._setup.codec.encode(frame, Stamp(0, 0, now_us // 1000 % 2**32))
         distance_m = rng.choices(neighbours, rates_per_s)[0].distance_m
         emission = emit(self._setup, now_us + self._link.key_up_us, distance_m, bits)
-        self._add(now_us, Burst(self.name, FOREIGN_UNIT, None, emission), outbox)
+        self.take(now_us, Burst(self.name, FOREIGN_UNIT, None, emission), outbox)

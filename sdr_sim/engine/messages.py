@@ -10,6 +10,10 @@ from sdr_sim.world.trains.motion import Train
 FOREIGN_UNIT = -1
 """The sender of a burst that comes from another crossing."""
 
+build = tuple.__new__
+"""`build(Burst, (...))` is `Burst(...)` in a third of the time, with every field given. It is for
+what is made for each frame."""
+
 
 class Burst(NamedTuple):
     """From a device to a link's medium."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from heapq import heappop, heappush
+from typing import get_args
 
 from linkstack.link.timing import NEVER
 from sdr_sim.engine.devices import ControllerNode, Memory, SignNode, StationNode
@@ -22,6 +23,7 @@ from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.faults import CONTROLLER
 
 Observer = Callable[[int, Message], None]
+_MESSAGE_TYPES = get_args(Message)
 
 
 def node_names(setup: Setup) -> list[str]:
@@ -46,7 +48,7 @@ def build_node(setup: Setup, name: str, memory: Memory | None = None) -> Node:
 
 class Scheduler:
     """`stand_ins` take the place of the nodes of their names. Each observer is told of every
-    message that a node sends."""
+    message that a node sends, or, if it has an attribute `watches`, of those of these types."""
 
     def __init__(
         self,
@@ -62,6 +64,9 @@ class Scheduler:
         self._order: list[Node] = [*self.nodes.values(), self.head]
         self._index = {name: index for index, name in enumerate(names)}
         self._observers = observers
+        self._watchers: dict[type, list[Observer]] = {}
+        self._watcher_count = -1
+        self._media = {name: node for name, node in self.nodes.items() if type(node) is MediumNode}
         self._on_link: dict[str, list[int]] = {
             link.name: [self._index[CONTROLLER]] for link in setup.site.links
         }
@@ -88,7 +93,7 @@ class Scheduler:
     def run_until(self, end_us: int) -> None:
         """Do all that is due before `end_us`. How a run is cut into calls changes nothing."""
         agenda, due_us, inboxes = self._agenda, self._due_us, self._inboxes
-        order, index_of, observers = self._order, self._index, self._observers
+        order, index_of, media, watchers = self._order, self._index, self._media, self._by_type()
         while agenda and agenda[0][0] < end_us:
             now_us, index = heappop(agenda)
             if due_us[index] != now_us:
@@ -98,23 +103,47 @@ class Scheduler:
             if inbox:
                 inboxes[index] = []
             outbox = node.step(now_us, inbox)
-            due_us[index] = next_us = max(node.next_us, now_us + 1)
+            next_us = node.next_us
+            due_us[index] = next_us = next_us if next_us > now_us else now_us + 1
             if next_us < NEVER:
                 heappush(agenda, (next_us, index))
             for message in outbox:
-                for observer in observers:
+                for observer in watchers[type(message)]:
                     observer(now_us, message)
                 if type(message) is Burst:
-                    self._post(index_of[message.link], message)
+                    index = index_of[message.link]
+                    if medium := media.get(message.link):
+                        # In this process a medium takes a burst without a step of its own.
+                        medium.take(now_us, message, outbox)
+                        if medium.next_us < due_us[index]:
+                            due_us[index] = medium.next_us
+                            heappush(agenda, (medium.next_us, index))
+                        continue
                 elif type(message) is Delivery or type(message) is Window:
-                    self._post(index_of[message.listener], message)
-                elif type(message) is Busy:
-                    # This wakes nobody: a device looks at its cable only when it wants to send.
-                    for listener in self._on_link.get(message.link, ()):
-                        inboxes[listener].append(message)
+                    index = index_of[message.listener]
                 elif type(message) is Orders or type(message) is PulsesLost:
-                    self._post(len(order) - 1, message)
+                    index = len(order) - 1
+                else:
+                    if type(message) is Busy:
+                        # This wakes nobody: a device looks at its cable only when it wants to send.
+                        for listener in self._on_link.get(message.link, ()):
+                            inboxes[listener].append(message)
+                    continue
+                inboxes[index].append(message)
+                if due_us[index] != now_us:
+                    due_us[index] = now_us
+                    heappush(agenda, (now_us, index))
         self.now_us = max(self.now_us, end_us)
+
+    def _by_type(self) -> dict[type, list[Observer]]:
+        """The caller may add observers between calls."""
+        if self._watcher_count != len(self._observers):
+            self._watcher_count = len(self._observers)
+            self._watchers = {kind: [] for kind in _MESSAGE_TYPES}
+            for observer in self._observers:
+                for kind in getattr(observer, "watches", _MESSAGE_TYPES):
+                    self._watchers[kind].append(observer)
+        return self._watchers
 
     def _post(self, index: int, message: Message | None) -> None:
         if message is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from functools import lru_cache
+from operator import attrgetter
 from typing import Literal
 
 from linkstack.frame import FRAME_BITS, Frame, LinkKind
@@ -9,13 +10,14 @@ from linkstack.link.ports import Heard, Link, Outgoing
 from linkstack.link.timing import BIT_US, SECOND_US
 from linkstack.modem import demodulate, modulate
 from linkstack.profiles import CONTROLLER_KEY
-from sdr_sim.engine.messages import Burst, Busy, Decoded, Delivery, Message, Window
+from sdr_sim.engine.messages import Burst, Busy, Delivery, Message, Window, build
 from sdr_sim.engine.timeline import in_force
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.channels.base import RATE_HZ, Audio, Emission
 from sdr_sim.world.faults import FaultKind, FaultTable
 
 Tone = Literal["mark", "space"]
+_UNTIL = attrgetter("until_us")
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +30,7 @@ def emit(
 ) -> Emission:
     samples = _samples(bits, dead_tone) if setup.level == "waveform" else None
     end_us = start_us + len(bits) * BIT_US
-    return Emission(start_us, end_us, position_m, samples, bits, dead_tone is not None)
+    return build(Emission, (start_us, end_us, position_m, samples, bits, dead_tone is not None))
 
 
 class Transceiver:
@@ -54,11 +56,16 @@ class Transceiver:
         ]
 
     def sense(self, now_us: int, busy: Busy) -> None:
-        self._sensed = [*(b for b in self._sensed if b.until_us > now_us), busy]
+        """The one that lasts longest is kept last."""
+        sensed = self._sensed
+        if sensed and sensed[-1].until_us > now_us:
+            self._sensed = sorted([*(b for b in sensed if b.until_us > now_us), busy], key=_UNTIL)
+        else:
+            self._sensed = [busy]
 
     def busy(self, now_us: int) -> Collection[str]:
         """The cables on which a signal can be heard."""
-        if not self._cables:
+        if not (self._faults or (self._sensed and self._sensed[-1].until_us > now_us)):
             return ()
         busy = [b.link for b in self._sensed if b.from_us <= now_us < b.until_us]
         for fault in self._faults:
@@ -67,14 +74,12 @@ class Transceiver:
                 busy.append(fault.link)
         return busy
 
-    def receive(self, message: Window | Delivery) -> list[Decoded]:
-        if isinstance(message, Delivery):
-            return [Decoded(*message)]
+    def receive(self, message: Window) -> list[Delivery]:
         receptions = demodulate(
             message.samples, RATE_HZ, codec=self._setup.codec, crossing=self._setup.site.crossing
         )
         return [
-            Decoded(
+            Delivery(
                 message.link,
                 self._name,
                 message.start_us + round(reception.time_s * SECOND_US),
@@ -101,8 +106,9 @@ class Transceiver:
             addressee = Frame.from_bits(bits[:FRAME_BITS]).speed_code if commands else None
             start_us = now_us + self._key_up_us[link]
             emission = emit(self._setup, start_us, self._position_m, bits, dead_tone)
-            outbox.append(Burst(link, self._unit, addressee, emission))
+            outbox.append(build(Burst, (link, self._unit, addressee, emission)))
 
 
-def heard_in(decoded: Decoded, clock_error_us: int = 0) -> Heard:
-    return Heard(decoded.link, decoded.start_us + clock_error_us, decoded.bits, decoded.dead_tone)
+def heard_in(delivery: Delivery, clock_error_us: int = 0) -> Heard:
+    link, _, start_us, _, bits, dead_tone = delivery
+    return build(Heard, (link, start_us + clock_error_us, bits, dead_tone))

@@ -38,6 +38,8 @@ class Ledger:
     """An observer. A classic frame has no sequence number, so the bursts of one station that say
     the same thing within the time for copies and retries are one message."""
 
+    watches = (Burst, Decoded)
+
     def __init__(self, variant: Variant) -> None:
         self._heard: dict[int, list[tuple[float, str, _Message]]] = {
             station.unit: [] for station in variant.site.stations if station.standby

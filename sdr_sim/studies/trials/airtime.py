@@ -18,6 +18,8 @@ class AirMeter:
     """An observer that counts the bursts which begin in a span of time. One has collided if any
     other overlapped it on its channel, whether or not it was read all the same."""
 
+    watches = (Burst,)
+
     def __init__(
         self, setup: Setup, from_us: int = 0, to_us: int = NEVER, *, reports_only: bool = False
     ) -> None:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import lru_cache
 
 from sdr_sim.seeds import child_seed
 from sdr_sim.world.channels.propagation import power_ratio
@@ -18,14 +19,15 @@ def fading_gain(link: VhfLink, seed: int, one_m: float, other_m: float, time_us:
     """
     near, far = sorted((round(one_m), round(other_m)))
     knot, part = divmod(time_us / 1e6 / link.fade_time_s, 1)
-    before, after = (_scatter(child_seed(seed, near, far, int(knot) + step)) for step in (0, 1))
+    before, after = _scatter(seed, near, far, int(knot)), _scatter(seed, near, far, int(knot) + 1)
     scatter = before * math.cos(part * math.pi / 2) + after * math.sin(part * math.pi / 2)
     steady_power = power_ratio(link.rice_factor_db)
     return abs(math.sqrt(steady_power) + scatter) / math.sqrt(steady_power + 1)
 
 
-def _scatter(draw: int) -> complex:
-    size, angle = divmod(draw >> 1, _HALF_SEED)
+@lru_cache(maxsize=256)
+def _scatter(seed: int, near_m: int, far_m: int, knot: int) -> complex:
+    size, angle = divmod(child_seed(seed, near_m, far_m, knot) >> 1, _HALF_SEED)
     return cmath.rect(
         math.sqrt(-math.log((size + 0.5) / _HALF_SEED)), math.tau * angle / _HALF_SEED
     )

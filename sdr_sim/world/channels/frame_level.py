@@ -22,6 +22,8 @@ from sdr_sim.world.channels.propagation import decibels, power_ratio
 from sdr_sim.world.channels.settings import LEAST_CARRIER_LEAD_US, LinkSettings, VhfLink
 
 Fate = tuple[str, str]
+Path = tuple[float, int]
+"""The offset of a sender from its listener, and the length of its frames."""
 LOST: Fate = ("lost", "")
 COLLISION: Fate = ("collision", "")
 EDGE_BITS = 20
@@ -30,9 +32,10 @@ TRIES_AT_A_WRONG_FRAME = 20
 
 
 @lru_cache(maxsize=256)
-def _steady_paths(link: LinkSettings) -> dict[tuple[float, int], Odds]:
-    """The odds on a healthy link by offset and length, filled in and shared by its channels."""
-    return {}
+def _known_odds(link: LinkSettings) -> tuple[LinkSettings, dict[Path, Odds | None]]:
+    """One object for all equal settings, as caches find the same one far sooner than an equal one.
+    And the odds on its healthy paths, which its channels fill in: None where fades matter."""
+    return link, {}
 
 
 class FrameChannel:
@@ -42,12 +45,10 @@ class FrameChannel:
     """
 
     def __init__(self, link: LinkSettings, seed: int) -> None:
-        self._link = link
+        self._link, self._steady_paths = _known_odds(link)
         self._seed = seed
         self._random = random.Random(seed)
         self._draw = self._random.random
-        self._steady_paths = _steady_paths(link)
-        self._healthy = HEALTHY
         # A bare carrier captures a receiver as a modulated one does. The calibration has the least.
         self._longer_lead_us = (
             link.carrier_lead_us - LEAST_CARRIER_LEAD_US if isinstance(link, VhfLink) else 0
@@ -57,36 +58,41 @@ class FrameChannel:
         self, emissions: Sequence[Emission], listener_m: float, conditions: Conditions
     ) -> list[Fate]:
         """One (outcome, bits) for each emission: "frame", or "collision" or "lost" with no bits."""
-        if conditions is not self._healthy:
-            if conditions.cut:
-                return [LOST] * len(emissions)
-            if conditions == HEALTHY:
-                self._healthy = conditions  # identity is far quicker to test next time
-        if len(emissions) != 1:
-            return self._cluster(emissions, listener_m, conditions)
-        emission = emissions[0]
-        bits = emission.bits
-        path = (emission.position_m - listener_m, len(bits))
-        usual = conditions is self._healthy and not emission.dead_tone
-        odds = self._steady_paths.get(path) if usual else None
+        if conditions.cut:
+            return [LOST] * len(emissions)
+        if len(emissions) == 1:
+            return [self.deliver_alone(emissions[0], listener_m, conditions)]
+        return self._cluster(emissions, listener_m, conditions)
+
+    def deliver_alone(self, emission: Emission, listener_m: float, conditions: Conditions) -> Fate:
+        """The fate of a burst that has no other near it."""
+        bits, odds = emission.bits, None
+        if conditions is HEALTHY and not emission.dead_tone:
+            path = (emission.position_m - listener_m, len(bits))
+            try:
+                odds = self._steady_paths[path]
+            except KeyError:
+                odds = self._steady_odds(path)
+        elif conditions.cut:
+            return LOST
         if odds is None:
-            burst = self._burst(emission, listener_m, conditions)
-            if fading_matters(self._link, burst):
-                burst = self._faded(burst, emission, listener_m)
-            elif usual and len(self._steady_paths) < MOST_PATHS_KEPT:
-                self._steady_paths[path] = odds_of(self._link, burst)
-            odds = odds_of(self._link, burst)
+            odds = odds_of(self._link, self._burst(emission, listener_m, conditions))
         draw = self._draw()
-        return [("frame", bits) if draw >= odds.lost else self._failure(bits, odds, draw)]
+        return ("frame", bits) if draw >= odds[0] else self._failure(bits, odds, draw)
+
+    def _steady_odds(self, path: Path) -> Odds | None:
+        burst = Burst(abs(path[0]), path[1])
+        odds = None if fading_matters(self._link, burst) else odds_of(self._link, burst)
+        if len(self._steady_paths) >= MOST_PATHS_KEPT:
+            self._steady_paths.clear()
+        self._steady_paths[path] = odds
+        return odds
 
     def _cluster(
         self, emissions: Sequence[Emission], listener_m: float, conditions: Conditions
     ) -> list[Fate]:
         """A burst has to outlive each of the others, and then the noise."""
-        bursts = [
-            self._faded(self._burst(emission, listener_m, conditions), emission, listener_m)
-            for emission in emissions
-        ]
+        bursts = [self._burst(emission, listener_m, conditions) for emission in emissions]
         levels_dbm = [
             link_budget(self._link, burst.distance_m).received_dbm - burst.fade_db
             for burst in bursts
@@ -135,18 +141,15 @@ class FrameChannel:
                 for position_m in conditions.stuck_at_m
             )
             stuck_dbm = round(decibels(stuck_mw) - conditions.fade_db, 1)
+        depth_db = self._fade_db(emission.position_m, listener_m, emission.start_us)
         return Burst(
             abs(emission.position_m - listener_m),
             len(emission.bits),
             emission.dead_tone,
-            round(conditions.fade_db, 1),
+            round(round(conditions.fade_db, 1) + depth_db, 1),
             round(conditions.extra_noise_db, 1),
             stuck_dbm,
         )
-
-    def _faded(self, burst: Burst, emission: Emission, listener_m: float) -> Burst:
-        depth_db = self._fade_db(emission.position_m, listener_m, emission.start_us)
-        return burst._replace(fade_db=round(burst.fade_db + depth_db, 1))
 
     def _fade_db(self, from_m: float, to_m: float, time_us: int) -> float:
         if not isinstance(self._link, VhfLink):

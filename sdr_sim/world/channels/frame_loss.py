@@ -55,10 +55,10 @@ def odds_of(link: LinkSettings, burst: Burst) -> Odds:
         return Odds(1.0, 0.0, 0.0)
     calibration = calibration_of(link.kind)
     short_bits, long_bits = CALIBRATED_BITS
-    curve = _curve(link, burst, calibration.short)
+    curve = _curve(link, burst, long=False)
     if burst.bit_count > short_bits:
         part = math.log(burst.bit_count / short_bits) / math.log(long_bits / short_bits)
-        curve = blend(curve, _curve(link, burst, calibration.long), min(part, 1.0))
+        curve = blend(curve, _curve(link, burst, long=True), min(part, 1.0))
     snr_db = link_budget(link, burst.distance_m).snr_db - burst.fade_db - burst.extra_noise_db
     lost = curve.loss(snr_db)
     # Longer frames carry a CRC or a MAC.
@@ -66,19 +66,34 @@ def odds_of(link: LinkSettings, burst: Burst) -> Odds:
     return Odds(lost, wrong, min(curve.floor * curve.collided, lost - wrong))
 
 
-def _curve(link: LinkSettings, burst: Burst, measured: Length) -> Curve:
+def _curve(link: LinkSettings, burst: Burst, *, long: bool) -> Curve:
     """The clean curve, moved by each impairment as if it acted alone."""
-    clean = measured.clean
+    clean = _measured(link.kind, long).clean
     half_db, steepness, survives, collided = clean.half_db, clean.steepness, 1.0, 0.0
-    for name, value, times in _impairments(link, burst):
-        alone = measured.effects[name].at(value)
-        extra_noise = max(power_ratio(alone.half_db - clean.half_db) - 1, -0.5 / max(times, 1))
-        half_db += decibels(1 + times * extra_noise)
-        steepness *= (alone.steepness / clean.steepness) ** min(times, 1)
-        spared = (1 - alone.floor) ** times
-        collided += survives * (1 - spared) * alone.collided
+    for impairment in _impairments(link, burst):
+        shift_db, factor, spared, collided_share = _effect(link.kind, long, *impairment)
+        half_db += shift_db
+        steepness *= factor
+        collided += survives * (1 - spared) * collided_share
         survives *= spared
     return Curve(half_db, steepness, 1 - survives, collided / (1 - survives) if collided else 0.0)
+
+
+def _measured(kind: str, long: bool) -> Length:
+    return calibration_of(kind).long if long else calibration_of(kind).short
+
+
+@lru_cache(maxsize=16_384)
+def _effect(
+    kind: str, long: bool, name: str, value: float, times: float
+) -> tuple[float, float, float, float]:
+    """How one impairment shifts the curve and scales its steepness, the share of frames that it
+    spares without any noise, and the share of the rest that are reported as collisions."""
+    measured = _measured(kind, long)
+    clean, alone = measured.clean, measured.effects[name].at(value)
+    extra_noise = max(power_ratio(alone.half_db - clean.half_db) - 1, -0.5 / max(times, 1))
+    factor = (alone.steepness / clean.steepness) ** min(times, 1)
+    return decibels(1 + times * extra_noise), factor, (1 - alone.floor) ** times, alone.collided
 
 
 def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, float]]:
@@ -114,7 +129,6 @@ def _other_carrier_dbm(link: CarrierLink) -> float:
     return link.other_carrier_dbm + 2 * decibels(float(voice_band(offset_hz))) + harm_db
 
 
-@lru_cache(maxsize=4096)
 def fading_matters(link: LinkSettings, burst: Burst) -> bool:
     """Whether fades change the fate of more than one frame in ten million."""
     if not isinstance(link, VhfLink):
