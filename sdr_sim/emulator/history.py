@@ -15,6 +15,9 @@ from sdr_sim.engine.simulation import Result, frame_log_for, result_of
 from sdr_sim.engine.specimens import Specimens
 from sdr_sim.scenario.setup import Setup
 
+FAILED = "failed"
+"""The event of an outside device that crashed, hung or broke the protocol."""
+
 
 class Ending(StrEnum):
     FINISHED = "finished"
@@ -58,8 +61,8 @@ class Launched:
 
     @property
     def found_fault(self) -> bool:
-        """A safety violation, or a process of our own that crashed."""
-        crashed = any(event.detail == CRASHED for event in self.events)
+        """A safety violation, or a failure of a process that the launch started."""
+        crashed = any(event.detail == CRASHED or event.event == FAILED for event in self.events)
         return crashed or bool(self.result.violations)
 
     def facts(self) -> dict[str, Any]:

@@ -14,8 +14,10 @@ from linkstack.errors import InputError
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
 from sdr_sim.emulator.bus.router import Bus
+from sdr_sim.emulator.devices.failures import FailureKind
+from sdr_sim.emulator.devices.program import Program
 from sdr_sim.emulator.event_record import Recorder
-from sdr_sim.emulator.history import Ending, Event, History, Launched
+from sdr_sim.emulator.history import FAILED, Ending, Event, History, Launched
 from sdr_sim.emulator.pace import UNPACED, Pacer
 from sdr_sim.emulator.processes.proxy import NodeProxy, State
 from sdr_sim.emulator.processes.table import OWN_PATIENCE_S, ProcessTable
@@ -57,6 +59,7 @@ class Launch:
         self._note = on_note
         self._process_faults = deque(self.settings.process_faults)
         self._recorder: Recorder | None = None
+        self._programs: dict[str, Program] = {}
         self._stopping = False
         self._began_s = time.monotonic()
         self._tallied_s = self._slip_noted_s = -SLIP_NOTE_EVERY_S
@@ -68,7 +71,9 @@ class Launch:
             context.linger = 0
             stack.callback(context.destroy)
             self.bus = Bus(context, settings.listen, settings.bus_keys, self._note)
+            self.bus.on_breach = self._breached
             stack.callback(self.bus.close)
+            stack.callback(self._end_programs)
             shared = setup.site.scheme is not Scheme.CONTINUOUS
             self.taps = [Tap(context, *tap, shared_channel=shared) for tap in settings.taps.items()]
             self.observers += self.taps
@@ -132,10 +137,12 @@ class Launch:
         own = [proxy for proxy in processes.proxies.values() if not proxy.external]
         for proxy in own:
             processes.start(proxy)
+        for device in self.setup.devices:
+            self._programs[device.name] = Program(device, address.from_here)
         self._note(f"Bus: {address}")
         for tap in self.taps:
             self._note(f"Tap of {tap.counts.link}: {tap.counts.address}")
-        for name in self.settings.external:
+        for name in (name for name in self.settings.external if name not in self._programs):
             command = f"linkstack node {shlex.quote(name)} --connect {address.from_here}"
             self._note(
                 f"Waiting for {name}: {command}{' --bus-key FILE' * bool(self.bus.own_keys)}"
@@ -210,6 +217,23 @@ class Launch:
         if self.under_way:
             self._log(Event(self.now_s, proxy.name, _EVENTS[proxy.state], cause, proxy.pid))
             self.scheduler.send(proxy.name)
+            if proxy.name in self._programs and proxy.state is not State.RUNNING:
+                hung = proxy.state is State.FROZEN or proxy.ran_away
+                self._failed(proxy.name, FailureKind.HANG if hung else FailureKind.CRASH, cause)
+
+    def _end_programs(self) -> None:
+        for program in self._programs.values():
+            program.close(gently=True)
+
+    def _failed(self, name: str, kind: FailureKind, detail: str) -> None:
+        """An outside device's first failure is a finding."""
+        events = self.history.events
+        if not any((event.name, event.event) == (name, FAILED) for event in events):
+            self._log(Event(self.now_s, name, FAILED, f"{kind}: {detail}"))
+
+    def _breached(self, name: str, detail: str) -> None:
+        if name in self._programs:
+            self._failed(name, FailureKind.PROTOCOL, detail)
 
     def _log(self, event: Event) -> None:
         self.history.events.append(event)
@@ -223,6 +247,9 @@ class Launch:
     def _pumped(self) -> None:
         if self._stopping:
             raise _Stopped
+        for name, program in self._programs.items():
+            if self.processes.proxies[name].peer is None and not self.under_way:
+                program.require_alive()
         if self._recorder and time.monotonic() >= self._tallied_s + TALLY_EVERY_S:
             self._tallied_s = time.monotonic()
             self._tally()

@@ -47,6 +47,10 @@ class LaunchSettings:
         names = list(roles_of(setup))
         links = [link.name for link in setup.scenario.links]
         external = [find_name(name, names, "--external") for name in self.external]
+        for device in setup.devices:
+            if device.name in external:
+                raise InputError(f"{device.name} is in --external and in --device. Leave one out.")
+            external.append(device.name)
         process_faults = [
             m._replace(name=find_name(m.name, names, f"--{m.verb}")) for m in self.process_faults
         ]

@@ -2,7 +2,7 @@
 
 from sdr_sim.emulator.bus.router import BusCounts
 from sdr_sim.emulator.history import Ending, Launched
-from sdr_sim.reports.result import FOUND, Result
+from sdr_sim.reports.result import Result
 from sdr_sim.reports.run import Addendum, run_result
 from sdr_sim.reports.tables import Column, Table
 
@@ -15,10 +15,9 @@ _ENDINGS = {
 
 
 def launch_result(launched: Launched) -> Result:
-    addendum = Addendum({"launch": launched.facts()}, "The launch", _blocks(launched))
-    result = run_result(launched.result, launched.specimens, addendum)
-    result.exit_status = FOUND if launched.found_fault else 0
-    return result
+    facts, blocks = {"launch": launched.facts()}, _blocks(launched)
+    addendum = Addendum(facts, "The launch", blocks, launched.found_fault)
+    return run_result(launched.result, launched.specimens, addendum)
 
 
 def bus_text(counts: BusCounts) -> str:

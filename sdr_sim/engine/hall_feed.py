@@ -38,7 +38,7 @@ def _sensor_positions_m(station: StationSite) -> tuple[float, float]:
     return station.position_m - station.spacing_m / 2, station.position_m + station.spacing_m / 2
 
 
-def _merged(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+def merged(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
     merged: list[tuple[float, float]] = []
     for start, end in sorted(spans):
         if merged and start <= merged[-1][1]:
@@ -82,7 +82,7 @@ class SampledFeed:
         sampled_s = self._sampled_us / SECOND_US
         moments_s = [s for fault in self._faults for s in (fault.at_s, fault.end_s) if s < math.inf]
         spans_s = [(s, s) for s in (sampled_s, *moments_s)] + [p[:2] for p in passages]
-        self._spans = deque(_merged((start_s - 1, end_s + 0.2) for start_s, end_s in spans_s))
+        self._spans = deque(merged((start_s - 1, end_s + 0.2) for start_s, end_s in spans_s))
         self._plan()
 
     def take(self, now_us: int) -> list[Edge]:
@@ -164,13 +164,13 @@ class ExactFeed:
         edges = []
         for sensor, position_m in enumerate(_sensor_positions_m(self._station)):
             passages = [(t, span) for t in trains for span in t.spans_over(position_m, position_m)]
-            covered = _merged([span for _, span in passages])
+            covered = merged([span for _, span in passages])
             if faults:
                 mine = [fault for fault in faults if fault.hits_sensor(sensor)]
-                broken = _merged((f.at_s, f.end_s) for f in mine if not _is_blind(f))
+                broken = merged((f.at_s, f.end_s) for f in mine if not _is_blind(f))
                 edges += self._span_edges(broken, sensor, Change.FAILED, Change.RESTORED)
                 for fault in mine:
-                    covered = _without(covered, fault.at_s, fault.end_s)
+                    covered = without(covered, fault.at_s, fault.end_s)
                 if any(_is_blind(fault) and fault.hits_sensor(1 - sensor) for fault in faults):
                     edges += self._rolling_edges(passages, covered, sensor)
             edges += self._span_edges(covered, sensor, Change.ON, Change.OFF)
@@ -223,7 +223,7 @@ class ExactFeed:
         return edges
 
 
-def _without(
+def without(
     spans: list[tuple[float, float]], from_s: float, to_s: float
 ) -> list[tuple[float, float]]:
     pieces = [p for a, b in spans for p in ((a, min(b, from_s)), (max(a, to_s), b))]

@@ -1,5 +1,6 @@
 """A self-contained report page. The same content always gives the same bytes."""
 
+import html
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import NamedTuple
@@ -58,3 +59,9 @@ def render_page(
         headlines=headlines,
         style=(here / "page.css").read_text("utf-8"),
     )
+
+
+def with_notices(page: str, notices: Sequence[str]) -> str:
+    """The page with paragraphs under its title that must be read before its figures."""
+    added = "".join(f'\n<p class="bad">{html.escape(visible(text))}</p>' for text in notices)
+    return page.replace("</h1>", f"</h1>{added}", 1)

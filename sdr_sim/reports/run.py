@@ -27,11 +27,13 @@ _TONES: dict[str, Tone] = {"warned": "good", "cautioned": "warn", "unwarned": "b
 
 
 class Addendum(NamedTuple):
-    """What a launch adds to a run: keys for the JSON document, and a section of text and tables."""
+    """What a launch or a device adds to a run: keys for the document, and text and tables."""
 
     document: Mapping[str, Any]
     heading: str
     blocks: Sequence[str | Table]
+    found: bool = False
+    """Whether it holds a finding of its own."""
 
 
 def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | None = None) -> Result:
@@ -63,7 +65,7 @@ def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | Non
     return Result(
         {**result.document(), **traces, **(addendum.document if addendum else {})},
         Report(terminal, lambda: run_page(result, specimens, addendum), tables),
-        found=bool(result.violations),
+        found=bool(result.violations or (addendum and addendum.found)),
     )
 
 

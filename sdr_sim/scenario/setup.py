@@ -2,14 +2,15 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
+from uuid import uuid4
 
 from controller.site import Device, GateTiming, Limits, Site, SpeedLimit, StationSite
 from controller.supervision import check_in_period_s
 from linkstack.errors import InputError
-from linkstack.frame import LinkKind
+from linkstack.frame import FRAME_BITS, Frame, FrameError, LinkKind
 from linkstack.keys import read_keys
 from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import BIT_US, SECOND_US, microseconds
@@ -17,7 +18,7 @@ from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
 from sdr_sim.scenario.problems import ScenarioProblem
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.scenario.trains import build_trains
-from sdr_sim.world.faults import LONGEST_RUN_S, FaultTable
+from sdr_sim.world.faults import CONTROLLER, LONGEST_RUN_S, FaultTable
 from sdr_sim.world.trains.motion import Train
 from sdr_sim.world.trains.routes import site_reach_m
 from sensors.station import StationSettings
@@ -27,8 +28,22 @@ SHORTEST_OPEN_ENDED_RUN_S = 300.0
 
 
 @dataclass(frozen=True)
+class OutsideDevice:
+    """A program that takes the place of a node. Only an option names one, never a scenario."""
+
+    name: str
+    command: str
+    patience_s: float
+    """How long it may take over a step."""
+    digest: str = ""
+    """Of the files that the command names, so that no study resumes with a changed program."""
+    study: str = field(default_factory=lambda: uuid4().hex, repr=False)
+    """Sets one study's processes apart from another's, on a worker that serves both."""
+
+
+@dataclass(frozen=True)
 class Setup:
-    """A study makes its trials with `dataclasses.replace`, changing the last five fields."""
+    """A study makes its trials with `dataclasses.replace`, changing the fields from `seed` on."""
 
     scenario: Scenario
     folder: Path
@@ -44,6 +59,7 @@ class Setup:
     faults: tuple[FaultTable, ...]
     level: Level = "waveform"
     """`frame` puts calibrated models in place of the samples of the sensors and the links."""
+    devices: tuple[OutsideDevice, ...] = ()
 
     def air_s(self, link_name: str) -> float:
         """For how long one burst keeps a transmitter on: its key-up and its frame."""
@@ -53,6 +69,19 @@ class Setup:
     @property
     def longest_air_s(self) -> float:
         return max(self.air_s(link.name) for link in self.site.links)
+
+    @property
+    def has_own_controller(self) -> bool:
+        """The user's, of which nothing is known but what it shows."""
+        return any(device.name == CONTROLLER for device in self.devices)
+
+    def frame_in(self, bits: str) -> Frame | None:
+        """What a burst says, for the record: its check is not tried. A user's device may send
+        bits that say nothing."""
+        try:
+            return Frame.from_bits(bits[:FRAME_BITS])
+        except FrameError:
+            return None
 
     def channel_of(self, device_name: str) -> int:
         """Devices share channel 0 of a link. A continuous station has its unit's to itself."""

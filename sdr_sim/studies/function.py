@@ -11,12 +11,14 @@ from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, Union, get_ar
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from linkstack.errors import InputError
+from sdr_sim.emulator.devices.failures import ending_devices
 from sdr_sim.inputs.options import Option, flag_of, many, pairs
 from sdr_sim.reports.result import Result
 from sdr_sim.scenario.files import plain
 
 Keywords = ParamSpec("Keywords")
-_COMMAND: ContextVar[str] = ContextVar("command")
+_COMMAND: ContextVar[list[str]] = ContextVar("command")
+_OWN_CODE = ("--plugin=", "--device=", "--patience=")
 
 
 class Flag(NamedTuple):
@@ -105,9 +107,10 @@ def study(function: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
         for flag in flags:
             if flag.keyword in values:
                 values[flag.keyword] = flag.checked(values[flag.keyword])
-        token = _COMMAND.set(shlex.join(["linkstack", function.__name__, *_words(flags, values)]))
+        token = _COMMAND.set(["linkstack", function.__name__, *_words(flags, values)])
         try:
-            return function(*bound.args, **bound.kwargs)
+            with ending_devices():
+                return function(*bound.args, **bound.kwargs)
         finally:
             _COMMAND.reset(token)
 
@@ -116,7 +119,12 @@ def study(function: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
 
 def command_line() -> str:
     """The command that gives the result of the study that is under way."""
-    return _COMMAND.get()
+    return shlex.join(_COMMAND.get())
+
+
+def own_code_flags() -> list[str]:
+    """Those of its flags that bring in the user's code, and so belong to any replay."""
+    return [word for word in _COMMAND.get() if word.startswith(_OWN_CODE)]
 
 
 def _words(flags: list[Flag], values: Mapping[str, Any]) -> Iterator[str]:
@@ -133,6 +141,8 @@ def _words(flags: list[Flag], values: Mapping[str, Any]) -> Iterator[str]:
 def _flag_words(name: str, value: Any, *, repeats: bool) -> list[str]:
     if value is True:
         return [name]
+    if isinstance(value, Mapping) and name == "--device":
+        return [f"{name}={key}={command}" for key, command in value.items()]
     if isinstance(value, Mapping):
         return [f"{name}={pair}" for pair in pairs(plain(value), lists=name == "--sweep")]
     words = [str(one) for one in many(value)]

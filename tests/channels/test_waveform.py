@@ -223,7 +223,7 @@ def test_any_settings_give_sound_results(kind, data, distance_m, start_us, count
 
 def test_channels_load_without_scipy():
     code = (
-        "import sys, sdr_sim.channels.waveform, sdr_sim.channels.frame_level; print(*sys.modules)"
+        "import sys; from sdr_sim.world.channels import frame_level, waveform; print(*sys.modules)"
     )
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in modules and "scipy" not in modules

@@ -41,7 +41,7 @@ class SteadyTraffic:
 
 
 def variant_of(scenario, changes=None):
-    return Variant.of(load_setup(scenario, changes).scenario)
+    return Variant.of(load_setup(scenario, changes))
 
 
 def fault_series(scenario, fault, target, count, changes=None, traffic=None):

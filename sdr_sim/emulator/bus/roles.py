@@ -12,11 +12,12 @@ from linkstack.errors import InputError
 from linkstack.frame import FRAME_BITS, LAST_DEVICE_UNIT, Frame, FrameError
 from linkstack.link.ports import Link
 from linkstack.link.timing import BIT_US, copy_offsets_us, microseconds
-from linkstack.modem import demodulate
+from linkstack.modem import demodulate, modulate
 from linkstack.profiles import CONTROLLER_KEY
 from sdr_sim.emulator.bus.configuration import world_document
 from sdr_sim.emulator.bus.records import Record, Surroundings, Transmit
 from sdr_sim.emulator.bus.wire import BadMessage, Flaw, json_body
+from sdr_sim.engine.hall_feed import merged, without
 from sdr_sim.engine.log import SETTLES_WITHIN_US
 from sdr_sim.engine.messages import (
     FOREIGN_UNIT,
@@ -34,7 +35,8 @@ from sdr_sim.engine.messages import (
 from sdr_sim.scenario.problems import suggest
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.channels.base import RATE_HZ, SAMPLE_US, Audio, Emission
-from sdr_sim.world.faults import CONTROLLER
+from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
+from sdr_sim.world.trains.motion import Train
 
 LONGEST_BURST_US = 250_000
 LOUDEST_SAMPLE = 4.0
@@ -84,20 +86,20 @@ class Role:
             "spacing_m": self.station and self.station.spacing_m,
         }
 
-    def surroundings(self, world: World) -> Surroundings:
+    def surroundings(self, world: World, *, with_sensor_faults: bool = False) -> Surroundings:
         """Only a station learns of trains, and only of those on its track."""
         station = self.station
         trains = [train for train in world.trains if station and train.track == station.track]
         document = world_document(trains, world.faults)
         if station:
+            faults = [f for f in world.faults if with_sensor_faults and f.target == self.name]
             document["covered_us"] = [
-                sorted(
-                    [microseconds(on_s), microseconds(off_s)]
-                    for train in trains
-                    for on_s, off_s in train.spans_over(sensor_m, sensor_m)
-                    if on_s < math.inf
+                _covered_us(
+                    trains,
+                    station.position_m + (sensor - 0.5) * station.spacing_m,
+                    [fault for fault in faults if fault.hits_sensor(sensor)],
                 )
-                for sensor_m in station.position_m + np.array([-0.5, 0.5]) * station.spacing_m
+                for sensor in (0, 1)
             ]
         return Surroundings(json_body(document))
 
@@ -142,7 +144,9 @@ class Role:
         if self.setup.level == "frame" and len(bits) != codec.frame_bits:
             raise _refusal(f"on the frame channel a burst must hold {codec.frame_bits} bits")
         if self.setup.level == "waveform" and not len(samples):
-            raise _refusal("a burst has no samples")
+            if not bits:
+                raise _refusal("a burst has neither samples nor bits")
+            samples = modulate(bits, RATE_HZ)
         addressee = None
         if self.kind == "controller":
             try:
@@ -165,6 +169,17 @@ class Role:
             _require_audio(heard.samples, now_us - heard.start_us, math.inf)
         else:
             _require_bits(heard.bits)
+
+
+def _covered_us(trains: list[Train], sensor_m: float, faults: list[FaultTable]) -> list[list[int]]:
+    spans = [span for train in trains for span in train.spans_over(sensor_m, sensor_m)]
+    for fault in faults:
+        spans = without(spans, fault.at_s, fault.end_s)
+        if fault.kind is FaultKind.SENSOR_STUCK and fault.reads == "occupied":
+            spans = merged([*spans, (fault.at_s, fault.end_s)])
+    return sorted(
+        [microseconds(on_s), microseconds(off_s)] for on_s, off_s in spans if on_s < math.inf
+    )
 
 
 def _refusal(problem: str) -> BadMessage:

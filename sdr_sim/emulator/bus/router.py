@@ -18,6 +18,7 @@ from sdr_sim.emulator.bus.wire import (
     Kind,
     Numbering,
     json_body,
+    read_json,
     seal,
     unseal,
 )
@@ -49,6 +50,11 @@ class Peer:
     identity: bytes
     public_key: str = field(default="", repr=False)
     numbering: Numbering = field(default_factory=Numbering)
+    acts_out_faults: bool = False
+
+    def greet(self, hello: Envelope) -> None:
+        self.numbering.missed_before(hello.sequence)
+        self.acts_out_faults = read_json(hello.body).get("acts_out_faults") is True
 
 
 class Bus:
@@ -73,6 +79,8 @@ class Bus:
         self._known_keys = {*keys.nodes.values()} if keys else set()
         if self.own_keys:
             self._known_keys.add(self.own_keys.public)
+        self.on_breach: Callable[[str, str], None] = lambda sender, detail: None
+        """Is told of every bad message and every gap."""
         self._on_trouble = on_trouble
         self._told: set[str] = set()
         self.socket = context.socket(zmq.ROUTER)
@@ -137,11 +145,13 @@ class Bus:
         counts = self.counts
         counts.bad += times
         counts.flaws[bad.flaw] = counts.flaws.get(bad.flaw, 0) + times
+        self.on_breach(sender, str(bad))
         self._tell(f"{bad.flaw} {sender}", f"A bad message from {sender} was dropped: {bad}.")
 
     def count_gap(self, name: str, missed: int) -> None:
         if missed:
             self.counts.gaps += missed
+            self.on_breach(name, f"its sequence numbers skip {missed}")
             self._tell(f"gap {name}", f"Sequence numbers show {missed} lost to or from {name}.")
 
     def _tell(self, topic: str, text: str) -> None:

@@ -185,13 +185,15 @@ def serve(
     connection = None
     try:
         connection = Connection(context, address, bus_keys)
-        connection.send(Kind.HELLO, json_body({"name": name, "ticket": ticket}))
+        hello = {"name": name, "ticket": ticket, "acts_out_faults": True}
+        connection.send(Kind.HELLO, json_body(hello))
         hosted = None
         while (order := connection.receive(wait_s)).kind is not Kind.STOP:
             if order.kind is Kind.START:
-                hosted = HostedNode(read_json(order.body), frame_keys)
+                is_first, hosted = hosted is None, HostedNode(read_json(order.body), frame_keys)
                 connection.send(Kind.DONE, b"", order.sequence)
-                on_note(f"Started as {hosted.node.name}.")
+                if is_first:
+                    on_note(f"Started as {hosted.node.name}.")
             elif order.kind is Kind.STEP and hosted:
                 said = hosted.step(order.time_us, unpack(order.body))
                 if any(connection.damage):

@@ -6,7 +6,15 @@ from enum import StrEnum
 from linkstack.link.timing import NEVER, SECOND_US
 from sdr_sim.emulator.bus.configuration import site_document
 from sdr_sim.emulator.bus.keys import frame_key_file
-from sdr_sim.emulator.bus.records import Damage, Forecast, Record, Remember, pack, unpack
+from sdr_sim.emulator.bus.records import (
+    Damage,
+    Forecast,
+    Record,
+    Remember,
+    Surroundings,
+    pack,
+    unpack,
+)
 from sdr_sim.emulator.bus.roles import Role
 from sdr_sim.emulator.bus.router import Bus, Peer
 from sdr_sim.emulator.bus.wire import BadMessage, Envelope, Flaw, Kind, json_body
@@ -39,7 +47,7 @@ class NodeProxy:
         external: bool,
     ) -> None:
         self.name = role.name
-        self.next_us = 0
+        self.now_us = self.next_us = 0
         self.role = role
         self.external = external
         self.state = State.STARTING
@@ -63,6 +71,17 @@ class NodeProxy:
     @property
     def pid(self) -> int | None:
         return self.process.pid if self.process else None
+
+    @property
+    def ran_away(self) -> bool:
+        return self._steps > MOST_STEPS_A_SECOND and self.process is None
+
+    def restart(self) -> None:
+        """Have the same process forget its state, and wait until it has."""
+        self.state = State.STARTING
+        self._send_start()
+        if not self._wait(self, lambda: self.state is not State.STARTING):
+            self.disconnect("no answer in time")
 
     def take(self, peer: Peer) -> None:
         self.peer, self._silences, self.state = peer, 0, State.STARTING
@@ -99,10 +118,8 @@ class NodeProxy:
             self._send(Kind.PING)
 
     def step(self, now_us: int, inbox: list[Message]) -> list[Message]:
-        self._has_run, self.next_us = True, NEVER
-        for message in inbox:
-            if type(message) is World:
-                self._world, self._knows_world = message, False
+        self._has_run, self.now_us, self.next_us = True, now_us, NEVER
+        self._take_world(inbox)
         outbox, self._final_messages = self._final_messages, []
         if self.state is State.RUNNING and not self._runs_away(now_us):
             outbox += self._exchange(now_us, inbox)
@@ -111,10 +128,18 @@ class NodeProxy:
             self.next_us, self._final_messages = NEVER, []
         return outbox
 
+    def _take_world(self, inbox: list[Message]) -> None:
+        for message in inbox:
+            if type(message) is World:
+                self._world, self._knows_world = message, False
+
+    def _surroundings(self) -> Surroundings:
+        return self.role.surroundings(self._world)
+
     def _runs_away(self, now_us: int) -> bool:
         second = now_us // SECOND_US
         self._second, self._steps = second, self._steps + 1 if second == self._second else 1
-        if self._steps > MOST_STEPS_A_SECOND and self.process is None:
+        if self.ran_away:
             self.disconnect(f"it asked for over {MOST_STEPS_A_SECOND} steps in a simulated second")
         return self.state is not State.RUNNING
 
@@ -130,7 +155,7 @@ class NodeProxy:
         return self._read(now_us, self._answer) if self._answer else []
 
     def _records(self, now_us: int, inbox: list[Message]) -> list[Record]:
-        records: list[Record] = [] if self._knows_world else [self.role.surroundings(self._world)]
+        records: list[Record] = [] if self._knows_world else [self._surroundings()]
         self._knows_world = True
         for message in inbox:
             if type(message) is Burst and self.role.setup.level == "waveform":
@@ -192,7 +217,7 @@ class NodeProxy:
         return sequence
 
     def _leave(self, state: State, cause: str) -> None:
-        if self.state is State.RUNNING:
+        if self.state is State.RUNNING or (self.state is State.STARTING and self.external):
             self._final_messages = self.role.final_messages()
         # An answer that is not yet read goes too, or the memory of its step would be lost alone.
         self.state, self.arrival_us, self._asked, self._answer = state, None, None, None

@@ -14,6 +14,7 @@ from sdr_sim.emulator.bus.keys import frame_key_file
 from sdr_sim.emulator.bus.roles import find_name, roles_of
 from sdr_sim.emulator.bus.router import Bus, Peer
 from sdr_sim.emulator.bus.wire import BadMessage, Envelope, Flaw, Kind, read_json
+from sdr_sim.emulator.devices.proxy import DeviceProxy
 from sdr_sim.emulator.processes.children import ForkServer
 from sdr_sim.emulator.processes.proxy import NodeProxy, State
 from sdr_sim.scenario.setup import Setup
@@ -39,8 +40,11 @@ class ProcessTable:
         on_change: Callable[[NodeProxy, str], None],
         on_pump: Callable[[], None],
     ) -> None:
+        devices = [device.name for device in setup.devices]
         self.proxies = {
-            name: NodeProxy(role, bus, self._wait_for_proxy, on_change, external=name in external)
+            name: (DeviceProxy if name in devices else NodeProxy)(
+                role, bus, self._wait_for_proxy, on_change, external=name in external
+            )
             for name, role in roles_of(setup).items()
         }
         self.overdue: str | None = None
@@ -187,7 +191,7 @@ class ProcessTable:
         except InputError as error:
             self._bus.refuse(peer, str(error))
             return
-        peer.numbering.missed_before(hello.sequence)
+        peer.greet(hello)
         self._proxy_of[peer.identity] = proxy
         proxy.take(peer)
 

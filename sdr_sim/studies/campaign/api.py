@@ -1,11 +1,13 @@
 """`sdr_sim.campaign` and `linkstack campaign`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
 from controller.site import Policy
 from linkstack.errors import InputError
+from sdr_sim.engine.scheduler import node_names
 from sdr_sim.inputs.options import (
     Names,
     Option,
@@ -33,6 +35,11 @@ from sdr_sim.scenario.traffic import (
 from sdr_sim.studies.campaign.report import report
 from sdr_sim.studies.campaign.study import Campaign, Point, scenario_runs
 from sdr_sim.studies.campaign.sweep import points_of, read_sweeps
+from sdr_sim.studies.devices import (
+    DeviceOption,
+    PatienceOption,
+    with_devices,
+)
 from sdr_sim.studies.function import study
 from sdr_sim.studies.measured_runs import (
     READING_NEEDS_A_TRACE,
@@ -115,6 +122,8 @@ def campaign(
     seed: SeedOption = None,
     set: SetOption = None,
     channel: StudyChannelOption = None,
+    device: DeviceOption = None,
+    patience: PatienceOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     out: OutOption = None,
@@ -141,7 +150,7 @@ def campaign(
         (path.name, read_with(reading, partial(load_trace, path))) for path in paths_of(trace)
     ]
     points = _points(scenario, changes, points_of(sweeps), trains, traces, every_m)
-    return runner.run(Campaign(points, trials), report)
+    return runner.run(Campaign(_with_devices(points, device, patience), trials), report)
 
 
 def _policy_sweep(names: list[str]) -> list[str]:
@@ -199,3 +208,15 @@ def _traffic(
     if trains == "random" or not runs:
         return RandomTraffic()
     return MeasuredTraffic.of(runs, every_m)
+
+
+def _with_devices(
+    points: Iterator[Point], device: Pairs | None, patience: str | None
+) -> Iterator[Point]:
+    """All points share the same processes."""
+    devices = None
+    for point in points:
+        devices = devices or with_devices(point.setup, device, patience).devices
+        if gone := {one.name for one in devices} - set(node_names(point.setup)):
+            raise InputError(f"--device: a point of the sweep has no {min(gone)}. Keep its name.")
+        yield point._replace(setup=replace(point.setup, devices=devices))

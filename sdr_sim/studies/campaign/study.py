@@ -48,7 +48,7 @@ class Campaign:
         series: list[Series] = []
         self.points: list[tuple[dict[str, str], PassageSeries, _Tallies]] = []
         for settings, setup, traffic in points:
-            variant = Variant.of(setup.scenario)
+            variant = Variant.of(setup)
             if self.points and traffic == self.points[-1][1].traffic:
                 traffic = self.points[-1][1].traffic
             measured = isinstance(traffic, MeasuredTraffic)
@@ -74,7 +74,11 @@ class Campaign:
             series += [trains, metered, QuietSeries(variant, metered.count, name)]
             tallies = _Tallies(PassageTally(), PassageTally(), QuietTally(variant))
             self.points.append((settings, trains, tallies))
-        self.study = Study("campaign", PLACE_COLUMNS | PASSAGE_COLUMNS | QUIET_COLUMNS, series)
+        columns = PLACE_COLUMNS | PASSAGE_COLUMNS | QUIET_COLUMNS
+        self.study = Study("campaign", columns, series, variant.devices)
+
+    def is_as_given(self, index: int) -> bool:
+        return True
 
     def take(self, index: int, trial: int, row: Row) -> None:
         point, part = divmod(index, len(_Tallies._fields))

@@ -11,6 +11,12 @@ from sdr_sim.inputs.options import (
 )
 from sdr_sim.reports.result import Result
 from sdr_sim.scenario.traffic import RandomTraffic, ScenarioTraffic
+from sdr_sim.studies.devices import (
+    DeviceOption,
+    PatienceOption,
+    advise_on_faults,
+    with_devices,
+)
 from sdr_sim.studies.failover.cases import choose_cases
 from sdr_sim.studies.failover.report import report
 from sdr_sim.studies.failover.study import Failover, Sizes
@@ -84,6 +90,8 @@ def failover(
     seed: SeedOption = None,
     set: SetOption = None,
     channel: StudyChannelOption = None,
+    device: DeviceOption = None,
+    patience: PatienceOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     out: OutOption = None,
@@ -98,9 +106,10 @@ def failover(
     changes = changes_of(changes, set, seed=seed, policy=policy, profile=profile, channel=channel)
     if trains == "random":
         refuse_unused(settings_under("train", changes), TRAINS_NOT_IN_USE)
-    setup = open_setup(scenario, changes)
+    setup = with_devices(open_setup(scenario, changes), device, patience)
     cases = choose_cases(setup, many(fault), many(target), pairs=pairs)
     advise_on_layout(setup)
+    advise_on_faults([case[0] for case in cases], [one.name for one in setup.devices])
     traffic = RandomTraffic() if trains == "random" else ScenarioTraffic.of(setup)
     if comparison_trials is None:
         comparison_trials = min(trials or COMPARISON_TRIALS, COMPARISON_TRIALS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from controller.intake import Verdict
 from controller.supervision import RETRIES_S
-from linkstack.frame import FRAME_BITS, Frame, Status
+from linkstack.frame import Status
 from linkstack.link.timing import SECOND_US, microseconds
 from sdr_sim.engine.messages import Burst, Decoded, Message
 from sdr_sim.studies.runner.series import Row
@@ -44,6 +44,7 @@ class Ledger:
         self._heard: dict[int, list[tuple[float, str, _Message]]] = {
             station.unit: [] for station in variant.site.stations if station.standby
         }
+        self._frame_in = variant.setup.frame_in
         self._units = {station.unit for station in variant.site.stations}
         self._report_us = microseconds(RETRIES_S)
         self._check_in_us = microseconds(min(RETRIES_S, variant.period_s / 2))
@@ -60,10 +61,10 @@ class Ledger:
 
     def _sent(self, now_us: int, burst: Burst) -> None:
         bits = burst.emission.bits
-        if burst.sender not in self._units:
+        frame = self._frame_in(bits) if burst.sender in self._units else None
+        if frame is None:
             self._on_air[bits] = None
             return
-        frame = Frame.from_bits(bits[:FRAME_BITS])
         content = (frame.unit, frame.status, frame.direction, frame.speed_code)
         is_report = frame.status >= Status.TRAIN_APPEARING
         message = self._latest.get(content)
@@ -79,8 +80,8 @@ class Ledger:
         elif message := self._on_air[decoded.bits]:
             if message.delay_us is None:
                 message.delay_us = now_us - message.sent_us
-            message.taken += decoded.verdict is Verdict.TAKEN
-            message.copies += decoded.verdict is Verdict.COPY
+            message.taken += decoded.verdict == Verdict.TAKEN
+            message.copies += decoded.verdict == Verdict.COPY
             if message.unit in self._heard:
                 self._heard[message.unit].append((now_us / SECOND_US, decoded.link, message))
 

@@ -147,7 +147,7 @@ class FaultSeries:
         )
 
     def replay(self, number: int, row: Row) -> str | None:
-        if not is_violation(row):
+        if not (is_violation(row) or row["device_failure"]):
             return None
         return self.plan(number).trial.text(f"{self.variant.setup.scenario.name}: {self.label}")
 
@@ -167,7 +167,8 @@ class FaultSeries:
 
 @dataclass(frozen=True)
 class OutcomeSeries:
-    """The same trials, each left as soon as its train has cleared the road. None is saved."""
+    """The same trials, each left as soon as its train has cleared the road. Violations are not
+    saved."""
 
     whole: FaultSeries
     setting: str = ""
@@ -186,8 +187,8 @@ class OutcomeSeries:
         run.advance(trial.trains[0].enter_s + timing.clear_s + AFTER_ROAD_S)
         return arrival_row(drawn, timing, run.worst_arrival())
 
-    def replay(self, number: int, row: Row) -> None:
-        return None
+    def replay(self, number: int, row: Row) -> str | None:
+        return self.whole.replay(number, row) if row["device_failure"] else None
 
 
 def _faults_needed(trial: Trial, gone_s: float) -> int:

@@ -45,7 +45,8 @@ class Sizes:
 
 class Failover:
     def __init__(self, setup: Setup, cases: list[Case], traffic: Traffic, sizes: Sizes) -> None:
-        self.variant = variant = Variant.of(setup.scenario)
+        self.variant = variant = Variant.of(setup)
+        self._has_own_controller = setup.has_own_controller
         self.traffic, self.sizes = traffic, sizes
         self._series: list[Series] = []
         self._tallies: list[list[Tally]] = []
@@ -65,7 +66,11 @@ class Failover:
         self._trust: list[tuple[bool, PassageTally, TrainTally]] = []
         if sizes.comparison_trials:
             self._add_comparisons()
-        self.study = Study("failover", COLUMNS, self._series)
+        self.study = Study("failover", COLUMNS, self._series, setup.devices)
+
+    def is_as_given(self, index: int) -> bool:
+        """The comparisons try settings that a user's device need not know."""
+        return index <= len(self.cases)
 
     def take(self, index: int, trial: int, row: Row) -> None:
         for tally in self._tallies[index]:
@@ -219,6 +224,6 @@ class Failover:
             **{key: series.labels[key] for key in ("fault", "target", "case")},
             "what": causes.happening(series.case),
             "effect": causes.victims(tally.blame, tally.trials, site),
-            "cause": causes.cause(series.case, site),
+            "cause": "" if self._has_own_controller else causes.cause(series.case, site),
             "trial": tally.blame.worst[1],
         }

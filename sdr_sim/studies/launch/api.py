@@ -27,6 +27,10 @@ from sdr_sim.reports.folder import out_folder
 from sdr_sim.reports.result import Result, keep
 from sdr_sim.reports.run import RUN_FILES
 from sdr_sim.scenario.advice import warnings
+from sdr_sim.studies.devices import (
+    DeviceOption,
+    with_devices,
+)
 from sdr_sim.studies.function import study
 from sdr_sim.studies.options import (
     Changes,
@@ -61,6 +65,7 @@ def launch(
     thaw: Annotated[Names | None, Option("SIGCONT a frozen process.", AT)] = None,
     restart: Annotated[Names | None, Option("Start a process anew.", AT)] = None,
     external: Annotated[Names | None, Option("Expect this device from outside.", "NAME")] = None,
+    device: DeviceOption = None,
     listen: Annotated[
         str | int, Option("The bus's address; port 0 is any free one.", "ADDRESS")
     ] = "127.0.0.1:0",
@@ -105,12 +110,13 @@ def launch(
         record=None if out is None else Path(out, RECORD_NAME),
         overwrite=force,
     )
-    if not external and not wait_for_taps:
+    if not (external or device or wait_for_taps):
         refuse_unused(
             {"--wait": wait}, "has nothing to wait for. Add --external NAME or --wait-for-taps."
         )
     changes = changes_of(changes, set, seed=seed, policy=policy, profile=profile, channel=channel)
-    setup = open_setup(scenario, changes)
+    fixed = bool(settings.listen.port)
+    setup = with_devices(open_setup(scenario, changes), device, None, fixed_address=fixed)
     folder = out_folder(out, *RUN_FILES, RECORD_NAME, force=force)
     advise("warning", warnings(setup))
     with ExitStack() as stack:

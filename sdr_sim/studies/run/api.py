@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from typing import Annotated
 
+from sdr_sim.emulator.devices.failures import DeviceFailure, logging_failures
 from sdr_sim.engine.scheduler import Observer
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.engine.specimens import Specimens
@@ -16,8 +17,14 @@ from sdr_sim.reports.audio import audio_keepers
 from sdr_sim.reports.console import advise
 from sdr_sim.reports.folder import out_folder
 from sdr_sim.reports.result import Result, keep
-from sdr_sim.reports.run import RUN_FILES, run_result
+from sdr_sim.reports.run import RUN_FILES, Addendum, run_result
 from sdr_sim.scenario.advice import warnings
+from sdr_sim.studies.devices import (
+    DeviceOption,
+    PatienceOption,
+    stand_ins,
+    with_devices,
+)
 from sdr_sim.studies.function import study
 from sdr_sim.studies.options import (
     Changes,
@@ -50,12 +57,14 @@ def run(
             "Keep what the controller heard on a link as SigMF, in --out or in FILE.", "LINK[=FILE]"
         ),
     ] = None,
+    device: DeviceOption = None,
+    patience: PatienceOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:
     """Simulate a scenario in virtual time, from Hall sensors to warning lights."""
     changes = changes_of(changes, set, seed=seed, policy=policy, profile=profile, channel=channel)
-    setup = open_setup(scenario, changes)
+    setup = with_devices(open_setup(scenario, changes), device, patience)
     folder = out_folder(out, *RUN_FILES, force=force)
     advise("warning", warnings(setup))
     specimens = Specimens()
@@ -65,5 +74,15 @@ def run(
             stack, setup, many(save_audio), folder.path if folder else None, force=force
         )
         on_progress = stack.enter_context(progress("Simulating", setup.duration_s))
-        simulated = simulate(setup, observers=observers, on_progress=on_progress)
-    return keep(run_result(simulated, specimens), folder)
+        failures = stack.enter_context(logging_failures())
+        simulated = simulate(
+            setup, stand_ins=stand_ins(setup), observers=observers, on_progress=on_progress
+        )
+    return keep(run_result(simulated, specimens, _addendum(failures)), folder)
+
+
+def _addendum(failures: list[DeviceFailure]) -> Addendum | None:
+    if not failures:
+        return None
+    document = {"device_failures": [failure._asdict() for failure in failures]}
+    return Addendum(document, "Devices", [failure.sentence for failure in failures], found=True)

@@ -11,10 +11,12 @@ from linkstack.errors import InputError
 from sdr_sim.reports.console import tell
 from sdr_sim.reports.folder import PAGE_NAME, RESULT_NAME
 from sdr_sim.reports.result import Report, Result, file_texts
-from sdr_sim.studies.function import command_line
+from sdr_sim.studies.devices import workers_with
+from sdr_sim.studies.function import command_line, own_code_flags
 from sdr_sim.studies.runner.cluster import connected
+from sdr_sim.studies.runner.device_findings import DeviceFindings, TooManyFailures
 from sdr_sim.studies.runner.execution import run_trials
-from sdr_sim.studies.runner.series import Row, Study
+from sdr_sim.studies.runner.series import STUDY_FORMAT, Row, Study
 from sdr_sim.studies.runner.store import SUMMARY_NAME, Store, replay_name
 
 
@@ -24,6 +26,9 @@ class Experiment(Protocol):
     study: Study
 
     def take(self, index: int, trial: int, row: Row) -> None: ...
+
+    def is_as_given(self, index: int) -> bool:
+        """Whether a series has the settings that were asked for, and is no mere comparison."""
 
     def document(self) -> dict[str, Any]: ...
 
@@ -63,29 +68,51 @@ class Runner:
                 store = Store(Path(self.out), study, command, force=self.force, parquet=parquet)
                 stack.enter_context(closing(store.journal))
             try:
-                journal = store.journal if store else None
-                run_trials(
-                    study, experiment.take, workers=self.workers, client=client, journal=journal
-                )
-                document = experiment.document()
-                found = bool(document["violations"])
-                result = Result(document, report(experiment, document, command), found=found)
+                result, worst_trial = self._result(experiment, report, client, store)
                 if store:
-                    _keep(store, result, experiment.worst_trial())
+                    _keep(store, result, worst_trial)
             except KeyboardInterrupt:
                 cure = (
                     "The same command resumes it." if store else "With --out DIR it could resume."
                 )
                 tell(f"Interrupted. {cure}")
                 raise
-        if found and not store:
-            tell("With --out DIR, each violation is saved as a scenario that `run` replays.")
+        if result.exit_status and not store:
+            tell("With --out DIR, each finding is saved as a scenario that `run` replays.")
         return result
+
+    def _result(
+        self,
+        experiment: AnyExperiment,
+        report: Callable[[AnyExperiment, dict[str, Any], str], Report],
+        client: Any,
+        store: Store | None,
+    ) -> tuple[Result, int | None]:
+        study = experiment.study
+        failures = DeviceFindings(study)
+
+        def take(index: int, trial: int, row: Row) -> None:
+            experiment.take(index, trial, row)
+            failures.take(trial, row, as_given=experiment.is_as_given(index))
+
+        workers = workers_with(study.devices, self.workers, self.scheduler)
+        journal = store.journal if store else None
+        try:
+            run_trials(study, take, workers=workers, client=client, journal=journal)
+        except TooManyFailures:
+            stopped = {"format": STUDY_FORMAT, "stopped": True, **failures.document()}
+            return Result(stopped, failures.alone(), found=True), None
+        document = experiment.document() | failures.document()
+        shown = failures.added_to(report(experiment, document, command_line()))
+        found = bool(document["violations"] or failures.count)
+        return Result(document, shown, found=found), experiment.worst_trial()
 
 
 def _keep(store: Store, result: Result, worst_trial: int | None) -> None:
     saved = store.finish(file_texts(result, (RESULT_NAME, SUMMARY_NAME, PAGE_NAME)))
     tell(f"Report: {store.path / PAGE_NAME}")
     if worst_trial is not None:
-        path = shlex.quote(str(store.path / replay_name(worst_trial)))
-        tell(f"Violations saved: {saved:,}. Replay one with: linkstack run {path}")
+        again = shlex.join(
+            ["linkstack", "run", str(store.path / replay_name(worst_trial)), *own_code_flags()]
+        )
+        tell(f"Violations saved: {saved:,}. Replay one with: {again}")

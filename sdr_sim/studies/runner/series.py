@@ -8,9 +8,14 @@ from itertools import accumulate
 from typing import Any, Protocol
 
 from linkstack.errors import InputError
+from sdr_sim.emulator.devices.failures import logging_failures
+from sdr_sim.scenario.setup import OutsideDevice
 
 STUDY_FORMAT = 1
 MOST_TRIALS = 1_000_000_000
+
+DEVICE_COLUMNS: dict[str, type] = {"failed_device": int, "device_failure": str}
+"""Of the first outside device to fail in a trial: its place among them, from 1, and how."""
 
 Row = dict[str, Any]
 """What one trial measured. A figure that does not apply is left out, or None."""
@@ -34,9 +39,16 @@ class Series(Protocol):
 
 
 class Study:
-    def __init__(self, name: str, measured: Mapping[str, type], series: Sequence[Series]) -> None:
+    def __init__(
+        self,
+        name: str,
+        measured: Mapping[str, type],
+        series: Sequence[Series],
+        devices: Sequence[OutsideDevice] = (),
+    ) -> None:
         self.name = name
-        self.measured = dict(measured)
+        self.devices = devices
+        self.measured = dict(measured) | DEVICE_COLUMNS
         self.series = tuple(series)
         self.label_names = list(dict.fromkeys(name for one in series for name in one.labels))
         self._starts = [0, *accumulate(one.count for one in series)]
@@ -54,7 +66,11 @@ class Study:
     def run(self, trial: int) -> Row:
         """Rounded, so that a row which was read back from a file equals a fresh one."""
         index, number = self.locate(trial)
-        row = self.series[index].run(number)
+        with logging_failures() as failures:
+            row = self.series[index].run(number)
+        if failures:
+            place = [device.name for device in self.devices].index(failures[0].device)
+            row = row | {"failed_device": place + 1, "device_failure": failures[0].kind}
         return {name: _stored(row.get(name), kind) for name, kind in self.measured.items()}
 
     def fingerprint(self) -> str:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from linkstack.frame import FRAME_BITS, Frame, Status
+from linkstack.frame import Status
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import NEVER, SECOND_US
 from sdr_sim.engine.messages import FOREIGN_UNIT, Burst, Message
@@ -25,6 +25,7 @@ class AirMeter:
     ) -> None:
         self._from_us, self._to_us, self._reports_only = from_us, to_us, reports_only
         self._output_w = {link.name: drive_w(link) for link in setup.scenario.links}
+        self._frame_in = setup.frame_in
         self._stations = {station.unit for station in setup.site.stations}
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
         self._last: dict[str, tuple[int, bool]] = {}
@@ -54,7 +55,8 @@ class AirMeter:
 
     def _is_for_a_train(self, burst: Burst) -> bool:
         """A report, or the check-in with which a protected station follows one."""
-        status = Frame.from_bits(burst.emission.bits[:FRAME_BITS]).status
+        frame = self._frame_in(burst.emission.bits)
+        status = frame.status if frame else Status.OK
         transmitter = burst.sender, burst.link
         if status is Status.TRAIN_APPEARING and self._follows_up:
             self._owing_follow_up.add(transmitter)

@@ -111,7 +111,7 @@ class PassageSeries:
         return row | meters[0].row() if meters else row
 
     def replay(self, number: int, row: Row) -> str | None:
-        if not (self.saved and is_violation(row)):
+        if not ((self.saved and is_violation(row)) or row["device_failure"]):
             return None
         return self.trial(number)[0].text(f"{self.variant.setup.scenario.name}: train {number}")
 

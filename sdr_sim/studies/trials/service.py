@@ -43,7 +43,8 @@ class QuietSeries:
     def labels(self) -> Row:
         return {"experiment": "quiet", "setting": self.name or None}
 
-    def run(self, number: int) -> Row:
+    def plan(self, number: int) -> tuple[Trial, float]:
+        """The trial, and when its quiet stretch begins."""
         variant, setup = self.variant, self.variant.setup
         seed = child_seed(setup.seed, "quiet", number)
         # A run begins with every station just heard, which takes a time-out to wear off.
@@ -51,8 +52,13 @@ class QuietSeries:
         to_s = from_s + max(QUIET_PERIODS * variant.period_s, SHORTEST_QUIET_S)
         victim = setup.site.stations[number % len(setup.site.stations)].name
         death = FaultTable.model_construct(kind=FaultKind.STATION_DEAD, target=victim, at_s=to_s)
-        meter = AirMeter(setup, microseconds(from_s), microseconds(to_s))
-        run = TrialRun(Trial(variant, seed, to_s + variant.limit_s + 2, (), (death,)), [meter])
+        return Trial(variant, seed, to_s + variant.limit_s + 2, (), (death,)), from_s
+
+    def run(self, number: int) -> Row:
+        trial, from_s = self.plan(number)
+        victim, to_s = trial.faults[0].target, trial.faults[0].at_s
+        meter = AirMeter(self.variant.setup, microseconds(from_s), microseconds(to_s))
+        run = TrialRun(trial, [meter])
         run.advance(math.inf)
         amber = spans_showing(run.log.signals, "malfunction", "on")
         flashes = spans_showing(run.log.signals, "engineer", "flashing")
@@ -65,8 +71,10 @@ class QuietSeries:
             "detect_s": max(silences[-1].time_s - to_s, 0) if silences else None,
         }
 
-    def replay(self, number: int, row: Row) -> None:
-        return None
+    def replay(self, number: int, row: Row) -> str | None:
+        if not row["device_failure"]:
+            return None
+        return self.plan(number)[0].text(f"{self.variant.setup.scenario.name}: quiet {number}")
 
 
 class QuietTally:

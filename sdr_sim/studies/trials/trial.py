@@ -15,10 +15,11 @@ from sdr_sim.engine.log import SignalLog
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.simulation import result_of
 from sdr_sim.scenario.files import scenario_text, setup_from_text
-from sdr_sim.scenario.setup import Setup
-from sdr_sim.scenario.tables import Scenario, TrainTable
+from sdr_sim.scenario.setup import OutsideDevice, Setup
+from sdr_sim.scenario.tables import TrainTable
 from sdr_sim.scenario.traffic import Drawn
 from sdr_sim.scenario.trains import build_trains
+from sdr_sim.studies.devices import stand_ins
 from sdr_sim.studies.runner.series import Row
 from sdr_sim.world.faults import FaultTable
 from sdr_sim.world.trains.routes import site_reach_m
@@ -51,10 +52,12 @@ class Variant:
     simulated keys: real ones would change no result, and must not travel to a cluster."""
 
     text: str
+    devices: tuple[OutsideDevice, ...] = ()
 
     @staticmethod
-    def of(scenario: Scenario) -> "Variant":
+    def of(setup: Setup) -> "Variant":
         """On the frame channel, unless the scenario names one."""
+        scenario = setup.scenario
         bare = {
             "trains": (),
             "faults": (),
@@ -62,7 +65,7 @@ class Variant:
             "crossing": scenario.crossing.model_copy(update={"keys": None}),
             "channel": scenario.channel if "channel" in scenario.model_fields_set else "frame",
         }
-        variant = Variant(scenario_text(scenario.model_copy(update=bare)))
+        variant = Variant(scenario_text(scenario.model_copy(update=bare)), setup.devices)
         if variant.limit_s > LONGEST_TIME_OUT_S:
             raise InputError(
                 "A study needs a silent station to be noticed within 5 days. "
@@ -71,7 +74,9 @@ class Variant:
         return variant
 
     def changed(self, changes: Mapping[str, Any]) -> "Variant":
-        return Variant(scenario_text(setup_from_text(self.text, changes=changes).scenario))
+        return replace(
+            self, text=scenario_text(setup_from_text(self.text, changes=changes).scenario)
+        )
 
     @property
     def setup(self) -> Setup:
@@ -129,6 +134,7 @@ class Trial:
             duration_s=self.duration_s,
             trains=tuple(build_trains(self.trains, Path())[0]),
             faults=self.faults,
+            devices=self.variant.devices,
         )
 
     def text(self, name: str) -> str:
@@ -146,7 +152,7 @@ class TrialRun:
         self.setup = trial.setup()
         self.log = SignalLog()
         self.now_s = 0.0
-        self._scheduler = Scheduler(self.setup, [self.log, *observers])
+        self._scheduler = Scheduler(self.setup, [self.log, *observers], stand_ins(self.setup))
 
     @property
     def is_over(self) -> bool:

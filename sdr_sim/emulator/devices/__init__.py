@@ -1,0 +1,1 @@
+"""Users' own programs and firmware in the place of nodes. See docs/devices.md."""
