@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from linkstack.profiles import Message
 from sdr_sim.cli.frame_options import message_record
+from sdr_sim.inputs import display
 from sdr_sim.progress import erase_progress
 
 if TYPE_CHECKING:
     from linkstack.modem import Reception
 
 _ROW = "{:>10}  {:8}  {:7}  {:>4}  {:17}  {:4}  {:>5}  {:>8}  {}"
-_HEADER = _ROW.format("time (s)", "crossing", "link", "unit", "status", "way", "km/h", "Eb/N0", "")
+_HEADINGS = ("time (s)", "crossing", "link", "unit", "status", "way")
 
 
 class FramePrinter:
@@ -50,7 +51,7 @@ class FramePrinter:
     def _print(self, record: dict[str, Any]) -> None:
         erase_progress()
         if not self._headed:
-            print(_HEADER.rstrip())
+            print(_ROW.format(*_HEADINGS, display.speed.unit, "Eb/N0", "").rstrip())
             self._headed = True
         print(json.dumps(record) if self._as_json else _row(record), flush=True)
 
@@ -72,7 +73,7 @@ def _row(record: dict[str, Any]) -> str:
         shown("unit"),
         record.get("command") or record.get("status") or f"({record['outcome']})",
         record["direction"] if measured else "-",
-        shown("speed_kmh", "{:.1f}") if measured else "-",
+        display.speed_from_kmh.number(record["speed_kmh"], ".1f") if measured else "-",
         shown("ebn0_db", "{:.1f} dB"),
         ", ".join(remarks).replace("to 0", "to all"),
     ).rstrip()

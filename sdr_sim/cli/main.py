@@ -12,6 +12,7 @@ import typer
 import sdr_sim
 from linkstack.errors import InputError
 from sdr_sim.cli import commands
+from sdr_sim.inputs import display
 from sdr_sim.progress import showing_progress
 from sdr_sim.reports.console import note
 from sdr_sim.studies import STUDIES
@@ -74,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash an ASCII locale.
     try:
-        with showing_progress():
+        with showing_progress(), display.showing(None):
             build_app(arguments)(arguments, prog_name="linkstack")
     except InputError as error:
         _refuse(str(error))

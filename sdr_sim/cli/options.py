@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,11 +9,25 @@ import typer
 from linkstack.profiles import Profile
 from sdr_sim.inputs.options import quantity as quantity
 from sdr_sim.inputs.options import refuse_unused as refuse_unused
+from sdr_sim.inputs.units import System
 from sdr_sim.reports.console import json_text as json_text
 from sdr_sim.reports.console import note as note
 
 INTERRUPTED = 130
 
+
+class Units(StrEnum):
+    METRIC = "metric"
+    US = "us"
+
+
+def system_of(units: Units | None) -> System | None:
+    return None if units is None else "us" if units is Units.US else "metric"
+
+
+UnitsOption = Annotated[
+    Units | None, typer.Option(case_sensitive=False, help="Of the lengths and speeds shown.")
+]
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a bundled example.")
 ]

@@ -21,6 +21,7 @@ from sdr_sim.emulator.bus.configuration import setup_of, site_document, world_do
 from sdr_sim.emulator.history import Ending, Event, History, Launched, Tally
 from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown, World
 from sdr_sim.engine.specimens import Specimen
+from sdr_sim.inputs import display
 from sdr_sim.world.channels.base import Emission
 from sdr_sim.world.faults import LONGEST_RUN_S
 
@@ -50,7 +51,7 @@ class Recorder:
         self._specimens_kept: set[str] = set()
         self._trains_kept = 0
         setup = history.setup
-        more = {"duration_s": setup.duration_s, "notes": setup.notes}
+        more = {"duration_s": setup.duration_s, "notes": setup.notes, "units": display.system()}
         self.write("launch", 0, {"format": RECORD_FORMAT, **site_document(setup), **more})
         self.write_world(0)
 
@@ -151,6 +152,7 @@ def read_record(path: Path) -> Launched:
 def _open_history(entry: dict[str, Any], path: Path) -> History:
     if entry["format"] != RECORD_FORMAT:
         raise InputError(f"{path} has a format that this release does not know. Upgrade linkstack.")
+    display.adopt("us" if entry.get("units") == "us" else "metric")
     setup = setup_of(entry, f"the scenario in {path}")
     duration_s, notes = float(entry["duration_s"]), tuple(map(str, entry["notes"]))
     if not 0 < duration_s <= LONGEST_RUN_S:

@@ -4,12 +4,13 @@ A field's Python name ends in its SI unit, and its alias is the key in the file:
 `position_m: Metres = Field(alias="position")`.
 """
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, SerializationInfo
 
 from sdr_sim.inputs import units
-from sdr_sim.inputs.units import Dimension
+from sdr_sim.inputs.units import Dimension, System
 
 
 class Table(BaseModel):
@@ -22,9 +23,27 @@ def reads(dimension: Dimension) -> BeforeValidator:
     return BeforeValidator(dimension.parse)
 
 
-def writes(unit: str) -> PlainSerializer:
-    """Write a value back in its base unit with every digit, so that it reads back the same."""
-    return PlainSerializer(lambda value: f"{float(value)!r} {unit}".replace(".0 ", " "))
+class ForPeople(NamedTuple):
+    """As the context of `model_dump`, it has lengths and speeds written in one system's units."""
+
+    system: System
+    digits: int = 6
+    """For a value that those units cannot hold exactly."""
+
+
+def writes(unit: str, dimension: Dimension | None = None) -> PlainSerializer:
+    """Write a value back in its base unit with every digit, so that it reads back the same.
+    `dimension` is given if its units differ between the systems."""
+    return _writer(lambda value: f"{float(value)!r} {unit}".replace(".0 ", " "), dimension)
+
+
+def _writer(exactly: Callable[[float], str], dimension: Dimension | None) -> PlainSerializer:
+    def write(value: float, info: SerializationInfo) -> str:
+        if dimension and isinstance(info.context, ForPeople):
+            return dimension.text(value, *info.context)
+        return exactly(value)
+
+    return PlainSerializer(write)
 
 
 def _speed_text(speed_mps: float) -> str:
@@ -39,21 +58,25 @@ def _lower(word: Any) -> Any:
 
 AnyCase = BeforeValidator(_lower)
 
-Metres = Annotated[float, reads(units.LENGTH), writes("m")]
-MetresPerSecond = Annotated[float, reads(units.SPEED), PlainSerializer(_speed_text)]
-MetresPerSecond2 = Annotated[float, reads(units.ACCELERATION), writes("m/s2")]
+Metres = Annotated[float, reads(units.LENGTH), writes("m", units.LENGTH)]
+MetresPerSecond = Annotated[float, reads(units.SPEED), _writer(_speed_text, units.SPEED)]
+MetresPerSecond2 = Annotated[float, reads(units.ACCELERATION), writes("m/s2", units.ACCELERATION)]
 Seconds = Annotated[float, reads(units.TIME), writes("s")]
 Hertz = Annotated[float, reads(units.FREQUENCY), writes("Hz")]
 Watts = Annotated[float, reads(units.POWER), writes("W")]
 Volts = Annotated[float, reads(units.VOLTAGE), writes("V")]
 Decibels = Annotated[float, reads(units.DECIBELS), writes("dB")]
-WattsPerKilogram = Annotated[float, reads(units.SPECIFIC_POWER), writes("W/kg")]
+WattsPerKilogram = Annotated[
+    float, reads(units.SPECIFIC_POWER), writes("W/kg", units.SPECIFIC_POWER)
+]
 Fraction = Annotated[
     float, reads(units.FRACTION), PlainSerializer(lambda value: f"{value * 1e6:.12g} ppm")
 ]
 Dbm = Annotated[float, reads(units.POWER_LEVEL), writes("dBm")]
-DecibelsPerKm = Annotated[float, reads(units.ATTENUATION), writes("dB/km")]
+DecibelsPerKm = Annotated[float, reads(units.ATTENUATION), writes("dB/km", units.ATTENUATION)]
 Kelvins = Annotated[float, reads(units.TEMPERATURE), writes("K")]
-OhmsPerKm = Annotated[float, reads(units.LOOP_RESISTANCE), writes("ohm/km")]
-NanofaradsPerKm = Annotated[float, reads(units.PAIR_CAPACITANCE), writes("nF/km")]
+OhmsPerKm = Annotated[float, reads(units.LOOP_RESISTANCE), writes("ohm/km", units.LOOP_RESISTANCE)]
+NanofaradsPerKm = Annotated[
+    float, reads(units.PAIR_CAPACITANCE), writes("nF/km", units.PAIR_CAPACITANCE)
+]
 PerSecond = Annotated[float, reads(units.EVENT_RATE), writes("/s")]

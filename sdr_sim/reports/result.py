@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
 from sdr_sim.reports.console import json_text, tell
 from sdr_sim.reports.folder import PAGE_NAME, OutFolder
 from sdr_sim.reports.tables import Table, visible
@@ -36,16 +37,25 @@ class Result(dict[str, Any]):
         super().__init__(json.loads(json.dumps(document, allow_nan=False)))
         self.exit_status = FOUND if found else 0
         self._report = report
+        self._units = display.system()
 
     def rows(self, table: str | None = None) -> list[dict[str, Any]]:
         """The rows of the main table, or of the one named, for `pandas.DataFrame`."""
         tables = self._report.tables
         if table is not None and table not in tables:
             raise InputError(f"This result has no table {table!r}. Use {', '.join(tables)}.")
-        return tables[table or next(iter(tables))]().records()
+        return self._table(table or next(iter(tables))).records()
+
+    def _table(self, name: str) -> Table:
+        with display.showing(self._units):
+            return self._report.tables[name]()
 
     def print(self) -> None:
         """Print what the command prints without `--json`."""
+        with display.showing(self._units):
+            self._print()
+
+    def _print(self) -> None:
         for index, block in enumerate(self._report.terminal()):
             if index:
                 print()
@@ -56,7 +66,8 @@ class Result(dict[str, Any]):
 
     def html(self) -> str:
         """The report, as a page that needs no other file."""
-        return self._report.page()
+        with display.showing(self._units):
+            return self._report.page()
 
     def _repr_html_(self) -> str:
         # In a frame, so that the page's style does not reach the notebook.
@@ -77,7 +88,7 @@ def file_texts(result: Result, names: Sequence[str]) -> dict[str, str]:
         elif kind == "json" and "/" not in name:
             texts[name] = json_text(result)
         elif kind == "csv":
-            texts[name] = result._report.tables[stem]().to_csv()
+            texts[name] = result._table(stem).to_csv()
     return texts
 
 

@@ -9,11 +9,12 @@ from linkstack.link.timing import SECOND_US
 from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.simulation import Result as Simulated
 from sdr_sim.engine.specimens import Specimens, staged_collision
+from sdr_sim.inputs import display
 from sdr_sim.reports import run_charts
 from sdr_sim.reports.folder import RESULT_NAME
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.result import Report, Result
-from sdr_sim.reports.tables import Column, Marked, Table, Tone, visible
+from sdr_sim.reports.tables import Column, Marked, Table, Tone, measured, visible
 from sdr_sim.reports.traces import trace_entries, trace_tables
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.world.trains.routes import site_reach_m
@@ -115,7 +116,7 @@ def train_table(result: Simulated, most_rows: int | None = None, *, exact: bool 
         [
             Column("Train", key="name"),
             Column("Arrival (s)", ".1f", "arrival_s"),
-            Column("Speed (km/h)", ".0f", "speed_kmh"),
+            measured("Speed", display.speed_from_kmh, ".0f", "speed_kmh"),
             Column("Warning (s)", ".1f", "warning_s"),
             Column("Outcome", key="outcome"),
         ],

@@ -10,6 +10,7 @@ from linkstack.modem import MARK_HZ, SPACE_HZ
 from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.simulation import Result
 from sdr_sim.engine.specimens import Specimen
+from sdr_sim.inputs import display
 from sdr_sim.reports import plots
 from sdr_sim.reports.plots import Chart, chart, legend, shortened
 from sdr_sim.world.channels.base import RATE_HZ
@@ -81,8 +82,8 @@ def time_distance(result: Result) -> Chart:
         aspects.set_xlabel(time_label)
 
     return chart(
-        "Each band is a train, from front to tail. The road is at 0 m, and the shaded times are "
-        "those of the red warning.",
+        f"Each band is a train, from front to tail. The road is at {display.length(0)}, and the "
+        "shaded times are those of the red warning.",
         draw,
         sum(heights) + 1.0,
     )
@@ -121,7 +122,10 @@ def _draw_track(axes: "Axes", result: Result, track: int, unit_s: float) -> None
     stations = [station for station in setup.site.stations if station.track == track]
     axes.set_yticks(
         [station.position_m for station in stations],
-        [f"{shortened(station.name)}  {station.position_m:g} m" for station in stations],
+        [
+            f"{shortened(station.name)}  {display.length(station.position_m)}"
+            for station in stations
+        ],
     )
     axes.set_ylim(-reach_m, reach_m)
     widest = max((len(train.name) for train in trains), default=0) + 8

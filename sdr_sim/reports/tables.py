@@ -10,8 +10,11 @@ import sys
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, Literal, NamedTuple
+
+from sdr_sim.inputs.display import Measure
 
 Tone = Literal["", "good", "warn", "bad"]
 Value = str | int | float | bool | None
@@ -39,6 +42,11 @@ class Column(NamedTuple):
     """How its numbers are shown: a format specification, or a function. CSV keeps every digit."""
     key: str = ""
     """Its name in CSV, if that is not the heading."""
+
+
+def measured(label: str, measure: Measure, style: str = "", key: str = "") -> Column:
+    """A column of lengths or speeds, shown in the reader's units. CSV keeps them as they are."""
+    return Column(f"{label} ({measure.unit})", partial(measure.number, style=style), key)
 
 
 class Shown(NamedTuple):

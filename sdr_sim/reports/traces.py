@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any
 
+from sdr_sim.inputs import display
 from sdr_sim.inputs.units import KMH_MPS
-from sdr_sim.reports.tables import Column, Table
+from sdr_sim.reports.tables import Column, Table, measured
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.trains.traces.summary import summary_of
 
@@ -34,15 +35,15 @@ def trace_tables(document: Mapping[str, Any]) -> list[Table]:
     columns: list[Column | str] = [
         "Trace",
         "Train",
-        Column("Length (km)", ".2f"),
+        measured("Length", display.distance, ".2f"),
         Column("Duration (s)", ".0f"),
-        Column("Top speed (km/h)", ".0f"),
+        measured("Top speed", display.speed_from_kmh, ".0f"),
     ]
     rows = [
         (
             one["trace"],
             one["train"],
-            one["length_m"] / 1000,
+            one["length_m"],
             one["duration_s"],
             one["top_speed_kmh"],
         )

@@ -1,6 +1,5 @@
 """What a valid scenario's author should still be told: where the guarantee does not reach."""
 
-import math
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from controller.policies import REPORT_DELAY_S, UNTIMED_OVERRUN_M
 from controller.site import Policy, Site
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.link.ports import Scheme
+from sdr_sim.inputs import display
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S
 from sdr_sim.world.channels.budget import link_budget
@@ -55,11 +55,12 @@ def assumptions(setup: Setup) -> list[str]:
     site, limits = setup.site, setup.site.limits
     silence_s = silence_limit_s(site, setup.codec.frame_bits)
     stated = [
-        f"No train is faster than {limits.line_speed_mps * 3.6:.4g} km/h, or gains speed faster "
-        f"than {limits.acceleration_mps2:.3g} m/s2, on a falling gradient too."
+        f"No train is faster than {display.speed(limits.line_speed_mps)}, or gains speed faster "
+        f"than {display.acceleration(limits.acceleration_mps2)}, on a falling gradient too."
     ]
     if limits.power_w_per_kg:
-        stated.append(f"No train has more than {limits.power_w_per_kg:g} kW/t to gain speed with.")
+        power = display.specific_power(limits.power_w_per_kg)
+        stated.append(f"No train has more than {power} to gain speed with.")
     if limits.local:
         stated.append("Trains keep to the local speed limits.")
     stated += [
@@ -91,19 +92,21 @@ def _layout_warnings(setup: Setup) -> Iterator[str]:
             yield (
                 f"Track {cover.track} cannot meet the {site.minimum_warning_s:g} s minimum on its "
                 f"{cover.side} side: the fastest train gets {cover.warning_s:.1f} s. Put a station "
-                f"at least {math.ceil(needed_m / 10) * 10 + 10} m out, or lower line_speed."
+                f"at least {display.length.rounded(needed_m + 10, 'up', 10)} out, or lower "
+                "line_speed."
             )
     islands = {station.track: station for station in site.stations if station.position_m == 0}
     for track in site.tracks:
         if track not in islands:
             yield (
                 f"Track {track} has no island pair, so a warning lasts until the train leaves a "
-                'station beyond the road. Add a station at "0 m".'
+                f'station beyond the road. Add a station at "{display.length(0)}".'
             )
         elif islands[track].spacing_m < site.road_width_m:
             yield (
                 f"The island pair {islands[track].name} is narrower than the road, so a train can "
-                f"stand on the road unseen. Make its spacing {site.road_width_m:g} m or more."
+                "stand on the road unseen. Make its spacing "
+                f"{display.length.rounded(site.road_width_m, 'up', 0.1)} or more."
             )
     if site.gates:
         closing_s = site.gates.delay_s + site.gates.descent_s + GATES_DOWN_BEFORE_S
@@ -166,8 +169,9 @@ def _too_close(site: Site, one: Train, other: Train, from_s: float, to_s: float)
         yield f"Trains {one.name} and {other.name} run into each other. Change their times."
     elif gap_m < spacing_m + 2 * DETECTION_LEAD_M:
         yield (
-            f"Trains {one.name} and {other.name} come within {gap_m:.0f} m of each other, so a "
-            f"pair with a spacing of {spacing_m:g} m can take them for one. Change their times."
+            f"Trains {one.name} and {other.name} come within {display.length(gap_m, '.0f')} of "
+            f"each other, so a pair with a spacing of {display.length(spacing_m)} can take them "
+            "for one. Change their times."
         )
 
 

@@ -12,7 +12,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
+from sdr_sim.inputs.fields import ForPeople
 from sdr_sim.inputs.text import read_text
+from sdr_sim.inputs.units import SPEED, System
 from sdr_sim.scenario.changes import COMMAND_LINE, apply_change
 from sdr_sim.scenario.problems import Place, ScenarioProblem, problem_of
 from sdr_sim.scenario.references import resolve_references
@@ -75,7 +78,9 @@ def load_scenario(name: Source) -> Scenario:
         (MAPPING, "") if isinstance(name, Mapping) else (str(name), _read(locate(name))[0])
     )
     try:
-        return _validate(_document_of(name) if isinstance(name, Mapping) else _parse(text, source))
+        document = _document_of(name) if isinstance(name, Mapping) else _parse(text, source)
+        display.adopt(_own_system(document))
+        return _validate(document)
     except ScenarioProblem as problem:
         raise InputError(problem.message(source, text)) from None
 
@@ -101,11 +106,17 @@ def _setup_of(
         document = read()
         for key, value in plain(changes or {}).items():
             changed += apply_change(document, key, value)
-        return build_setup(_validate(document), folder)
+        display.adopt(system := _own_system(document))
+        return replace(build_setup(_validate(document), folder), units=system)
     except ScenarioProblem as problem:
         if any(tuple(problem.place[: len(place)]) == place for place in changed):
             raise InputError(problem.message(COMMAND_LINE, "")) from None
         raise InputError(problem.message(source, text)) from None
+
+
+def _own_system(document: dict[str, Any]) -> System:
+    crossing = document.get("crossing")
+    return SPEED.system_of(crossing.get("line_speed") if isinstance(crossing, dict) else None)
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -127,12 +138,15 @@ def _document_of(tables: Mapping[str, Any]) -> dict[str, Any]:
     return dict(_lower_keys(plain(tables), ()))
 
 
-def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
-    """TOML that reads back as `scenario`. Its paths, relative to `folder`, are made absolute."""
+def scenario_text(
+    scenario: Scenario, folder: Path | None = None, style: ForPeople | None = None
+) -> str:
+    """TOML that reads back as `scenario`, exactly unless `style` rounds it. Its paths, relative to
+    `folder`, are made absolute."""
     import tomli_w
 
     document = scenario.model_dump(
-        mode="json", by_alias=True, exclude_none=True, exclude_unset=True
+        mode="json", by_alias=True, exclude_none=True, exclude_unset=True, context=style
     )
     document["crossing"]["id"] = f"0x{scenario.crossing.id:05X}"
     for link, table in zip(scenario.links, document["link"], strict=True):
@@ -197,7 +211,7 @@ def _syntax_message(error: str, text: str, source: str) -> str:
     elif "=" not in line and not line.startswith("["):
         cure = "A title or remark must begin with #."
     else:
-        cure = 'Write key = value, with text and units in quotes: position = "-900 m".'
+        cure = 'Write key = value, with text and units in quotes: warning_time = "25 s".'
     return f"{source}, line {found[1]}: cannot read {line[:60]!r}: {error[: found.start()]}. {cure}"
 
 

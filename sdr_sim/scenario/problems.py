@@ -8,6 +8,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
+from sdr_sim.inputs import display
+from sdr_sim.inputs.units import Dimension
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.world.channels.settings import LINK_KINDS
 
@@ -55,8 +57,9 @@ def problem_of(error: ValidationError, root: type[BaseModel] = Scenario) -> Scen
         known = re.findall(r"'([^']*)'", context["expected"])
         problem = f"{_shown(given)} is not known. {suggest(str(given)[:80], known)}"
     elif kind in _BOUNDS:
-        bound = f"{next(iter(context.values())):.10g}{_unit_of(field)}"
-        problem = f"{_shown(given)} is out of range. It must be {_BOUNDS[kind]} {bound}"
+        bound = _with_unit(next(iter(context.values())), field)
+        value = _with_unit(given, field) if isinstance(given, float) else _shown(given)
+        problem = f"{value} is out of range. It must be {_BOUNDS[kind]} {bound}"
     elif kind == "value_error":
         problem = str(context["error"])
     else:
@@ -98,13 +101,16 @@ def _within(annotation: Any) -> Iterator[Any]:
         yield from _within(inner)
 
 
-def _unit_of(field: FieldInfo | None) -> str:
+def _with_unit(value: float, field: FieldInfo | None) -> str:
     parts = [*field.metadata, *_within(field.annotation)] if field else []
     for part in parts:
         dimension = getattr(getattr(part, "func", None), "__self__", None)
-        if units := getattr(dimension, "units", None):
-            return next((f" {unit}" for unit, size in units.items() if size == 1), "")
-    return ""
+        if isinstance(dimension, Dimension):
+            if dimension.us:
+                return dimension.text(value, display.system(), digits=6)
+            unit = next((f" {unit}" for unit, size in dimension.units.items() if size == 1), "")
+            return f"{value:.10g}{unit}"
+    return f"{value:.10g}"
 
 
 def _follow(

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, LONGEST_REPEATED_US
+from sdr_sim.inputs import display
 from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest
 from sdr_sim.scenario.tables import MOST_TRAINS, Scenario, SignTable, StationTable
 from sdr_sim.world.faults import CONTROLLER, RULES, FaultTable
@@ -122,7 +123,8 @@ def _require_layout(scenario: Scenario) -> None:
             < abs(station.position_m)
             < (station.spacing_m + scenario.crossing.road_width_m) / 2 + 1
         ):
-            problem = 'a sensor is on or across the road. The island pair stands at "0 m" exactly'
+            middle = f'"{display.length(0)}" exactly'
+            problem = f"a sensor is on or across the road. The island pair stands at {middle}"
             raise ScenarioProblem(("station", index, "position"), problem)
         if station.redundancy == "standby" and scenario.crossing.supervision is Scheme.CONTINUOUS:
             problem = "a station that never stops sending hears no acknowledgement. Use parallel"
@@ -135,8 +137,9 @@ def _require_layout(scenario: Scenario) -> None:
             problem = f"no station is on track {train.track}. Add some, or change the track"
             raise ScenarioProblem(("train", index, "track"), problem)
         if train.length_m < max(spacings_m) + 1:
+            least = display.length.rounded(max(spacings_m) + 1, "up", 0.1)
             problem = (
-                f"a train must span a pair of sensors. Make it {max(spacings_m) + 1:g} m or more, "
+                f"a train must span a pair of sensors. Make it {least} or more, "
                 "or lessen the stations' spacing"
             )
             raise ScenarioProblem(("train", index, "length"), problem)

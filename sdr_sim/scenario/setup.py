@@ -15,6 +15,7 @@ from linkstack.keys import read_keys
 from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import BIT_US, SECOND_US, microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
+from sdr_sim.inputs.units import System
 from sdr_sim.scenario.problems import ScenarioProblem
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.scenario.trains import build_trains
@@ -60,6 +61,8 @@ class Setup:
     level: Level = "waveform"
     """`frame` puts calibrated models in place of the samples of the sensors and the links."""
     devices: tuple[OutsideDevice, ...] = ()
+    units: System = "metric"
+    """The scenario's own: those in which its `line_speed` was written."""
 
     def air_s(self, link_name: str) -> float:
         """For how long one burst keeps a transmitter on: its key-up and its frame."""

@@ -23,9 +23,11 @@ BALLAST = Dimension(
     "ballast resistance",
     "5 ohm per 1000 ft",
     {"ohm*km": 1, "ohmkm": 1, "ohm/1000ft": FOOT_M, "ohmper1000ft": FOOT_M},
+    ("ohm*km",),
+    ("ohm/1000ft",),
 )
 Ohms = Annotated[float, reads(RESISTANCE), writes("ohm")]
-OhmKilometres = Annotated[float, reads(BALLAST), writes("ohm*km")]
+OhmKilometres = Annotated[float, reads(BALLAST), writes("ohm*km", BALLAST)]
 Position = Annotated[Metres, Field(ge=-100_000, le=100_000)]
 
 

@@ -8,6 +8,7 @@ from controller.site import Policy
 from linkstack.frame import LAST_CROSSING, LAST_DEVICE_UNIT
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
+from sdr_sim.inputs import display
 from sdr_sim.inputs.fields import (
     AnyCase,
     Metres,
@@ -159,7 +160,8 @@ class TrainTable(Table):
     @model_validator(mode="after")
     def _moves_in_one_way(self) -> Self:
         if self.trace is None and self.speed_mps is None:
-            raise ValueError('add a speed, such as speed = "80 km/h", or a trace')
+            example = display.speed_from_kmh(80, ".0f")
+            raise ValueError(f'add a speed, such as speed = "{example}", or a trace')
         if self.trace is not None and (self.speed_mps is not None or self.motion):
             raise ValueError("a trace stands in place of speed and motion. Remove one or the other")
         if self.count > 1 and self.every_s is None:

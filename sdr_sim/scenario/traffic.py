@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from controller.site import Site
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.tables import FASTEST_MPS, TrainTable
 from sdr_sim.world.trains.approaches import measured_approaches
@@ -115,8 +116,9 @@ class MeasuredTraffic:
         for run, found in zip(runs, places, strict=True):
             if not found:
                 raise InputError(
-                    f"{run.name} is too short to place the road along: a run needs over 1.8 km. "
-                    "Leave it out, or use it as it stands with --trains scenario."
+                    f"{run.name} is too short to place the road along: a run needs over "
+                    f"{display.distance(1800)}. Leave it out, or use it as it stands with "
+                    "--trains scenario."
                 )
         return MeasuredTraffic(tuple(runs), every_m, places)
 

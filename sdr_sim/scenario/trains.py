@@ -4,6 +4,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
 from sdr_sim.scenario.problems import Place, ScenarioProblem
 from sdr_sim.scenario.tables import StepTable, TrainTable
 from sdr_sim.world.trains.motion import Motion, Train
@@ -62,8 +63,9 @@ def _follow(script: Script, step: StepTable) -> None:
         now_mps = script.speed_mps
         if now_mps >= 0 and until_mps >= 0 and rate_mps2 * (until_mps - now_mps) < -1e-9:
             raise InputError(
-                f"at {now_mps * 3.6:.4g} km/h this rate leads away from {until_mps * 3.6:.4g} "
-                "km/h. Use brake or a negative rate to slow down, and a positive one to speed up"
+                f"at {display.speed(now_mps)} this rate leads away from "
+                f"{display.speed(until_mps)}. Use brake or a negative rate to slow down, and a "
+                "positive one to speed up"
             )
         script.change_speed(rate_mps2, until_mps)
 

@@ -12,6 +12,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from linkstack.errors import InputError
 from sdr_sim.emulator.devices.failures import ending_devices
+from sdr_sim.inputs import display
 from sdr_sim.inputs.options import Option, flag_of, many, pairs
 from sdr_sim.reports.result import Result
 from sdr_sim.scenario.files import plain
@@ -98,7 +99,8 @@ def flags_of(function: Callable[..., Result]) -> list[Flag]:
 
 
 def study(function: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
-    """Each parameter that is annotated with an `Option` is checked before the call."""
+    """Each parameter that is annotated with an `Option` is checked before the call, and `units`
+    is put into effect."""
 
     @wraps(function)
     def checked(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Result:
@@ -109,7 +111,7 @@ def study(function: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
                 values[flag.keyword] = flag.checked(values[flag.keyword])
         token = _COMMAND.set(["linkstack", function.__name__, *_words(flags, values)])
         try:
-            with ending_devices():
+            with ending_devices(), display.showing(values.get("units")):
                 return function(*bound.args, **bound.kwargs)
         finally:
             _COMMAND.reset(token)

@@ -16,6 +16,7 @@ from sdr_sim.inputs.options import (
     refuse_unused,
     settings_under,
 )
+from sdr_sim.inputs.units import System
 from sdr_sim.reports.console import advise
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.scenario.files import Source, load_setup, plain
@@ -49,6 +50,10 @@ ChannelOption = Annotated[
 StudyChannelOption = Annotated[
     str | None,
     Option("waveform for real samples. [default: frame, if the scenario names none]", "NAME"),
+]
+UnitsOption = Annotated[
+    System | None,
+    Option("Of the lengths and speeds shown. [default: those of the scenario's line_speed]"),
 ]
 OutOption = Annotated[
     str | Path | None, Option("Keep the data and report.html here.", "DIR", shapes_result=False)

@@ -70,7 +70,7 @@ def test_a_scenario_as_people_save_it(tmp_path, saved):
         ('kind = "vhf"', 'kind = "vhf"\npower = "-1 W"', ["link 3, power", "at least 1e-09 W"]),
         ('"vhf"', '"uhf"', ["link 3, kind", "Did you mean vhf?"]),
         ('"guaranteed"', '"guarantee"', ["Did you mean guaranteed?"]),
-        ('"120 km/h"', '"-120 km/h"', ["out of range", "at least 1 m/s"]),
+        ('"120 km/h"', '"-120 km/h"', ["out of range", "-120 km/h", "at least 3.6 km/h"]),
         ("unit = 2", "unit = 1", ["also the unit of station 1"]),
         ("unit = 2", "unit = 56", ["at most 55"]),
         ("unit = 2", "unit = true", ["whole number"]),

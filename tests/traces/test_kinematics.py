@@ -169,7 +169,7 @@ def test_measured_runs_agree_with_their_own_map_coordinates(shared_data, name):
 
 def test_the_run_with_jumps_is_refused_or_made_plausible(shared_data):
     path = shared_data / "train-runs" / "log_29083_L36-A.csv"
-    with pytest.raises(InputError, match=r"line 27: .*531 m/s.*repair = true"):
+    with pytest.raises(InputError, match=r"line 27: .*1,911 km/h.*repair = true"):
         read_trace(path, TraceOptions())
     motion = read_trace(path, TraceOptions(repair=True))
     assert_sound(motion)

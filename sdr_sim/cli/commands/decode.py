@@ -20,8 +20,17 @@ from sdr_sim.cli.frame_options import (
     profile_by_length,
 )
 from sdr_sim.cli.frame_printer import FramePrinter
-from sdr_sim.cli.options import INTERRUPTED, ProfileOption, note, quantity, refuse_unused
+from sdr_sim.cli.options import (
+    INTERRUPTED,
+    ProfileOption,
+    UnitsOption,
+    note,
+    quantity,
+    refuse_unused,
+    system_of,
+)
 from sdr_sim.cli.pipes import quiet_when_cut_off, require_reader
+from sdr_sim.inputs import display
 from sdr_sim.inputs.units import TIME
 from sdr_sim.progress import progress
 
@@ -63,9 +72,11 @@ def command(
     show_all: Annotated[
         bool, typer.Option("--all", help="Also list collisions and rejected bursts.")
     ] = False,
+    units: UnitsOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a frame.")] = False,
 ) -> None:
     """Read the frames in a recording or a live stream, as audio or IQ."""
+    display.adopt(system_of(units) or "metric")
     wanted = None if crossing is None else crossing_id("--crossing", crossing)
     printer = FramePrinter(as_json=as_json, show_all=show_all)
     if source is None and bits is not None:

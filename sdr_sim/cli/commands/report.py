@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from sdr_sim.cli.options import ForceOption, JsonOption, OutOption
+from sdr_sim.cli.options import ForceOption, JsonOption, OutOption, UnitsOption, system_of
+from sdr_sim.inputs import display
 
 
 def command(
@@ -11,6 +12,7 @@ def command(
         Path, typer.Argument(help="A launch's events.jsonl, or the folder that holds it.")
     ],
     as_json: JsonOption = False,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> None:
@@ -23,4 +25,6 @@ def command(
     from sdr_sim.reports.run import RUN_FILES
 
     folder = out_folder(out, *RUN_FILES, force=force)
-    finish(keep(launch_result(read_record(record)), folder), as_json=as_json)
+    with display.showing(system_of(units)):
+        result = launch_result(read_record(record))
+    finish(keep(result, folder), as_json=as_json)

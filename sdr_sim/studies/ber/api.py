@@ -20,6 +20,7 @@ from sdr_sim.studies.options import (
     ForceOption,
     OutOption,
     SeedOption,
+    UnitsOption,
     WorkersOption,
     profiles_named,
 )
@@ -59,6 +60,7 @@ def ber(
     frames: Annotated[int, Option("Frames a point.", "N", 1, MOST_FRAMES)] = 400,
     seed: SeedOption = None,
     workers: WorkersOption = None,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from linkstack.profiles import Profile
+from sdr_sim.inputs import display
+from sdr_sim.inputs.fields import ForPeople
 from sdr_sim.reports import plots
 from sdr_sim.reports.page import Block, Bullets, Code, Headline, Section, render_page
 from sdr_sim.reports.result import Report
@@ -51,18 +53,22 @@ def title_of(sweep: Sweep) -> str:
     if sweep.link is None:
         return f"White noise, {sweep.profile}"
     name, kind = sweep.link.name, sweep.link.kind
-    held = "" if sweep.held_at_m is None else f" at {sweep.held_at_m / 1000:g} km"
+    held = "" if sweep.held_at_m is None else f" at {display.distance(sweep.held_at_m)}"
     return f"{name}{'' if name == kind else f' ({kind})'}{held}, {sweep.profile}"
 
 
 def _knee_text(curve: Curve) -> str | None:
     if (bracket := curve.bracket(HEADLINE_LOSS)) is None:
         return None
-    scale, unit = (1000, "km") if curve.sweep.against_distance else (1, "dB")
+    scale, unit = (
+        (1 / display.distance.value(1), display.distance.unit)
+        if curve.sweep.against_distance
+        else (1, "dB")
+    )
     value = curve.value_at_loss(HEADLINE_LOSS)
     if value is None:
         low, high = sorted(point.value / scale for point in bracket)
-        return f"between {low:g} and {high:g} {unit}"
+        return f"between {low:.4g} and {high:.4g} {unit}"
     if curve.sweep.against_distance:
         return f"about {float(f'{value / scale:.2g}'):g} {unit}"
     return f"about {value:.1f} {unit}"
@@ -71,7 +77,7 @@ def _knee_text(curve: Curve) -> str | None:
 def curve_table(curve: Curve) -> Table:
     sweep, knee = curve.sweep, _knee_text(curve)
     columns = [
-        Column("km", "g"),
+        Column(display.distance.unit, partial(display.distance.number, style=".4g")),
         Column("Eb/N0 dB", ".1f"),
         Column("Lost", percent),
         Column("95 % interval", str),
@@ -95,7 +101,7 @@ def _theory_text(loss: float) -> str:
 def _row(sweep: Sweep, point: Point) -> list[Cell]:
     ebn0_db, loss, errors = sweep.ebn0_db(point.value), point.frame_loss, point.bit_error_rate
     return [
-        point.value / 1000,
+        point.value,
         ebn0_db,
         loss.rate,
         f"{percent(loss.low).removesuffix(' %')} to {percent(loss.high)}",
@@ -141,7 +147,8 @@ def _blocks(curve: Curve) -> list[Block]:
     caption = "Measured rates with 95 % intervals. A triangle is the bound where none was seen."
     blocks: list[Block] = [plots.chart(caption, partial(_draw, curve)), curve_table(curve)]
     if (link := curve.sweep.link) is not None:
-        settings = link.model_dump(by_alias=True, exclude={"name", "kind"})
+        style = ForPeople(display.system())
+        settings = link.model_dump(by_alias=True, exclude={"name", "kind"}, context=style)
         listed = ", ".join(f"{key} {value}" for key, value in settings.items())
         blocks.append(f"Settings: {listed}.")
     return blocks
@@ -150,7 +157,7 @@ def _blocks(curve: Curve) -> list[Block]:
 def _draw(curve: Curve, figure: "Figure") -> None:
     sweep = curve.sweep
     panels = list(_PANELS)[: 3 if sweep.profile is Profile.CLASSIC else 2]
-    scale = 1e-3 if sweep.against_distance else 1.0
+    scale = display.distance.value(1) if sweep.against_distance else 1.0
     spread = 0.0 if len(sweep.values) > 1 else 0.5 / scale
     first = max(sweep.values[0] - spread, 0) if sweep.against_distance else sweep.values[0] - spread
     fine = np.linspace(first, sweep.values[-1] + spread, 60)
@@ -168,7 +175,9 @@ def _draw(curve: Curve, figure: "Figure") -> None:
         measured = [(point.value * scale, getattr(point, measure)) for point in curve.points]
         _draw_rates(axes, [(at, rate) for at, rate in measured if rate is not None])
         axes.set_title(_PANELS[measure])
-        axes.set_xlabel("Distance (km)" if sweep.against_distance else "Eb/N0 (dB)")
+        axes.set_xlabel(
+            f"Distance ({display.distance.unit})" if sweep.against_distance else "Eb/N0 (dB)"
+        )
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 

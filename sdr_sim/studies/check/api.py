@@ -14,6 +14,7 @@ from sdr_sim.studies.options import (
     Changes,
     ScenarioArgument,
     SetOption,
+    UnitsOption,
     changes_of,
     open_setup,
 )
@@ -28,6 +29,7 @@ def check(
     *,
     set: SetOption = None,
     strict: Annotated[bool, Option("Exit with status 1 if there is a warning.")] = False,
+    units: UnitsOption = None,
 ) -> Result:
     """Validate a scenario, and say whether its layout can give the minimum warning."""
     setup = open_setup(scenario, changes_of(changes, set))

@@ -27,6 +27,7 @@ from sdr_sim.studies.options import (
     ScenarioArgument,
     SeedOption,
     SetOption,
+    UnitsOption,
     WorkersOption,
     changes_of,
     open_setup,
@@ -53,6 +54,7 @@ def compare(
     seed: SeedOption = None,
     set: SetOption = None,
     workers: WorkersOption = None,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

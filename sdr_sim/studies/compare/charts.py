@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sdr_sim.inputs import display
 from sdr_sim.inputs.units import FOOT_M
 from sdr_sim.reports.plots import BLUE, MARKERS, ORANGE, PALETTE, RED, Chart, chart, legend
 from sdr_sim.scenario.setup import Setup
@@ -56,14 +57,14 @@ def against_speed(comparison: Comparison) -> Chart:
         grid = figure.subplots(2, 4, sharex=True, sharey=True, squeeze=False).flatten()
         for index, (name, passages) in enumerate(_arrivals(comparison).items()):
             axes = grid[index]
-            speeds_kmh = [p.speed_kmh or 0.0 for p in passages]
+            speeds = [display.speed_from_kmh.value(p.speed_kmh or 0.0) for p in passages]
             warnings_s = [p.warning_s or 0.0 for p in passages]
-            axes.plot(speeds_kmh, warnings_s, "o", color=PALETTE[index], alpha=0.6, mew=0)
+            axes.plot(speeds, warnings_s, "o", color=PALETTE[index], alpha=0.6, mew=0)
             axes.axhline(comparison.setup.site.minimum_warning_s, color=RED, ls="--", lw=1)
             axes.set_title(name)
             axes.tick_params(labelbottom=True)
         grid[-1].remove()
-        figure.supxlabel("Speed at the road (km/h)", fontsize=9)
+        figure.supxlabel(f"Speed at the road ({display.speed.unit})", fontsize=9)
         figure.supylabel("Warning time (s)", fontsize=9)
 
     return chart("Warning time against the speed at which each train arrives.", draw, 4.4)

@@ -1,5 +1,6 @@
 """How a comparison is shown and kept."""
 
+from sdr_sim.inputs import display
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, visible
@@ -40,7 +41,7 @@ def conditions_line(comparison: Comparison) -> str:
     unlawful = f", {beyond} of them beyond the declared limits" if beyond else ""
     return (
         f"{len(comparison.trials)} trains, each alone{unlawful}; line speed "
-        f"{site.limits.line_speed_mps * 3.6:.4g} km/h; under {site.minimum_warning_s:g} s is "
+        f"{display.speed(site.limits.line_speed_mps)}; under {site.minimum_warning_s:g} s is "
         f"short; seed {comparison.setup.seed}"
     )
 
@@ -89,7 +90,8 @@ def _faults(comparison: Comparison) -> Table:
         rows,
         title="Warning time (s) with a fault",
         note="Wet ballast touches no other system. A road that stays closed waits for a repair. "
-        "Under variable, a train that finds the crossing dark passes it at 20 km/h.",
+        "Under variable, a train that finds the crossing dark passes it at "
+        f"{display.speed_from_kmh(20)}.",
     )
 
 
@@ -112,7 +114,13 @@ def _equipment(comparison: Comparison) -> Table:
     return Table(
         ["System", "Settings", "From the road's edge"],
         [
-            (name, s.summary, ", ".join(f"{what} {m:.0f} m" for what, m in s.equipment_m.items()))
+            (
+                name,
+                s.summary,
+                ", ".join(
+                    f"{what} {display.length(m, '.0f')}" for what, m in s.equipment_m.items()
+                ),
+            )
             for name, s in comparison.systems.items()
         ],
     )

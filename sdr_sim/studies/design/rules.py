@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.other_systems import polish_rules
 from controller.policies import REPORT_DELAY_S
+from sdr_sim.inputs import display
 from sdr_sim.inputs.units import FOOT_M
 from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, Scenario
 from sdr_sim.studies.systems import variable
@@ -60,6 +61,7 @@ def _polish(scenario: Scenario) -> tuple[float, str]:
     zone_m = variable.zone_m(scenario)
     gates = " with exit gates" if scenario.variable.exit_gates else ""
     return variable.layout_of(scenario).required_s, (
-        f"Category {variable.category_of(scenario).upper()}{gates}; the {zone_m:.1f} m danger zone "
+        f"Category {variable.category_of(scenario).upper()}{gates}; the "
+        f"{display.length(zone_m, '.1f')} danger zone "
         f"takes {zone_m / polish_rules.ROAD_VEHICLE_MPS:.0f} s"
     )

@@ -1,6 +1,7 @@
 """Says in plain words what fails, which trains it leaves unwarned, and why."""
 
 from controller.site import Policy, Site, StationSite
+from sdr_sim.inputs import display
 from sdr_sim.scenario.advice import SIDE_NAMES, covers
 from sdr_sim.studies.failover.cases import Case, Injection
 from sdr_sim.studies.failover.tally import Blame, Range
@@ -53,8 +54,13 @@ def victims(blame: Blame, trials: int, site: Site) -> str:
         got = "a red that was late, missing, or ended too soon"
     return (
         f"{blame.count} of {trials} trains unwarned, with {got}:{ways} at "
-        f"{_span(blame.speed_kmh)} km/h, {_span(blame.lead_s)} s after the fault."
+        f"{_speeds(blame.speed_kmh)}, {_span(blame.lead_s)} s after the fault."
     )
+
+
+def _speeds(kmh: Range) -> str:
+    least, most = (display.speed_from_kmh.number(one, ".0f") for one in (kmh.least, kmh.most))
+    return f"{least if least == most else f'{least} to {most}'} {display.speed.unit}"
 
 
 def _span(values: Range, style: str = ".0f") -> str:

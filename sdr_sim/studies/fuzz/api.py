@@ -42,6 +42,7 @@ from sdr_sim.studies.options import (
     OutOption,
     SeedOption,
     SetOption,
+    UnitsOption,
     changes_of,
     profiles_named,
 )
@@ -87,6 +88,7 @@ def fuzz(
     replay: Annotated[
         str | Path | None, Option("Run one finding again: its file or JSON.", "CASE")
     ] = None,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from linkstack.frame import FRAME_BITS, Frame, FrameError
 from linkstack.link.timing import SECOND_US
+from sdr_sim.inputs import display
 from sdr_sim.reports.tables import Column, Marked, Table
 from sdr_sim.studies.fuzz.bits import BitTrial
 from sdr_sim.studies.fuzz.cases import AudioCase, BitCase, Case, Depth, SequenceCase
@@ -91,5 +92,6 @@ def _meaning(bits: str) -> str:
         frame = Frame.from_bits(bits[:FRAME_BITS])
     except FrameError as error:
         return f"no frame ({error.reason})"
-    speed = "" if frame.speed_kmh is None else f" {frame.direction.name} {frame.speed_kmh:g} km/h"
+    kmh = frame.speed_kmh
+    speed = "" if kmh is None else f" {frame.direction.name} {display.speed_from_kmh(kmh)}"
     return f"unit {frame.unit} {frame.status.name}{speed}".lower()

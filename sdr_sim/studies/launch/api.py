@@ -42,6 +42,7 @@ from sdr_sim.studies.options import (
     ScenarioArgument,
     SeedOption,
     SetOption,
+    UnitsOption,
     changes_of,
     open_setup,
 )
@@ -90,6 +91,7 @@ def launch(
     profile: ProfileOption = None,
     set: SetOption = None,
     channel: ChannelOption = None,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

@@ -28,6 +28,7 @@ from sdr_sim.studies.options import (
     ScenarioArgument,
     SeedOption,
     SetOption,
+    UnitsOption,
     changes_of,
     open_setup,
 )
@@ -60,6 +61,7 @@ def plan(
     ] = None,
     seed: SeedOption = None,
     set: SetOption = None,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

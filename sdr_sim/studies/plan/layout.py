@@ -12,7 +12,7 @@ from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.design.cost import estimate
 from sdr_sim.studies.plan.search import Ground, Layout, best_layouts
-from sdr_sim.studies.plan.stations import tracks_of, with_layouts
+from sdr_sim.studies.plan.stations import on_round_feet, tracks_of, with_layouts
 from sdr_sim.studies.systems.scoring import Passage, passages_of, summary_of
 from sdr_sim.studies.systems.system import Trial, evenly, trial_of
 from sdr_sim.studies.systems.telemetry import run_alone, station_lost, work_of
@@ -73,7 +73,7 @@ class Planner:
 
     def plan(self, fitted: Sequence[Train], held_out: Sequence[Train]) -> Layouts:
         trials = self._trials(evenly(fitted, MOST_FITTED))
-        finalists = [with_layouts(self._base, found) for found in self._finalists(trials)]
+        finalists = [self._laid_out(found) for found in self._finalists(trials)]
         planned = min(finalists, key=lambda scenario: self._rank(scenario, trials))
         planned_site = build_site(planned)
         notes = [*about_limits(planned_site, [t.train for t in trials], "trains fitted to")]
@@ -81,8 +81,8 @@ class Planner:
         alike = {side: self._grounds[side].evenly_to(farthest_m[side]) for side in SIDES}
         rivals = {
             "planned": planned,
-            "even": with_layouts(self._base, self._even),
-            "even, same reach": with_layouts(self._base, alike),
+            "even": self._laid_out(self._even),
+            "even, same reach": self._laid_out(alike),
             "as given": self._setup.scenario,
         }
         trials = self._affordable(self._benches(rivals["even"]), self._trials(held_out))
@@ -90,6 +90,11 @@ class Planner:
         farthest = max(map(build_site, rivals.values()), key=site_reach_m)
         notes += about_limits(farthest, [t.train for t in trials], "trains judged on")
         return Layouts(planned, self._per_side, verdicts, notes)
+
+    def _laid_out(self, layouts: Mapping[int, Layout]) -> Scenario:
+        if self._setup.units == "us":
+            layouts = {side: on_round_feet(layout) for side, layout in layouts.items()}
+        return with_layouts(self._base, layouts)
 
     def _finalists(self, trials: list[Trial]) -> list[dict[int, Layout]]:
         """The two sides differ only where speed limits make them."""

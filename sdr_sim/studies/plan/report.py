@@ -3,10 +3,12 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from sdr_sim.inputs import display
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.plots import BLUE, GREY, Chart, chart
 from sdr_sim.reports.result import Report
-from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table, visible
+from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table, measured, visible
+from sdr_sim.studies.design.cost import Item
 from sdr_sim.studies.plan.layout import Layouts, Verdict
 from sdr_sim.studies.plan.study import Plan
 
@@ -87,10 +89,10 @@ def _margins(plan: Plan) -> Table:
         [
             "Link",
             "Farthest",
-            Column("At (m)", ".0f"),
+            measured("At", display.length, ".0f"),
             *(Column(heading, ".1f") for heading in levels),
             Column("Frames lost", _chance),
-            Column("Reach (km)", ".1f"),
+            measured("Reach", display.distance, ".1f"),
         ],
         [
             (
@@ -103,7 +105,7 @@ def _margins(plan: Plan) -> Table:
                 m.noise_dbm,
                 _margin(m.margin_db),
                 m.frame_loss,
-                m.reach_m / 1000,
+                m.reach_m,
             )
             for m in plan.margins
         ],
@@ -171,9 +173,17 @@ def _cost(plan: Plan) -> Table:
     sums += [("total", cost.total), ("upkeep a year", cost.upkeep_per_year)]
     return Table(
         ["Item", Column("Quantity", ".4g"), Column("Price", ",.0f"), Column("Cost", ",.0f")],
-        [*cost.items, *((name, None, None, value) for name, value in sums)],
+        [*map(_cost_row, cost.items), *((name, None, None, value) for name, value in sums)],
         title=f"Cost in {cost.currency}",
     )
+
+
+def _cost_row(item: Item) -> Item:
+    if item.item != "cable_per_km":
+        return item
+    in_a_km = display.distance.value(1000)
+    name = f"cable_per_{display.distance.unit}"
+    return Item(name, item.quantity * in_a_km, item.price / in_a_km, item.cost)
 
 
 def _by_tracks(verdict: Verdict) -> dict[str, list[float]]:
@@ -199,15 +209,15 @@ def _distances(positions_m: list[float]) -> str:
     if not low and not high:
         return "island only"
     if low == high[::-1]:
-        return "+/- " + " ".join(f"{m:.0f}" for m in low)
-    return " ".join(f"{m:.0f}" for m in positions_m if m)
+        return "+/- " + " ".join(display.length.number(m, ".0f") for m in low)
+    return " ".join(display.length.number(m, ".0f") for m in positions_m if m)
 
 
 def _layouts(layouts: Layouts) -> Table:
     return Table(
         [
             "Layout",
-            "Positions (m)",
+            f"Positions ({display.length.unit})",
             Column("Mean warning (s)", ".1f"),
             "Short",
             Column("Least, one lost (s)", ".1f"),
@@ -249,14 +259,15 @@ def _positions(layouts: Layouts) -> Chart:
             groups = _by_tracks(verdict).values()
             for row, positions_m in enumerate(groups, first):
                 rows = [row] * len(positions_m)
-                places.plot(positions_m, rows, "o", color=colour, mfc=fill, markersize=7)
+                positions = [display.length.value(m) for m in positions_m]
+                places.plot(positions, rows, "o", color=colour, mfc=fill, markersize=7)
             middle, mean_s = first + (len(groups) - 1) / 2, verdict.mean_warning_s or 0
             bars = means.barh(middle, mean_s, len(groups) - 0.5, color=fill, edgecolor=colour)
             means.bar_label(bars, fmt="%.1f", padding=3)
             first += len(groups)
         places.set_yticks(range(len(labels)), labels)
         places.invert_yaxis()
-        places.set_xlabel("Position (m)")
+        places.set_xlabel(f"Position ({display.length.unit})")
         means.set_xlabel("Mean warning (s)")
         means.margins(x=0.25)
 

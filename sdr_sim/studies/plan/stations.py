@@ -1,15 +1,18 @@
 """Writes station distances into a scenario."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from linkstack.frame import LAST_DEVICE_UNIT
+from sdr_sim.inputs.units import FOOT_M
 from sdr_sim.scenario.setup import build_site
 from sdr_sim.scenario.tables import Scenario, StationTable
 from sdr_sim.studies.plan.search import Layout
 from sdr_sim.world.trains.routes import routes
 
 SIDE_LETTERS = {-1: "W", 1: "E"}
+ROUND_FEET = 10
 
 
 def tracks_of(scenario: Scenario) -> list[int]:
@@ -30,6 +33,11 @@ def most_per_side(scenario: Scenario) -> int:
     """What the frame's unit numbers allow."""
     free_units = LAST_DEVICE_UNIT - len(scenario.signs) - len(tracks_of(scenario))
     return free_units // len(routes(build_site(scenario)))
+
+
+def on_round_feet(layout: Layout) -> Layout:
+    """Each station moves outward, so that none is nearer than the search allowed."""
+    return tuple(math.ceil(m / FOOT_M / ROUND_FEET) * ROUND_FEET * FOOT_M for m in layout)
 
 
 def with_layouts(scenario: Scenario, layouts: Mapping[int, Layout]) -> Scenario:

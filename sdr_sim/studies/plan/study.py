@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
+from sdr_sim.inputs.fields import ForPeople
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.scenario.files import scenario_text
 from sdr_sim.scenario.setup import Setup, build_site, key_units
@@ -51,7 +53,7 @@ class Plan:
         if self.layouts is None:
             return None
         return "# The stations were placed by `linkstack plan`.\n" + scenario_text(
-            self.layouts.scenario, self.setup.folder
+            self.layouts.scenario, self.setup.folder, ForPeople(display.system())
         )
 
     def document(self) -> dict[str, Any]:

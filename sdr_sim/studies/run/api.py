@@ -36,6 +36,7 @@ from sdr_sim.studies.options import (
     ScenarioArgument,
     SeedOption,
     SetOption,
+    UnitsOption,
     changes_of,
     open_setup,
 )
@@ -59,6 +60,7 @@ def run(
     ] = None,
     device: DeviceOption = None,
     patience: PatienceOption = None,
+    units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from controller.other_systems import polish_rules as rules
 from controller.other_systems.variable import VariableWarning
 from controller.site import GateTiming
+from sdr_sim.inputs import display
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import unit_draw
@@ -38,7 +39,8 @@ def outside_the_rules(scenario: Scenario) -> Iterator[str]:
     category = category_of(scenario)
     fastest_kmh = rules.FASTEST_KMH[category]
     if round(scenario.crossing.line_speed_mps * 3.6, 6) > fastest_kmh:
-        yield f"Polish rules allow category {category.upper()} only up to {fastest_kmh:g} km/h."
+        fastest = display.speed_from_kmh.rounded(fastest_kmh, "down")
+        yield f"Polish rules allow category {category.upper()} only up to {fastest}."
     if category == "b" and len({station.track for station in scenario.stations}) > 3:
         yield "Polish rules allow category B only up to three tracks."
 

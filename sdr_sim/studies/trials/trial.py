@@ -14,6 +14,8 @@ from sdr_sim.engine.checker import Arrival
 from sdr_sim.engine.log import SignalLog
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.simulation import result_of
+from sdr_sim.inputs import display
+from sdr_sim.inputs.fields import ForPeople
 from sdr_sim.scenario.files import scenario_text, setup_from_text
 from sdr_sim.scenario.setup import OutsideDevice, Setup
 from sdr_sim.scenario.tables import TrainTable
@@ -141,7 +143,9 @@ class Trial:
         update = {"name": name[:200], "seed": self.seed, "duration_s": self.duration_s}
         scenario = self.variant.setup.scenario
         return scenario_text(
-            scenario.model_copy(update=update | {"trains": self.trains, "faults": self.faults})
+            scenario.model_copy(update=update | {"trains": self.trains, "faults": self.faults}),
+            # A replay needs every digit.
+            style=ForPeople("us", digits=17) if display.system() == "us" else None,
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from controller.site import Limits, Site
+from sdr_sim.inputs import display
 from sdr_sim.world.trains.approaches import BEYOND_REACH_M, state_at
 from sdr_sim.world.trains.motion import Stretch, Train
 from sdr_sim.world.trains.routes import site_reach_m
@@ -25,7 +26,7 @@ def stretches_within(train: Train, reach_m: float) -> list[Stretch]:
 def speeding(train: Train, limits: Limits, reach_m: float) -> Iterator[str]:
     top_mps = max((abs(s.speed_mps) for s in stretches_within(train, reach_m)), default=0.0)
     if top_mps > limits.line_speed_mps * TOLERANCE:
-        yield f"reaches {top_mps * 3.6:.0f} km/h, which is over line_speed"
+        yield f"reaches {display.speed(top_mps, '.0f')}, which is over line_speed"
 
 
 def broken_limits(train: Train, limits: Limits, reach_m: float) -> Iterator[str]:
@@ -39,16 +40,17 @@ def broken_limits(train: Train, limits: Limits, reach_m: float) -> Iterator[str]
             gain_mps2 = max(gain_mps2, mps2)
             power_w_per_kg = max(power_w_per_kg, mps2 * abs(then.speed_mps))
     if gain_mps2 > limits.acceleration_mps2 * TOLERANCE:
-        yield f"gains {gain_mps2:.2f} m/s2, which is over max_acceleration"
+        yield f"gains {display.acceleration(gain_mps2, '.2f')}, which is over max_acceleration"
     if limits.power_w_per_kg and power_w_per_kg > limits.power_w_per_kg * TOLERANCE:
-        yield f"needs {power_w_per_kg:.1f} kW/t, which is over max_power"
+        yield f"needs {display.specific_power(power_w_per_kg, '.1f')}, which is over max_power"
     for zone in limits.local:
         low_m, high_m = sorted((zone.from_m, zone.to_m))
         top_mps = _top_speed_mps(train, max(low_m, -reach_m), min(high_m, reach_m))
         if top_mps > zone.speed_mps * TOLERANCE:
             yield (
-                f"reaches {top_mps * 3.6:.0f} km/h within the speed_limit of "
-                f"{zone.speed_mps * 3.6:.4g} km/h from {low_m:g} to {high_m:g} m"
+                f"reaches {display.speed(top_mps, '.0f')} within the speed_limit of "
+                f"{display.speed(zone.speed_mps)} from {display.length.number(low_m)} to "
+                f"{display.length(high_m)}"
             )
 
 

@@ -3,6 +3,7 @@
 import math
 
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
 from sdr_sim.world.trains.motion import Motion, Stretch
 
 
@@ -41,15 +42,17 @@ class Script:
         braking_m = speed_mps**2 / (2 * braking_mps2)
         if ahead_m < braking_m - 1e-6:
             raise InputError(
-                f"the train is at {self._now.position_m:.0f} m and needs {braking_m:.0f} m to "
-                "stop. Move stop_at further on, or brake harder"
+                f"the train is at {display.length(self._now.position_m, '.0f')} and needs "
+                f"{display.length(braking_m, '.0f')} to stop. Move stop_at further on, or "
+                "brake harder"
             )
         self.hold(max(ahead_m - braking_m, 0.0) / abs(speed_mps))
         self.change_speed(braking_mps2, 0.0)
 
     def reverse(self) -> None:
         if self._now.speed_mps:
-            raise InputError('the train is moving. Stop it first, with { brake = "0.5 m/s2" }')
+            rate = display.acceleration(0.5, ".1g")
+            raise InputError(f'the train is moving. Stop it first, with {{ brake = "{rate}" }}')
         self._heading = -self._heading
 
     def motion(self) -> Motion:

@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.site import Site
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
 from sdr_sim.seeds import child_seed
 from sdr_sim.world.trains.approaches import BEYOND_REACH_M, measured_approaches
 from sdr_sim.world.trains.limits import passes_limits
@@ -45,8 +46,9 @@ def measured_trains(
         )
         if not found:
             raise InputError(
-                f"{path}: the run is only {run_m:.0f} m long. Give one of 1810 m or more, or name "
-                "it as a train's trace in the scenario."
+                f"{path}: the run is only {display.length(run_m, '.0f')} long. Give one of "
+                f"{display.length.rounded(1810, 'up', 10)} or more, or name it as a train's trace "
+                "in the scenario."
             )
         for train, track in zip(found, cycle(site.tracks)):
             facing = usual_facing(site, track)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdr_sim.inputs import display
 from sdr_sim.inputs.units import KMH_MPS
 from sdr_sim.world.trains.traces.log import Flags, Floats, Log, Measure, Reading, rows_from
 from sdr_sim.world.trains.traces.smoothing import (
@@ -34,7 +35,7 @@ LARGEST_LASTING_JUMP_M = 1000.0
 """A longer one that never comes back may be two journeys in one file."""
 LASTING_ROWS = 31
 NEGLIGIBLE_M = 100.0
-NEGLIGIBLE_KMH = 15.0
+NEGLIGIBLE_MPS = 15 * KMH_MPS
 
 
 class Mended(NamedTuple):
@@ -80,8 +81,8 @@ class _Steps:
         speed_mps, step_s = self.speeds_mps[step], self.lengths_s[step]
         reading.require_repair(
             self.lines[step],
-            f"the train jumps {speed_mps * step_s:,.0f} m in {step_s:g} s "
-            f"({speed_mps / KMH_MPS:,.0f} km/h), which no train can do"
+            f"the train jumps {display.length(speed_mps * step_s, ',.0f')} in {step_s:g} s "
+            f"({display.speed(speed_mps, ',.0f')}), which no train can do"
             + _worst(self.lines, self.speeds_mps, impossible),
         )
 
@@ -112,10 +113,9 @@ def without_position_jumps(log: Log, reading: Reading) -> Mended:
 def require_same_top_speed(written_mps: Floats, repaired_mps: Floats, reading: Reading) -> None:
     """Of speeds at the same instants. Only a speed that lasts counts, since a spike is a fault."""
     written, repaired = (
-        float(np.abs(_lasting(speeds_mps)).max()) / KMH_MPS
-        for speeds_mps in (written_mps, repaired_mps)
+        float(np.abs(_lasting(speeds_mps)).max()) for speeds_mps in (written_mps, repaired_mps)
     )
-    reading.require_similar("top speed", written, repaired, "km/h", NEGLIGIBLE_KMH)
+    reading.require_similar("top speed", written, repaired, display.speed, NEGLIGIBLE_MPS)
 
 
 def _lasting(speeds_mps: Floats) -> Floats:
@@ -136,13 +136,13 @@ def without_speed_spikes(log: Log, reading: Reading) -> Log:
     if not impossible.any():
         return log
     row = int(impossible.argmax())
-    speeds_kmh = speeds_mps / KMH_MPS
+    speed = display.speed(speeds_mps[row], ",.0f")
     reading.require_repair(
         log.lines[row],
-        f"no train runs at {speeds_kmh[row]:,.0f} km/h, so the value or its unit is wrong"
+        f"no train runs at {speed}, so the value or its unit is wrong"
         if too_fast[row]
-        else f"the speed jumps from {speeds_kmh[row - 1]:.0f} to {speeds_kmh[row]:.0f} km/h in "
-        f"{log.times_s[row] - log.times_s[row - 1]:g} s, which no train can do",
+        else f"the speed jumps from {display.speed.number(speeds_mps[row - 1], '.0f')} to "
+        f"{speed} in {log.times_s[row] - log.times_s[row - 1]:g} s, which no train can do",
     )
     # A spike can be too low to outvote its neighbours and still be left and reached too fast.
     bad[1:-1] |= sudden[:-1] & sudden[1:] & (np.diff(speeds_mps)[:-1] * np.diff(speeds_mps)[1:] < 0)
@@ -155,7 +155,7 @@ def without_speed_spikes(log: Log, reading: Reading) -> Log:
         float(np.trapezoid(np.abs(_lasting(speeds)), log.times_s))
         for speeds in (speeds_mps, mended)
     )
-    reading.require_similar("length", written_m, repaired_m, "m", NEGLIGIBLE_M)
+    reading.require_similar("length", written_m, repaired_m, display.length, NEGLIGIBLE_M)
     return replace(log, values=mended[:, None])
 
 
@@ -216,7 +216,7 @@ def _worst(lines: NDArray[np.int64], speeds_mps: Floats, impossible: Flags) -> s
     step = int(np.argmax(speeds_mps * impossible))
     return (
         f". It is the first of {impossible.sum()} jumps; the worst, on line {lines[step]}, "
-        f"implies {speeds_mps[step]:,.0f} m/s"
+        f"implies {display.speed(speeds_mps[step], ',.0f')}"
     )
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sdr_sim.inputs import display
 from sdr_sim.world.trains.motion import Motion, Stretch
 from sdr_sim.world.trains.traces import jumps
 from sdr_sim.world.trains.traces.along_track import distances_along_track
@@ -84,7 +85,9 @@ def _speeds_from_positions(written: Log, reading: Reading) -> tuple[Floats, Floa
     eased_mps = jumps.eased(times_s, speeds_mps)
     if too_hard or len(jumps_s):
         length_m, eased_m = (float(np.trapezoid(abs(v), times_s)) for v in (speeds_mps, eased_mps))
-        reading.require_similar("length", length_m + shift_m, eased_m, "m", jumps.NEGLIGIBLE_M)
+        reading.require_similar(
+            "length", length_m + shift_m, eased_m, display.length, jumps.NEGLIGIBLE_M
+        )
         jumps.require_same_top_speed(speeds_mps, eased_mps, reading)
     return times_s, eased_mps
 

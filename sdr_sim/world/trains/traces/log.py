@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linkstack.errors import InputError
+from sdr_sim.inputs import display
 from sdr_sim.progress import Show, percentage
 
 Floats = NDArray[np.float64]
@@ -105,9 +106,18 @@ class Reading:
         self.left_out(lines, reason)
 
     def require_similar(
-        self, figure: str, written: float, repaired: float, unit: str, negligible: float
+        self,
+        figure: str,
+        written: float,
+        repaired: float,
+        measure: display.Measure | None,
+        negligible: float,
     ) -> None:
+        """Of values in SI units. Without a `measure` they are times."""
         if abs(repaired - written) > max(LARGEST_CHANGE * min(written, repaired), negligible):
+            if measure:
+                written, repaired = measure.value(written), measure.value(repaired)
+            unit = measure.unit if measure else "s"
             raise self.error(
                 None,
                 f"a repair would change the {figure} from {written:,.0f} to {repaired:,.0f} "

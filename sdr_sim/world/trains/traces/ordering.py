@@ -53,7 +53,7 @@ def _without_rows_out_of_order(log: Log, reading: Reading) -> Log:
     steps_s = np.diff(log.times_s)[lost[1:] & lost[:-1]].clip(0)
     lost_s = steps_s.clip(max=10 * np.median(steps_s)).sum() if len(steps_s) else 0.0
     kept_s = float(np.ptp(log.times_s[kept]))
-    reading.require_similar("duration", kept_s + lost_s, kept_s, "s", NEGLIGIBLE_S)
+    reading.require_similar("duration", kept_s + lost_s, kept_s, None, NEGLIGIBLE_S)
     return log.only(kept)
 
 
