@@ -3,18 +3,24 @@
 import json
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from linkstack.profiles import Message
+from linkstack.profiles import Codec, Message
 from sdr_sim.cli.frame_options import message_record
+from sdr_sim.cli.pipes import beside_capture
 from sdr_sim.inputs import display
 from sdr_sim.progress import erase_progress
+from sdr_sim.reports.console import note
 
 if TYPE_CHECKING:
     from linkstack.modem import Reception
+    from linkstack.wireshark.capture import Capture
 
 _ROW = "{:>10}  {:8}  {:7}  {:>4}  {:17}  {:4}  {:>5}  {:>8}  {}"
 _HEADINGS = ("time (s)", "crossing", "link", "unit", "status", "way")
+_CAPTURED = ("ebn0_db", "dead_tone", "channel", "copies", "flipped_bits")
 
 
 class FramePrinter:
@@ -23,6 +29,22 @@ class FramePrinter:
         self._as_json = as_json
         self._show_all = show_all
         self._headed = as_json
+        self._capture: Capture | None = None
+
+    @contextmanager
+    def capturing(
+        self, pcap: str | None, codec: Codec, *, channels: int, force: bool, live: bool
+    ) -> Iterator[None]:
+        """Within it, each line that is printed is also a packet of the capture, if there is one."""
+        if pcap is None:
+            yield
+            return
+        from linkstack.wireshark.capture import open_capture
+
+        printing = beside_capture(pcap, as_json=self._as_json)
+        with open_capture(pcap, note, overwrite=force, live=live) as self._capture, printing:
+            self._capture.start([f"channel {n + 1}" for n in range(channels)], codec)
+            yield
 
     def print_bits(self, bits: str, message: Message) -> None:
         self._print({"time_s": None, **message_record(bits, message), "ebn0_db": None})
@@ -49,6 +71,14 @@ class FramePrinter:
         )
 
     def _print(self, record: dict[str, Any]) -> None:
+        if self._capture:
+            notes = {key: record.get(key) for key in _CAPTURED}
+            self._capture.add(
+                round((record["time_s"] or 0) * 1e6),
+                f"channel {record.get('channel', 1)}",
+                record["bits"],
+                {"outcome": record.get("outcome", "frame"), **notes},
+            )
         erase_progress()
         if not self._headed:
             print(_ROW.format(*_HEADINGS, display.speed.unit, "Eb/N0", "").rstrip())

@@ -35,6 +35,13 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Keep the data and report.html here.")
 ]
+PcapOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="Write every frame for Wireshark, to a file, a named pipe or - for standard output.",
+    ),
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that already exist.")]
 ProfileOption = Annotated[
     Profile | None, typer.Option(case_sensitive=False, help="How frames are protected.")

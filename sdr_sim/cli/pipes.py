@@ -1,10 +1,27 @@
-"""Ending quietly when whoever reads standard output goes away."""
+"""Standard output as a pipe: who has it, and ending quietly when its reader goes away."""
 
 import os
 import select
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+    suppress,
+)
+
+from linkstack.errors import InputError
+
+
+def beside_capture(pcap: str | None, *, as_json: bool) -> AbstractContextManager[object]:
+    """While a capture has standard output, the text goes to standard error."""
+    if pcap != "-":
+        return nullcontext()
+    if as_json:
+        raise InputError("--pcap - and --json both write to standard output. Give only one.")
+    return redirect_stdout(sys.stderr)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import typer
 
 from linkstack.errors import InputError
 from sdr_sim.cli.options import JsonOption
+from sdr_sim.cli.pipes import beside_capture
 from sdr_sim.reports.console import json_text
 from sdr_sim.reports.result import Result
 from sdr_sim.studies.function import Flag, flags_of
@@ -22,9 +23,10 @@ def command_of(study: Callable[..., Result]) -> Callable[..., None]:
                 raise InputError(
                     f"{flag.name} and --json both write to standard output. Give only one."
                 )
-        finish(
-            study(**{key: one for key, one in given.items() if one is not None}), as_json=as_json
-        )
+        printing = beside_capture(given.get("pcap"), as_json=as_json)
+        result = study(**{key: one for key, one in given.items() if one is not None})
+        with printing:
+            finish(result, as_json=as_json)
 
     json = Parameter("as_json", Parameter.KEYWORD_ONLY, default=False, annotation=JsonOption)
     parameters = [*map(_parameter, flags), json]

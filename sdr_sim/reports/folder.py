@@ -40,6 +40,13 @@ class OutFolder:
             draft.write_text(text, encoding="utf-8", newline="")
         return self.path / name
 
+    def make_room_for(self, other: Path) -> None:
+        """For a file that an option names, which may lie in the folder."""
+        if other.parent.resolve() == self.path.resolve():
+            if other.name in self.names:
+                raise InputError(f"{other} is one of the files of --out. Choose another name.")
+            self.path.mkdir(parents=True, exist_ok=True)
+
     def _checked(self, name: str) -> Path:
         if Path(name).is_absolute() or ".." in Path(name).parts:
             raise InputError(f"{name!r} would lie outside {self.path}. Use a plain name.")

@@ -58,6 +58,14 @@ UnitsOption = Annotated[
 OutOption = Annotated[
     str | Path | None, Option("Keep the data and report.html here.", "DIR", shapes_result=False)
 ]
+PcapOption = Annotated[
+    str | Path | None,
+    Option(
+        "Write every frame for Wireshark, to a file, a named pipe or - for standard output.",
+        "FILE",
+        shapes_result=False,
+    ),
+]
 ForceOption = Annotated[bool, Option("Replace files that already exist.", shapes_result=False)]
 WorkersOption = Annotated[
     int | None, Option("Processes to use. [default: one a core]", "N", 1, 256, shapes_result=False)

@@ -1,5 +1,6 @@
 """`linkstack decode`: frames out of a recording, a live stream or a bit string."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from linkstack.errors import InputError
 from linkstack.frame import FrameError
-from linkstack.profiles import Profile
+from linkstack.profiles import Codec, Profile
 from sdr_sim.cli.frame_options import (
     FormatOption,
     KeysOption,
@@ -22,6 +23,8 @@ from sdr_sim.cli.frame_options import (
 from sdr_sim.cli.frame_printer import FramePrinter
 from sdr_sim.cli.options import (
     INTERRUPTED,
+    ForceOption,
+    PcapOption,
     ProfileOption,
     UnitsOption,
     note,
@@ -72,6 +75,8 @@ def command(
     show_all: Annotated[
         bool, typer.Option("--all", help="Also list collisions and rejected bursts.")
     ] = False,
+    pcap: PcapOption = None,
+    force: ForceOption = False,
     units: UnitsOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a frame.")] = False,
 ) -> None:
@@ -79,6 +84,9 @@ def command(
     display.adopt(system_of(units) or "metric")
     wanted = None if crossing is None else crossing_id("--crossing", crossing)
     printer = FramePrinter(as_json=as_json, show_all=show_all)
+    capturing = partial(printer.capturing, pcap, force=force)
+    if pcap not in (None, "-") and source and Path(source).resolve() == Path(pcap).resolve():
+        raise InputError("--pcap names the recording itself. Choose another name.")
     if source is None and bits is not None:
         stream = {"--format": sample_format, "--rate": rate, "--channels": channels, "--iq": iq}
         stream |= {"--channel": channel, "--offset": offset, "--duration": duration}
@@ -86,7 +94,10 @@ def command(
             {**stream, "--all": show_all}, "is for a recording, not --bits. Leave it out."
         )
         with quiet_when_cut_off():
-            _decode_bits(plain_bits(bits), profile, keys, wanted, printer)
+            bits = plain_bits(bits)
+            codec = codec_of(profile or profile_by_length(bits), keys)
+            with capturing(codec, channels=1, live=False):
+                _decode_bits(bits, codec, wanted, printer)
         return
     if source is None or bits is not None:
         raise InputError("Give one of: a recording's name, - for standard input, or --bits.")
@@ -106,7 +117,8 @@ def command(
         decoder = Decoder(recording, codec, crossing=wanted, channel=channel, offset_hz=offset_hz)
         try:
             note(_introduction(recording, decoder.channels, offset_hz, codec.profile))
-            _listen(decoder, recording, longest_s, printer)
+            with capturing(codec, channels=decoder.channels, live=recording.live):
+                _listen(decoder, recording, longest_s, printer)
         except KeyboardInterrupt:
             _sum_up(printer, decoder, recording, codec.profile)
             raise typer.Exit(INTERRUPTED) from None
@@ -135,10 +147,7 @@ def _sum_up(
         note("If the two channels are I and Q, pass --iq.")
 
 
-def _decode_bits(
-    bits: str, profile: Profile | None, keys: Path | None, wanted: int | None, printer: FramePrinter
-) -> None:
-    codec = codec_of(profile or profile_by_length(bits), keys)
+def _decode_bits(bits: str, codec: Codec, wanted: int | None, printer: FramePrinter) -> None:
     try:
         message = codec.decode(bits)
     except FrameError as error:

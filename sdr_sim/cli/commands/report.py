@@ -3,7 +3,15 @@ from typing import Annotated
 
 import typer
 
-from sdr_sim.cli.options import ForceOption, JsonOption, OutOption, UnitsOption, system_of
+from sdr_sim.cli.options import (
+    ForceOption,
+    JsonOption,
+    OutOption,
+    PcapOption,
+    UnitsOption,
+    system_of,
+)
+from sdr_sim.cli.pipes import beside_capture
 from sdr_sim.inputs import display
 
 
@@ -12,6 +20,7 @@ def command(
         Path, typer.Argument(help="A launch's events.jsonl, or the folder that holds it.")
     ],
     as_json: JsonOption = False,
+    pcap: PcapOption = None,
     units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
@@ -21,10 +30,16 @@ def command(
     from sdr_sim.emulator.event_record import read_record
     from sdr_sim.emulator.summary import launch_result
     from sdr_sim.reports.folder import out_folder
+    from sdr_sim.reports.pcap import run_capture
     from sdr_sim.reports.result import keep
     from sdr_sim.reports.run import RUN_FILES
 
+    printing = beside_capture(pcap, as_json=as_json)
     folder = out_folder(out, *RUN_FILES, force=force)
     with display.showing(system_of(units)):
-        result = launch_result(read_record(record))
-    finish(keep(result, folder), as_json=as_json)
+        launched = read_record(record)
+        result = launch_result(launched)
+    with run_capture(pcap, launched.result.setup, folder, force=force) as capture:
+        capture.write(launched.result.frames)
+    with printing:
+        finish(keep(result, folder), as_json=as_json)

@@ -24,6 +24,7 @@ from sdr_sim.inputs.options import (
 )
 from sdr_sim.reports.console import advise, announce, tell
 from sdr_sim.reports.folder import out_folder
+from sdr_sim.reports.pcap import run_capture
 from sdr_sim.reports.result import Result, keep
 from sdr_sim.reports.run import RUN_FILES
 from sdr_sim.scenario.advice import warnings
@@ -37,6 +38,7 @@ from sdr_sim.studies.options import (
     ChannelOption,
     ForceOption,
     OutOption,
+    PcapOption,
     PolicyOption,
     ProfileOption,
     ScenarioArgument,
@@ -91,6 +93,7 @@ def launch(
     profile: ProfileOption = None,
     set: SetOption = None,
     channel: ChannelOption = None,
+    pcap: PcapOption = None,
     units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
@@ -123,6 +126,9 @@ def launch(
     advise("warning", warnings(setup))
     with ExitStack() as stack:
         running = Launch(setup, settings, announce if external or tap else tell)
+        capture = stack.enter_context(run_capture(pcap, setup, folder, force=force, live=True))
+        frames = running.history.frame_log.frames
+        running.watchers.append(lambda: capture.write(frames, running.scheduler.now_us))
         caught = stack.enter_context(_on_signals(running.stop))
         stack.enter_context(running)
         if web or web_port is not None:
@@ -134,6 +140,7 @@ def launch(
 
             stack.enter_context(status_table(running))
         launched = running.run()
+        capture.write(frames)
     if not launched.events:
         # It was stopped before it began, so there is no result.
         raise (

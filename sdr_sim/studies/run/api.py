@@ -16,6 +16,7 @@ from sdr_sim.progress import progress
 from sdr_sim.reports.audio import audio_keepers
 from sdr_sim.reports.console import advise
 from sdr_sim.reports.folder import out_folder
+from sdr_sim.reports.pcap import run_capture
 from sdr_sim.reports.result import Result, keep
 from sdr_sim.reports.run import RUN_FILES, Addendum, run_result
 from sdr_sim.scenario.advice import warnings
@@ -31,6 +32,7 @@ from sdr_sim.studies.options import (
     ChannelOption,
     ForceOption,
     OutOption,
+    PcapOption,
     PolicyOption,
     ProfileOption,
     ScenarioArgument,
@@ -60,6 +62,7 @@ def run(
     ] = None,
     device: DeviceOption = None,
     patience: PatienceOption = None,
+    pcap: PcapOption = None,
     units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
@@ -71,6 +74,7 @@ def run(
     advise("warning", warnings(setup))
     specimens = Specimens()
     with ExitStack() as stack:
+        capture = stack.enter_context(run_capture(pcap, setup, folder, force=force))
         observers: list[Observer] = [specimens]
         observers += audio_keepers(
             stack, setup, many(save_audio), folder.path if folder else None, force=force
@@ -80,6 +84,7 @@ def run(
         simulated = simulate(
             setup, stand_ins=stand_ins(setup), observers=observers, on_progress=on_progress
         )
+        capture.write(simulated.frames)
     return keep(run_result(simulated, specimens, _addendum(failures)), folder)
 
 
