@@ -33,7 +33,8 @@ class Capture:
     def add(self, time_us: int, link: str, bits: str, notes: Notes) -> None:
         profile = self._codec.profile
         # A codec of the user's own may lay its bits out in any way.
-        layout = layout_of(bits, profile, self._supervision) if type(self._codec) is Codec else None
+        is_ours = type(self._codec).__module__.startswith("linkstack.")
+        layout = layout_of(bits, profile, self._supervision) if is_ours else None
         notes = {"profile": profile, "layout": layout.name if layout else None, **notes}
         self._write(self._format.packet(time_us, link, bits, notes))
 

@@ -93,9 +93,10 @@ end
 -- A MAC needs its key, which no capture holds, so there the receiver's word is taken.
 local function check_of(bits, notes)
   if not parity_holds(bits) then return "bad", "parity" end
-  if notes.profile == "crc" and not crc_holds(bits) then return "bad", "crc" end
+  local by_receiver = notes.profile == "mac" or CHECKED_BY_RECEIVER[notes.layout]
+  if notes.profile == "crc" and not by_receiver and not crc_holds(bits) then return "bad", "crc" end
   if CHECKS[notes.outcome] then return "bad", notes.outcome end
-  return (notes.profile ~= "mac" or TAKEN[notes.outcome]) and "good" or "unverified"
+  return (not by_receiver or TAKEN[notes.outcome]) and "good" or "unverified"
 end
 
 local function add_notes(tree, tvb, at)

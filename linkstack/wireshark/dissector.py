@@ -38,6 +38,7 @@ def dissector_text() -> str:
         "COMMANDS": _words(frame.Command),
         "CLASSIC": classic,
         "BODIES": bodies,
+        "CHECKED_BY_RECEIVER": {one.name: one.checked_by_receiver for one in layouts.LAYOUTS},
     }
     written = "\n".join(f"local {name} = {_lua(value)}" for name, value in tables.items())
     program = (files(__package__) / "dissector.lua").read_text("utf-8")

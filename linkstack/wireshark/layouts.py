@@ -23,6 +23,8 @@ class Layout(NamedTuple):
     """The one scheme under which it is sent, if it is not sent under all."""
     when: Callable[[RawFields], bool] | None = None
     """Whether a frame has it, by the classic fields."""
+    checked_by_receiver: bool = False
+    """Its CRC also covers what is not sent, so the dissector cannot work it out."""
 
 
 def struct_of(widths: Mapping[str, int]) -> Any:

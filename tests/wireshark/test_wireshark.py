@@ -100,6 +100,7 @@ EVERY_KIND_OF_FIELD = Layout(
     ),
     supervision="trial",
     when=lambda head: head.unit == 55,
+    checked_by_receiver=True,
 )
 HEADS = [Frame(7, 0, unit, status).to_bits() for unit in range(1, 64) for status in Status]
 
@@ -122,7 +123,7 @@ def random_frames(layout, profile, rng):
         record, covered = {"layout": layout.name, "check": "good"}, bits[:COVERED_BITS]
         if layout.body:
             record |= parsed(layout.body.parse(bits_to_bytes(covered[FRAME_BITS:])))
-        if profile is Profile.CRC:
+        if profile is Profile.CRC and not layout.checked_by_receiver:
             right = f"{covered}{crc32c(int(covered, 2).to_bytes(14)):032b}"
             bits = rng.choice([bits, right])
             record["check"] = "good" if bits == right else "bad"
