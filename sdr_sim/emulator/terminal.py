@@ -57,6 +57,10 @@ def _status(now: Snapshot) -> Group:
     if now["slipped_s"]:
         title += f", {now['slipped_s']:.1f} s lost"
     lines = [_line(title, "bold"), _signals(now), _line(f"Bus: {now['bus']}")]
+    if now["violations"]:
+        latest = next(arrival for arrival in now["arrivals"] if arrival["violation"])
+        alert = f"Violations: {now['violations']}. The latest is train {latest['name']}."
+        lines.append(_line(alert, "bold white on red"))
     if now["waiting_for"]:
         lines.append(_line(f"Waiting for {now['waiting_for']}", "yellow"))
     if now["alarms"]:

@@ -8,6 +8,7 @@ from controller.signals import Alarm
 from controller.supervision import silence_limit_s
 from linkstack.frame import FRAME_BITS, Frame, FrameError, Status
 from linkstack.link.timing import SECOND_US
+from sdr_sim.emulator.arrivals import Arrivals
 from sdr_sim.emulator.interventions import CUTS
 from sdr_sim.emulator.launcher import Launch
 from sdr_sim.emulator.pace import UNPACED
@@ -16,6 +17,7 @@ from sdr_sim.emulator.summary import bus_text
 from sdr_sim.engine.log import SETTLES_WITHIN_US, Transmission
 from sdr_sim.engine.messages import Decoded, Message, Orders, Shown, Window
 from sdr_sim.engine.timeline import in_force
+from sdr_sim.inputs import display
 from sdr_sim.world.faults import CONTROLLER, FaultKind
 from sdr_sim.world.trains.routes import site_reach_m
 
@@ -45,6 +47,7 @@ class View:
         }
         """The audio that the controller got last on each link, and what it made of it."""
         self._launch = launch
+        self._arrivals = Arrivals(launch.history)
         site = launch.setup.site
         self._names = {device.unit: device.name for device in (*site.stations, *site.signs)}
         self._heard_us: dict[tuple[int, str], int] = {}
@@ -103,6 +106,9 @@ class View:
             "devices": [self._device(proxies[name], now_us) for name in self._names.values()],
             "links": [self._link(link.name, link.kind, now_us) for link in setup.scenario.links],
             "trains": self._trains(),
+            **self._arrivals.snapshot(launch.now_s),
+            "minimum_warning_s": site.minimum_warning_s,
+            "units": {"length": _unit(display.length), "speed": _unit(display.speed)},
             "frames": [self._frame(sent, now_us) for sent in reversed(frames[-FRAMES_SHOWN:])],
             "events": [event._asdict() for event in reversed(events)],
             "bus": bus_text(launch.bus.counts),
@@ -169,7 +175,8 @@ class View:
         elif frame:
             says = frame.status.name.lower()
             if frame.speed_kmh is not None and frame.status >= Status.TRAIN_APPEARING:
-                says += f", {frame.direction.name.lower()}, {frame.speed_kmh:.1f} km/h"
+                speed = display.speed_from_kmh(frame.speed_kmh, ".1f")
+                says += f", {frame.direction.name.lower()}, {speed}"
         return {
             "time_s": sent.start_us / SECOND_US,
             "link": sent.link,
@@ -178,6 +185,10 @@ class View:
             "bits": sent.bits,
             "outcome": _outcome(sent, now_us),
         }
+
+
+def _unit(measure: display.Measure) -> Snapshot:
+    return {"name": measure.unit, "per_si": measure.value(1)}
 
 
 def _outcome(sent: Transmission, now_us: int) -> str:

@@ -53,16 +53,13 @@ class Result(dict[str, Any]):
     def print(self) -> None:
         """Print what the command prints without `--json`."""
         with display.showing(self._units):
-            self._print()
-
-    def _print(self) -> None:
-        for index, block in enumerate(self._report.terminal()):
-            if index:
-                print()
-            if isinstance(block, Table):
-                block.print()
-            else:
-                print(*map(visible, block.split("\n")), sep="\n")
+            for index, block in enumerate(self._report.terminal()):
+                if index:
+                    print()
+                if isinstance(block, Table):
+                    block.print()
+                else:
+                    print(*map(visible, block.split("\n")), sep="\n")
 
     def html(self) -> str:
         """The report, as a page that needs no other file."""
@@ -76,6 +73,23 @@ class Result(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
+
+
+def terminal_blocks(result: Result) -> list[Any]:
+    """What `print` shows, as JSON: a string for a text, and an object for a table."""
+    with display.showing(result._units):
+        return [
+            {
+                "title": block.title,
+                "note": block.note,
+                "headings": block.headings(),
+                "numeric": block.numeric(),
+                "rows": block.shown_rows(),
+            }
+            if isinstance(block, Table)
+            else block
+            for block in result._report.terminal()
+        ]
 
 
 def file_texts(result: Result, names: Sequence[str]) -> dict[str, str]:

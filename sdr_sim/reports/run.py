@@ -97,7 +97,7 @@ def _needless_red(result: Simulated) -> str:
     return f" Red is still on at the end, with no train on the site since {gone_s:.0f} s."
 
 
-def _shown_s(warning_s: float | None, minimum_s: float) -> float | None:
+def shown_warning_s(warning_s: float | None, minimum_s: float) -> float | None:
     """A warning that is just short must not be rounded up to the minimum."""
     if warning_s is not None and warning_s < minimum_s <= round(warning_s, 1):
         return round(warning_s, 1) - 0.1
@@ -125,7 +125,7 @@ def train_table(result: Simulated, most_rows: int | None = None, *, exact: bool 
                 arrival.name,
                 arrival.arrival_s,
                 arrival.speed_kmh,
-                arrival.warning_s if exact else _shown_s(arrival.warning_s, minimum_s),
+                arrival.warning_s if exact else shown_warning_s(arrival.warning_s, minimum_s),
                 Marked("gates late", "bad")
                 if arrival.gates_late
                 else Marked(arrival.outcome, _TONES.get(arrival.outcome, "")),
@@ -170,7 +170,7 @@ def alarm_table(result: Simulated, most_rows: int) -> Table:
 def run_page(result: Simulated, specimens: Specimens, addendum: Addendum | None = None) -> str:
     setup = result.setup
     warnings_s = [a.warning_s for a in result.arrivals if a.warning_s is not None]
-    least_s = _shown_s(min(warnings_s, default=None), setup.site.minimum_warning_s)
+    least_s = shown_warning_s(min(warnings_s, default=None), setup.site.minimum_warning_s)
     received = sum(sent.outcome == "received" for sent in result.frames)
     headlines = [
         Headline("Violations", str(result.violations), "bad" if result.violations else "good"),

@@ -12,8 +12,11 @@ from urllib.parse import urlsplit
 import pytest
 
 from linkstack.errors import InputError
+from sdr_sim.emulator.arrivals import Arrivals
+from sdr_sim.emulator.history import Ending, History
 from sdr_sim.emulator.interventions import with_train
 from sdr_sim.engine.messages import World
+from sdr_sim.engine.scheduler import Scheduler
 from tests.emulator.rig import ENDLESS, LONG_S, SITE, small, until
 
 NAME = "<script>window.ran=1</script>"
@@ -81,7 +84,55 @@ def test_cut_a_link_send_a_train_and_see_the_lamps_answer(page, linkstack, site)
     assert (errors, set(asked)) == ([], {urlsplit(address).netloc})
     (train,) = launched.interrupt()["trains"]
     assert (train["name"], train["outcome"]) == ("sent 1", "warned")
-    see("#banner", "has ended")
+    see("#verdict", "has ended: no violation")
+    see("#arrivals tr", f"{train['warning_s']:.1f} s")
+    assert page.locator("#violation").is_hidden()
+
+
+def test_a_train_that_crosses_unwarned_cannot_be_missed(page, linkstack, site):
+    slow_to_notice = ("--set", "crossing.check_in=1 h", "--set", "crossing.line_speed=75 mph")
+    launched = linkstack(
+        "launch", site, *ENDLESS, "--web", "--json", "--set", "train=[]", *slow_to_notice
+    )
+    page.goto(launched.expect(r"Live page: (\S+)")[1])
+    launched.expect("Ready")
+    for link in ("cable", "radio"):
+        page.get_by_role("button", name=f"Cut {link}").click()
+        page.locator("#events li", has_text=f"{link} cut").wait_for()
+    assert page.locator("#violation").is_hidden()
+    page.fill("#send-speed", "60")
+    page.get_by_role("button", name="Send a train").click()
+    page.locator("#violation", has_text=re.compile(r"sent 1 .* 0.0 s of red")).wait_for()
+    page.locator("#arrivals tr", has_text=re.compile(r"sent 1.*60 mph0.0 sunwarned$")).wait_for()
+    assert "1 violation" in page.title()
+    page.set_viewport_size({"width": 800, "height": 500})
+    page.locator("#bus").scroll_into_view_if_needed()
+    assert 0 <= page.locator("#violation").bounding_box()["y"] < 50
+
+    (train,) = launched.interrupt()["trains"]
+    assert (train["outcome"], train["speed_kmh"]) == ("unwarned", pytest.approx(60 * 1.609344))
+    page.locator("#verdict", has_text="has ended: 1 violation").wait_for()
+    assert page.locator("#summary td", has_text="unwarned").count() == 1
+    assert not re.search(r"km/h|\d m\b", page.locator("body").text_content())
+
+
+def test_trains_are_scored_as_they_cross_as_they_are_at_the_end():
+    back = [{"brake": "1 m/s2", "stop_at": "200 m"}, {"reverse": True}]
+    back += [{"accelerate": "0.5 m/s2", "until": "50 km/h"}]
+    train = {"name": "a", "start": "-1100 m", "length": "80 m", "speed": "108 km/h"}
+    trains = [train | {"motion": back}, train | {"name": "b", "enter": "300 s"}]
+    cuts = [{"kind": "link_down", "target": link, "at": "310 s"} for link in ("cable", "radio")]
+    setup = small(cuts, train=trains, duration="400 s", channel="frame", crossing__check_in="1 h")
+    history = History(setup)
+    scheduler, arrivals = Scheduler(setup, [history]), Arrivals(history)
+    for now_s in range(1, 401):
+        scheduler.run_until(now_s * 1_000_000)
+        now = arrivals.snapshot(now_s)
+    result = history.close(scheduler.now_us, Ending.FINISHED).result
+    assert [(row["name"], row["outcome"], row["warning_s"]) for row in now["arrivals"]] == [
+        (arrival.name, arrival.outcome, arrival.warning_s) for arrival in result.arrivals[::-1]
+    ]
+    assert (len(now["arrivals"]), now["violations"]) == (3, result.violations)
 
 
 def test_actions_need_the_token_and_sense(linkstack, site):

@@ -9,6 +9,7 @@ from sdr_sim.emulator.bus.roles import find_name
 from sdr_sim.emulator.launcher import Launch
 from sdr_sim.emulator.pace import FASTEST, UNPACED
 from sdr_sim.emulator.settings import Verb
+from sdr_sim.inputs import display
 from sdr_sim.inputs.units import KMH_MPS
 from sdr_sim.scenario.tables import FASTEST_MPS
 from sdr_sim.world.faults import FaultKind
@@ -33,7 +34,7 @@ class SendTrain(_Action):
             self.direction,
             self.speed_kmh * KMH_MPS,
         )
-        detail = f"track {self.track}, {self.direction}, {self.speed_kmh:g} km/h"
+        detail = f"track {self.track}, {self.direction}, {display.speed_from_kmh(self.speed_kmh)}"
         launch.change_world(world, world.trains[-1].name, "entered", detail)
 
 

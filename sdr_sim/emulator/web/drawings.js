@@ -24,24 +24,26 @@ export function drawTrack(state) {
   byId("track").replaceChildren(
     svg("rect", { class: `road ${closed}`, x: WIDTH / 2 - 17, width: 34, height: roadEnd }),
     svg("path", { class: "centre", d: `M${WIDTH / 2} 0v${yOf(tracks[0]) - 14}` }),
-    ...axis(state.half_width_m, xOf, roadEnd),
+    ...axis(state, xOf, roadEnd),
     ...tracks.flatMap((track) => rails(track, yOf(track))),
     ...state.devices
       .filter((device) => device.track)
       .map((device) => station(device, state, xOf(device.position_m), yOf(device.track))),
-    ...state.trains.map((one) => train(one, xOf, yOf(one.track))),
+    ...state.trains.map((one) => train(one, state.units.speed, xOf, yOf(one.track))),
   );
 }
 
-function axis(halfWidthM, xOf, y) {
-  const decade = 10 ** Math.floor(Math.log10(halfWidthM / 5));
-  const stepM = decade * [1, 2, 2.5, 5, 10].find((size) => decade * size >= halfWidthM / 5);
+function axis(state, xOf, y) {
+  const unit = state.units.length;
+  const halfWidth = state.half_width_m * unit.per_si;
+  const decade = 10 ** Math.floor(Math.log10(halfWidth / 5));
+  const step = decade * [1, 2, 2.5, 5, 10].find((size) => decade * size >= halfWidth / 5);
   const marks = [svg("path", { class: "axis", d: `M0 ${y}h${WIDTH}` })];
-  const count = Math.floor((0.95 * halfWidthM) / stepM);
+  const count = Math.floor((0.95 * halfWidth) / step);
   for (let index = -count; index <= count; index++) {
-    const x = xOf(index * stepM);
+    const x = xOf((index * step) / unit.per_si);
     marks.push(svg("path", { class: "axis", d: `M${x} ${y}v5` }));
-    marks.push(svg("text", { x, y: y + 19 }, index ? `${index * stepM} m` : "road"));
+    marks.push(svg("text", { x, y: y + 19 }, index ? `${index * step} ${unit.name}` : "road"));
   }
   return marks;
 }
@@ -68,11 +70,11 @@ function station(device, state, x, y) {
   );
 }
 
-function train(one, xOf, y) {
+function train(one, unit, xOf, y) {
   const front = xOf(one.front_m);
   const length = Math.max(Math.abs(front - xOf(one.front_m - one.facing * one.length_m)), 14);
   const body = `M${-length} -9H-9q9 2 9 12v6H${-length}z`;
-  const label = `${shortened(one.name)}, ${Math.abs(one.speed_mps * 3.6).toFixed(0)} km/h`;
+  const label = `${shortened(one.name)}, ${Math.abs(one.speed_mps * unit.per_si).toFixed(0)} ${unit.name}`;
   return svg(
     "g",
     { class: "train", transform: `translate(${front} ${y})` },

@@ -2,10 +2,12 @@
 
 import { byId, clock, html, show, toneOfSilence, words } from "./dom.js";
 import { drawDriver, drawSpectrogram, drawTrack, tracksOf } from "./drawings.js";
+import { drawArrivals, drawResult } from "./outcomes.js";
 
 const POLL_MS = 100;
 const PROBLEM_SHOWN_MS = 6000;
 const LOSSES_IN_A_ROW = 4;
+const SENT_KMH = [5, 400];
 const SPEEDS = [["Pause", 0], ["1×", 1], ["5×", 5], ["20×", 20], ["100×", 100]];
 const STATE_TONES = { running: "good", starting: "warn", frozen: "warn", dead: "bad" };
 const OUTCOME_TONES = { received: "good", collision: "warn", "on air": "quiet" };
@@ -15,6 +17,7 @@ const token = new URLSearchParams(location.search).get("token");
 const updates = [];
 let problemTimer;
 let spectrogramOf;
+let ended = false;
 
 async function act(action) {
   let error;
@@ -133,7 +136,6 @@ const eventLine = ({ time_s, name, event, detail }) =>
   html("li", {}, html("span", { class: "quiet" }, clock(time_s)), `${name} ${event}${detail && ` (${detail})`}`);
 
 function build(first) {
-  document.title = `${first.name} – linkstack`;
   byId("name").textContent = first.name;
   byId("conditions").textContent = first.conditions;
   byId("duration").textContent = `of ${clock(first.duration_s).replace(/\.0$/, "")}`;
@@ -150,7 +152,11 @@ function build(first) {
   byId("listen").append(...first.links.map(({ name }) => html("option", { value: name }, name)));
   byId("listen").selectedIndex = first.links.length - 1;
   byId("send-track").append(...tracksOf(first).map((track) => html("option", {}, track)));
-  byId("send-speed").value = Math.max(5, Math.round(first.line_speed_kmh * 0.75));
+  const perKmh = first.units.speed.per_si / 3.6;
+  const [min, max] = [Math.ceil(SENT_KMH[0] * perKmh - 1e-9), Math.floor(SENT_KMH[1] * perKmh + 1e-9)];
+  const value = Math.max(min, Math.round(first.line_speed_kmh * 0.75 * perKmh));
+  Object.assign(byId("send-speed"), { min, max, value });
+  byId("speed-unit").textContent = first.units.speed.name;
   byId("send").querySelector("button").disabled = !token;
   byId("send").onsubmit = (event) => {
     event.preventDefault();
@@ -158,7 +164,7 @@ function build(first) {
       action: "train",
       track: Number(byId("send-track").value),
       direction: byId("send-direction").value,
-      speed_kmh: Number(byId("send-speed").value),
+      speed_kmh: Number((byId("send-speed").value / perKmh).toFixed(9)),
     });
   };
 }
@@ -174,6 +180,7 @@ function arrivalText(inS) {
 }
 
 function render(state) {
+  if (!updates.length) build(state);
   announce(
     state.waiting_for && `Waiting for ${state.waiting_for}.`,
     state.slipped_s && `The run has lost ${state.slipped_s.toFixed(1)} s against its pace.`,
@@ -184,6 +191,7 @@ function render(state) {
   byId("bus").textContent = `Bus: ${state.bus}`;
   drawTrack(state);
   drawDriver(state);
+  drawArrivals(state);
   updates.forEach((update) => update(state));
   show(byId("alarms"), state.alarms, (alarms) => alarms.map((alarm) => html("li", {}, alarm)));
   show(byId("frames"), state.frames, (frames) => frames.map(frameRow));
@@ -208,14 +216,22 @@ async function renderSpectrogram(state) {
 async function follow() {
   for (;;) {
     const state = await ask("state");
-    if (!updates.length) build(state);
+    if (ended) return;
     render(state);
     await renderSpectrogram(state);
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
   }
 }
 
-follow().finally(() => {
-  announce("The launch has ended. Its result is in the terminal.");
+function end(last) {
+  ended = true;
+  if (last?.result) {
+    render(last);
+    drawResult(last);
+  }
+  announce(!last?.result && "The launch has ended without a result.");
   document.querySelectorAll("button").forEach((element) => (element.disabled = true));
-}).catch((error) => console.info(error));
+}
+
+ask("result").then(end, () => end());
+follow().catch((error) => console.info(error));

@@ -7,11 +7,11 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -25,14 +25,16 @@ from sdr_sim.emulator.view import View
 from sdr_sim.emulator.web.controls import ACTION, Action
 from sdr_sim.emulator.web.spectrogram import BANDS, shades
 from sdr_sim.engine.messages import Decoded, Window
+from sdr_sim.reports.result import Result, terminal_blocks
 
 REFRESH_EVERY_S = 0.1
 LARGEST_REQUEST_BYTES = 4096
-SHUT_DOWN_S = 0.2
+SHUT_DOWN_S = 0.5
+SCRIPTS = ("live.js", "dom.js", "drawings.js", "outcomes.js")
 PAGE_FILES = {
     "": ("live.html", "text/html"),
     "live.css": ("live.css", "text/css"),
-    **{name: (name, "text/javascript") for name in ("live.js", "dom.js", "drawings.js")},
+    **{name: (name, "text/javascript") for name in SCRIPTS},
 }
 HEADERS = {
     "Content-Security-Policy": (
@@ -44,9 +46,14 @@ HEADERS = {
 }
 
 
+class LivePage(NamedTuple):
+    address: str
+    """With the token that actions need."""
+    show_result: Callable[[Result], None]
+
+
 @contextmanager
-def live_page(launch: Launch, port: int) -> Iterator[str]:
-    """Serve the page. Yields its address, with the token that actions need."""
+def live_page(launch: Launch, port: int) -> Iterator[LivePage]:
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
@@ -62,10 +69,12 @@ def live_page(launch: Launch, port: int) -> Iterator[str]:
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
     try:
-        yield f"http://{LOOPBACK}:{listener.getsockname()[1]}/?token={server.token}"
+        address = f"http://{LOOPBACK}:{listener.getsockname()[1]}/?token={server.token}"
+        yield LivePage(address, server.show_result)
     finally:
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
+        server.ended.set()
         loop.run_until_complete(runner.cleanup())
         loop.close()
 
@@ -89,6 +98,7 @@ class _Server:
 
     def __init__(self, launch: Launch) -> None:
         self.token = secrets.token_urlsafe(18)
+        self.ended = asyncio.Event()
         self._launch = launch
         self._view = View(launch)
         self._refresh()
@@ -98,11 +108,16 @@ class _Server:
         self.app.add_routes(
             [
                 web.get("/state", self._send_state),
+                web.get("/result", self._send_result),
                 web.get("/spectrogram", self._send_spectrogram),
                 web.post("/action", self._take_action),
                 web.get("/{name:.*}", self._send_file),
             ]
         )
+
+    def show_result(self, result: Result) -> None:
+        shown = {"failed": bool(result.exit_status), "blocks": terminal_blocks(result)}
+        self._state = self._view.snapshot() | {"waiting_for": None, "result": shown}
 
     def _refresh_if_due(self) -> None:
         if time.monotonic() >= self._refreshed_s + REFRESH_EVERY_S:
@@ -121,6 +136,11 @@ class _Server:
         return web.Response(text=text, content_type=kind)
 
     async def _send_state(self, request: web.Request) -> web.Response:
+        return web.json_response(self._state)
+
+    async def _send_result(self, request: web.Request) -> web.Response:
+        """Answered as the server closes. A tab in the background polls too seldom to catch that."""
+        await self.ended.wait()
         return web.json_response(self._state)
 
     async def _send_spectrogram(self, request: web.Request) -> web.Response:

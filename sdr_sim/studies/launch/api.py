@@ -131,24 +131,29 @@ def launch(
         running.watchers.append(lambda: capture.write(frames, running.scheduler.now_us))
         caught = stack.enter_context(_on_signals(running.stop))
         stack.enter_context(running)
+        page = None
         if web or web_port is not None:
             from sdr_sim.emulator.web.server import live_page
 
-            announce(f"Live page: {stack.enter_context(live_page(running, web_port or 0))}")
+            page = stack.enter_context(live_page(running, web_port or 0))
+            announce(f"Live page: {page.address}")
         elif sys.stderr.isatty():
             from sdr_sim.emulator.terminal import status_table
 
             stack.enter_context(status_table(running))
         launched = running.run()
         capture.write(frames)
-    if not launched.events:
+        result = launch_result(launched) if launched.events else None
+        if page and result:
+            page.show_result(result)
+    if result is None:
         # It was stopped before it began, so there is no result.
         raise (
             KeyboardInterrupt
             if signal.SIGINT in caught
             else SystemExit(ENDED_BY_SIGNAL + signal.SIGTERM)
         )
-    result = keep(launch_result(launched), folder)
+    keep(result, folder)
     if caught and not result.exit_status:
         result.exit_status = ENDED_BY_SIGNAL + caught[0]
     return result
