@@ -110,6 +110,23 @@ FORMS = {
     "semicircles": table(
         "t,position_lat,position_long", lambda s: f"{s},{lat(s) * 2**31 / 180:.0f},250000000"
     ),
+    "semicircles, by the speed": table(
+        "t,lat,lon,speed_kmh", lambda s: f"{s},{lat(s) * 2**31 / 180:.0f},250000000,90"
+    ),
+    "milliarcseconds, by the speed": table(
+        "t,lat,lon,speed_kmh", lambda s: f"{s},{lat(s) * 3.6e6:.0f},75600000,90"
+    ),
+    "time of week": table("Week,TOW (s),speed_kmh", lambda s: f"2313,{300_000 + s},90"),
+    "utc and local": table(
+        "UTC DATE,UTC TIME,LOCAL DATE,LOCAL TIME,SPEED",
+        lambda s: f"{when(s):%Y/%m/%d,%T},{when(s + 7200):%Y/%m/%d,%T},90 km/h",
+    ),
+    "no satellites": table(
+        "t,lat,lon,satellites", lambda s: f"{s},{lat(stale(s)):.7f},21,{0 if lost(s) else 8}"
+    ),
+    "clock not set": gpx(lambda s: "").replace(
+        "<trkpt", '<trkpt lat="52" lon="21"><time>1970-01-01T00:00:00Z</time></trkpt><trkpt', 1
+    ),
     "ddmm": table("t,lat,ns,lon,ew", lambda s: f"{s},{ddmm(s):.5f},N,02100.000,E"),
     "fix column": table(
         "t,lat,lon,fix_type", lambda s: f"{s},{lat(stale(s)):.7f},21,{1 if lost(s) else 3}"
@@ -134,6 +151,9 @@ FORMS = {
     "sumo": fcd(lambda s: f'x="{15 * s}" y="{20 * s}" speed="25.00" pos="{25 * s % 700}"'),
     "sumo, geo": fcd(lambda s: f'x="21" y="{lat(s):.7f}" speed="25.00"'),
     "sumo, odometer": fcd(lambda s: f'odometer="{25 * s}"'),
+    "sumo, csv retitled": table(
+        "Timestep Time,Vehicle Id,Vehicle Speed,Vehicle Pos", lambda s: f"{s},t1,25,{25 * s % 700}"
+    ),
     "sumo, csv": table(
         "timestep_time;vehicle_id;vehicle_speed;vehicle_pos\n0.00;;;",
         lambda s: f"{s + 1}.00;t1;25.00;{25 * s % 700}",

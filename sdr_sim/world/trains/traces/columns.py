@@ -80,7 +80,8 @@ def _names(words: str) -> tuple[str, ...]:
 
 TIME = Quantity(
     "time",
-    _names("time timestamp datetime elapsed t utc clock zeit uhrzeit temps tijd czas epoch date"),
+    _names("time timestamp datetime elapsed t utc clock zeit uhrzeit temps tijd czas epoch date")
+    + _names("tow"),
     _TIME_UNITS,
     ("s", "ms", "min", "h", "d"),
 )

@@ -39,6 +39,7 @@ _UNIX_TIME_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
 _ABOUT_THE_FIX = re.compile(
     r"(gps|gnss)?(fix(type|mode|quality|status|valid|ok)?|valid(ity)?|(?P<status>status))|g[pn]s+qual(ity)?"
 )
+_SATELLITES = re.compile(r"(gps|gnss|num|no|n)?(sats?|satellites|svs?)(used|count|inuse)?")
 _NO_FIX = {"none", "no fix", "nofix", "no_fix", "invalid", "void", "v"}
 
 _Written = list[tuple[str, str]]
@@ -72,7 +73,8 @@ def read_csv_log(table: TextTable, reading: Reading) -> Log:
     speeds, speed_scale = _speeds_beside(rows, layout, reading)
     if layout.measure is Measure.PLACE:
         angles = np.column_stack([read(column)[0] for column in layout.values])
-        degrees = in_degrees(angles, times_s, layout.values[0].heading, reading)
+        speeds_mps = speeds * speed_scale if speeds is not None and speed_scale else None
+        degrees = in_degrees(angles, times_s, speeds_mps, layout.values[0].heading, reading)
         log = log_of_places(lines, times_s, degrees, speeds, reading)
     else:
         values, resolution = read(layout.values[0])
@@ -153,7 +155,12 @@ def _without_fix(rows: list[Row], headings: list[str]) -> list[int]:
     """The lines on which a column about the fix says that there is none."""
     lost: set[int] = set()
     for index, heading in enumerate(headings[:2000]):
-        if not (found := _ABOUT_THE_FIX.fullmatch("".join(words_of(heading)))):
+        name = "".join(words_of(heading))
+        if _SATELLITES.fullmatch(name):
+            blind = [row.line for row in rows if row.cell(index) in ("0", "00", "0.0")]
+            # Phones write 0 for most fixes when they have no count.
+            lost.update(blind if 2 * len(blind) < len(rows) else ())
+        if not (found := _ABOUT_THE_FIX.fullmatch(name)):
             continue
         marks = [row.cell(index).lower() for row in rows]
         seen = set(marks)

@@ -9,15 +9,21 @@ from sdr_sim.world.trains.traces.log import Floats, Reading, quoted
 
 DEGREES_AND_MINUTES = "ddmm"
 _SIZES = {"deg": 1.0, "1e-5": 1e-5, "1e-6": 1e-6, "1e-7": 1e-7, "semicircles": 180 / 2**31}
+_SIZES["mas"] = 1 / 3_600_000
 _IN_HEADING = {
     r"(?:e-?0?|10\^-?)([567])(?!\d)": "1e-{}",
     r"semicircle|^position_lat$": "semicircles",  # The second is how FIT files name it.
+    r"(?<![a-z])mas(?![a-z])|milliarc": "mas",
     r"ddmm": DEGREES_AND_MINUTES,
 }
 FASTEST_USUAL_MPS = 100.0
+SPEED_TOLERANCE = 0.07
+"""A semicircle is 16 % less than 1e-7 degrees."""
 
 
-def in_degrees(written: Floats, times_s: Floats, heading: str, reading: Reading) -> Floats:
+def in_degrees(
+    written: Floats, times_s: Floats, speeds_mps: Floats | None, heading: str, reading: Reading
+) -> Floats:
     """`written` has a latitude and a longitude in each row, and `heading` is the latitude's."""
     unit = reading.options.degree_unit
     if unit is not None:
@@ -29,7 +35,10 @@ def in_degrees(written: Floats, times_s: Floats, heading: str, reading: Reading)
     fixed = written.any(axis=1)
     if not fixed.any() or not (np.abs(written[fixed]) > (90, 360)).any(axis=1).all():
         return written
-    unit = _headed_unit(heading) or _likeliest_unit(written[fixed], times_s[fixed])
+    measured_mps = np.full(len(written), np.nan) if speeds_mps is None else speeds_mps
+    unit = _headed_unit(heading) or _likeliest_unit(
+        written[fixed], times_s[fixed], measured_mps[fixed]
+    )
     if unit is None:
         return written
     degrees = _converted(written, unit)
@@ -54,18 +63,25 @@ def _headed_unit(heading: str) -> str | None:
     return None
 
 
-def _likeliest_unit(written: Floats, times_s: Floats) -> str | None:
-    """The largest that gives places on the earth and the speed of a train."""
+def _likeliest_unit(written: Floats, times_s: Floats, measured_mps: Floats) -> str | None:
+    """Of those that give places on the earth and the speed of a train: the one that gives the
+    measured speed, or else the largest."""
     sizes = np.abs(written)
     if (sizes < (9000, 18_000)).all():
         return DEGREES_AND_MINUTES if (sizes % 100 < 60).all() else None
     rows = np.unique(np.linspace(0, len(written) - 1, 50).astype(int))
     steps_s = np.abs(np.diff(times_s[rows]))
     steps = np.diff(written[rows], axis=0)[steps_s > 0] / steps_s[steps_s > 0, None]
+    measured_mps = measured_mps[np.isfinite(measured_mps)]
+    fast_mps = np.percentile(measured_mps, 90) if len(measured_mps) else np.nan
+    possible = []
     for unit, size in _SIZES.items():
         if (sizes * size <= (90, 180)).all() and len(steps):
             across = np.cos(np.radians(written[0, 0] * size))
             speeds_mps = np.hypot(steps[:, 0], across * steps[:, 1]) * size * DEGREE_M
-            if np.percentile(speeds_mps, 90) <= FASTEST_USUAL_MPS:
+            placed_mps = np.percentile(speeds_mps, 90)
+            if abs(placed_mps - fast_mps) < SPEED_TOLERANCE * fast_mps:
                 return unit
-    return None
+            if placed_mps <= FASTEST_USUAL_MPS:
+                possible.append(unit)
+    return next(iter(possible), None)

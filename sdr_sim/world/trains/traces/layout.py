@@ -184,11 +184,13 @@ def _column(table: TextTable, quantity: Quantity, reading: Reading) -> Column | 
     if not filled:
         return None
     best, *others = (read_heading(cells[index], quantity) for index in filled)
+    is_utc = "utc" in words_of(cells[filled[0]])
     # One quantity in two units is no rivalry, unless only the wording tells the columns apart.
     rivals = [
         cells[index]
         for index, other in zip(filled[1:], others, strict=True)
         if (other.rank, other.scale) == (best.rank, best.scale)
+        and not (is_utc and "local" in words_of(cells[index]))
         and any(row.cell(index) != row.cell(filled[0]) for row in table.rows)
     ]
     heading = cells[filled[0]]

@@ -5,13 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdr_sim.world.trains.traces.log import Floats, Log, Reading
+from sdr_sim.world.trains.traces.log import LARGEST_CHANGE, Floats, Log, Reading
 
 LONGEST_RUN_S = 7 * 86_400
+UNSET_CLOCK_S = 365 * 86_400
 NEGLIGIBLE_S = 10.0
 
 
 def in_time_order(log: Log, reading: Reading) -> Log:
+    if log.from_receiver and len(log.times_s):
+        # Until its first fix, a receiver's clock may say 1970 or 1980.
+        unset = np.abs(log.times_s - np.median(log.times_s)) > UNSET_CLOCK_S
+        if 0 < unset.mean() < LARGEST_CHANGE:
+            reading.left_out(log.lines[unset], "the clock was not set")
+            log = log.only(~unset)
     steps_s = np.diff(log.times_s)
     if (steps_s <= 0).all() and steps_s.any():
         reading.note("the newest row is first, so the file was read from its end.")

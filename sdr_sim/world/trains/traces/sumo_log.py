@@ -80,13 +80,17 @@ def read_sumo_xml(text: str, reading: Reading) -> Log:
     return _log_of(collector.steps, reading)
 
 
+def _names(cells: list[str]) -> list[str]:
+    return [cell.lower().replace(" ", "_") for cell in cells]
+
+
 def _attributes(cells: list[str]) -> list[str]:
-    return [cell.lower().removeprefix("timestep_").removeprefix("vehicle_") for cell in cells]
+    return [name.removeprefix("timestep_").removeprefix("vehicle_") for name in _names(cells)]
 
 
 def is_sumo_header(cells: list[str]) -> bool:
     names = set(_attributes(cells))
-    marked = "timestep_time" in map(str.lower, cells) or {"pos", "lane"} <= names
+    marked = "timestep_time" in _names(cells) or {"pos", "lane"} <= names
     return marked and {"time", "id"} <= names
 
 
