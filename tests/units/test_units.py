@@ -11,7 +11,14 @@ import sdr_sim
 from linkstack import Frame, InputError, LinkKind, Status
 from sdr_sim.inputs import display, units
 from sdr_sim.inputs.fields import ForPeople
-from sdr_sim.scenario.files import load_scenario, load_setup, scenario_text, setup_from_text
+from sdr_sim.scenario.advice import warnings
+from sdr_sim.scenario.files import (
+    example_names,
+    load_scenario,
+    load_setup,
+    scenario_text,
+    setup_from_text,
+)
 from sdr_sim.studies import STUDIES
 
 SITE = Path(__file__).with_name("feet-and-mph.toml")
@@ -96,6 +103,17 @@ def test_each_result_keeps_its_own_system(site):
 )
 def test_a_refusal_is_in_the_sites_units(cli, site, change, message):
     assert message in cli("check", site, "--set", change).stderr
+
+
+@pytest.mark.parametrize("example", example_names())
+def test_init_writes_an_example_in_feet(cli, example):
+    text = cli("init", example, "--units", "us", "-o", "-").stdout
+    assert not METRIC.search(text)
+    ours, theirs = load_setup(example), setup_from_text(text)
+    assert (theirs.units, len(warnings(theirs))) == ("us", len(warnings(ours)))
+    assert [station.position_m for station in theirs.site.stations] == pytest.approx(
+        [station.position_m for station in ours.site.stations], abs=0.2
+    )
 
 
 def test_decode_shows_mph_when_asked(cli):

@@ -78,7 +78,7 @@ class Planner:
         planned_site = build_site(planned)
         notes = [*about_limits(planned_site, [t.train for t in trials], "trains fitted to")]
         farthest_m = {s: max(x.position_m * s for x in planned.stations) for s in SIDES}
-        alike = {side: self._grounds[side].evenly_to(farthest_m[side]) for side in SIDES}
+        alike = {side: self._grounds[side].evenly_to(int(farthest_m[side])) for side in SIDES}
         rivals = {
             "planned": planned,
             "even": self._laid_out(self._even),
