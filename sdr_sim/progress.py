@@ -7,15 +7,17 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 QUIET_S = 2.0
 TERMINAL_EVERY_S = 0.2
 LOG_EVERY_S = 10.0
 
 Show = Callable[[str], None]
+Item = TypeVar("Item")
 
 
 class _Display:
@@ -82,6 +84,14 @@ def stages() -> Iterator[Show]:
         yield show
     finally:
         erase_progress()
+
+
+def counted(label: str, items: Collection[Item]) -> Iterator[Item]:
+    """For a few steps that each take long."""
+    with stages() as show:
+        for number, item in enumerate(items, 1):
+            show(f"{label}: {number} of {len(items)}")
+            yield item
 
 
 def percentage(done: float, total: float) -> str:

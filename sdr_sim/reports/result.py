@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from linkstack.errors import InputError
 from sdr_sim.inputs import display
+from sdr_sim.progress import counted
 from sdr_sim.reports.console import json_text, tell
 from sdr_sim.reports.folder import PAGE_NAME, OutFolder
 from sdr_sim.reports.tables import Table, visible
@@ -95,7 +96,7 @@ def terminal_blocks(result: Result) -> list[Any]:
 def file_texts(result: Result, names: Sequence[str]) -> dict[str, str]:
     """For those of `names` that are the document, one of the tables or the page."""
     texts = {}
-    for name in names:
+    for name in counted("Writing files", names):
         stem, _, kind = name.rpartition(".")
         if name == PAGE_NAME:
             texts[name] = result.html()

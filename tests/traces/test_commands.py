@@ -33,4 +33,5 @@ def test_long_work_shows_progress_even_in_a_pipe(cli, site, monkeypatch):
     assert "%" not in cli("check", "default").stderr
     monkeypatch.setattr("sdr_sim.progress.QUIET_S", 0)
     assert re.search(r"Reading .*run.gpx: 0 %", cli("check", site).stderr)
-    assert re.search(r"Simulating: \d+ %", cli("run", site, "--channel", "frame").stderr)
+    shown = cli("run", site, "--channel", "frame", "--out", site.parent / "out").stderr
+    assert re.search(r"Simulating: \d+ %\n(.*\n)*Writing files: 1 of ", shown)

@@ -22,6 +22,7 @@ from sdr_sim.inputs.options import (
     positive_time_s,
     refuse_unused,
 )
+from sdr_sim.progress import progress
 from sdr_sim.reports.console import advise, announce, tell
 from sdr_sim.reports.folder import out_folder
 from sdr_sim.reports.pcap import run_capture
@@ -137,10 +138,13 @@ def launch(
 
             page = stack.enter_context(live_page(running, web_port or 0))
             announce(f"Live page: {page.address}")
-        elif sys.stderr.isatty():
+        if sys.stderr.isatty() and not page:
             from sdr_sim.emulator.terminal import status_table
 
             stack.enter_context(status_table(running))
+        else:
+            advance = stack.enter_context(progress("Running", setup.duration_s))
+            running.watchers.append(lambda: advance(running.now_s))
         launched = running.run()
         capture.write(frames)
         result = launch_result(launched) if launched.events else None

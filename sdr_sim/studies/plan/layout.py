@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.site import Policy
 from linkstack.link.ports import Scheme
+from sdr_sim.progress import counted
 from sdr_sim.scenario.advice import SIDE_NAMES, covers
 from sdr_sim.scenario.setup import Setup, build_setup, build_site
 from sdr_sim.scenario.tables import Scenario
@@ -74,7 +75,7 @@ class Planner:
     def plan(self, fitted: Sequence[Train], held_out: Sequence[Train]) -> Layouts:
         trials = self._trials(evenly(fitted, MOST_FITTED))
         finalists = [self._laid_out(found) for found in self._finalists(trials)]
-        planned = min(finalists, key=lambda scenario: self._rank(scenario, trials))
+        planned = min(counted("Trying layouts", finalists), key=lambda one: self._rank(one, trials))
         planned_site = build_site(planned)
         notes = [*about_limits(planned_site, [t.train for t in trials], "trains fitted to")]
         farthest_m = {s: max(x.position_m * s for x in planned.stations) for s in SIDES}
@@ -86,7 +87,7 @@ class Planner:
             "as given": self._setup.scenario,
         }
         trials = self._affordable(self._benches(rivals["even"]), self._trials(held_out))
-        verdicts = [self._verdict(name, scenario, trials) for name, scenario in rivals.items()]
+        verdicts = [self._verdict(n, rivals[n], trials) for n in counted("Judging layouts", rivals)]
         farthest = max(map(build_site, rivals.values()), key=site_reach_m)
         notes += about_limits(farthest, [t.train for t in trials], "trains judged on")
         return Layouts(planned, self._per_side, verdicts, notes)
