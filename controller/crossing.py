@@ -4,9 +4,9 @@ import math
 from collections.abc import Container
 
 from controller.gates import Gates
-from controller.intake import Intake, Received, Verdict
+from controller.intake import Intake, Verdict
+from controller.listener import Listener
 from controller.policies import WarningPolicy
-from controller.reports import CopyCollector, report_of
 from controller.self_test import SelfTest
 from controller.sign import SignCommander
 from controller.signal_head import RED_LAMPS
@@ -14,20 +14,12 @@ from controller.signals import REDUNDANCY_LOST, Alarm, Aspects, Fault, on_off
 from controller.site import Site
 from controller.supervision import Supervisor, Watch
 from controller.track import Track
-from linkstack.frame import LAST_DEVICE_UNIT, Command, Frame, Status
+from linkstack.frame import LAST_DEVICE_UNIT, Command, Status
 from linkstack.link.ports import Heard, Link, Outgoing, Scheme
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
 from linkstack.profiles import Codec
-
-__all__: list[str] = []
-
-RESTART_RED_S = 60.0
-RESTART_CAUTION_S = 150.0
-"""A train between stations is invisible to a restarted controller. By these times one that moves
-at 23 km/h, and at 9 km/h, has come the 380 m from the last station to the road."""
-REPORTS_LOST_CAUTION_S = 150.0
 
 
 class Controller:
@@ -56,23 +48,28 @@ class Controller:
             for number in site.tracks
         }
         self._intake = Intake(site, codec, guard or ReplayGuard())
-        self._copies = {s.unit: CopyCollector(s, codec.frame_bits) for s in site.stations}
+        self._listeners = {
+            s.unit: Listener(s, self.tracks[s.track], codec.profile, now_s) for s in site.stations
+        }
         self._sender = Sender(site.crossing, LAST_DEVICE_UNIT, site.links, codec, epoch)
         self._signs = SignCommander(site, self._sender, codec.frame_bits, now_s)
         self._gates = site.gates and Gates(site.gates)
         self._lamps_dark = 0
-        self._timed_alarms: dict[Alarm, float] = {}
-        self._unheard_since_restart = set(self._copies) if epoch else set()
-        self._restart_red_s = now_s + RESTART_RED_S if epoch else -math.inf
+        self.reports_lost = 0
+        """As the stations' numbering has shown."""
+        self._unheard_since_restart = set(self._listeners) if epoch else set()
         if epoch:
-            self._timed_alarms[Alarm(Fault.RESTARTED)] = now_s + RESTART_CAUTION_S
+            for listener in self._listeners.values():
+                listener.forget(now_s)
+            for track in self.tracks.values():
+                track.forget_bounds(now_s)
         self._polls = 0
         self._poll_us = now_us if site.scheme is Scheme.POLLED else NEVER
         self._decide_us = now_us
 
     def hear(self, now_us: int, heard: Heard) -> Verdict:
         received = self._intake.receive(heard)
-        verdict, frame, _, reports_lost = received
+        verdict, frame = received.verdict, received.frame
         if frame is None:
             return verdict
         sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
@@ -85,19 +82,16 @@ class Controller:
                 self._decide_us = now_us
             return verdict
         now_s = now_us / SECOND_US
-        station = watch.station
-        if reports_lost:
-            alarm = Alarm(Fault.REPORTS_LOST, station.name)
-            self._timed_alarms[alarm] = now_s + REPORTS_LOST_CAUTION_S
-            self.tracks[station.track].miss(station.unit, reports_lost, watch.last_s, now_s)
-            self._decide_us = now_us
-        silent = self.supervisor.heard(watch, heard.link, frame.status, now_s) if sound else []
-        # A protected frame says whether reports were lost. After a classic one, silence must.
-        if silent and received.event_us is None:
-            self.tracks[station.track].doubt(silent, now_s)
-            self._decide_us = now_us
-        if verdict is Verdict.TAKEN:
-            verdict = self._take(now_us, watch, frame, heard, received)
+        station, listener = watch.station, self._listeners[frame.unit]
+        if sound and (silent_s := self.supervisor.heard(watch, heard.link, frame.status, now_s)):
+            listener.end_silence(silent_s, now_s)
+        self.reports_lost += received.reports_lost
+        verdict = listener.hear(received, frame, heard.start_us / SECOND_US, now_s)
+        if verdict is Verdict.TAKEN and frame.status < Status.TRAIN_APPEARING:
+            listener.changed |= frame.unit in self._unheard_since_restart
+            self._unheard_since_restart.discard(frame.unit)
+        if listener.changed:
+            listener.changed, self._decide_us = False, now_us
         # Answering every copy of a report would crowd out other stations' reports.
         is_copy = frame.status >= Status.TRAIN_APPEARING and verdict is Verdict.COPY
         if sound and station.standby and not is_copy:
@@ -126,43 +120,22 @@ class Controller:
         self.next_us = min(self._decide_us, self._poll_us, sender.next_us)
         return outgoing
 
+    def reset(self, now_us: int, track: int) -> bool:
+        """A maintainer has found this track empty. False if the reset is refused, because a
+        station is covered or a train has moved within the last minute."""
+        self._decide_us = now_us
+        if not self.tracks[track].reset(now_us / SECOND_US):
+            return False
+        for station in self._site.stations:
+            if station.track == track:
+                self._listeners[station.unit].reader.clear()
+        return True
+
     def predicted_arrival_s(self) -> float | None:
         """Of the train that is expected first."""
-        noses = [nose for track in self.tracks.values() for nose in track.noses if nose.inbound]
-        first_s = min(map(self._policy.arrival_s, noses), default=math.inf)
+        fronts = [front for track in self.tracks.values() for front in track.fronts]
+        first_s = min(map(self._policy.arrival_s, fronts), default=math.inf)
         return first_s if first_s < math.inf else None
-
-    def _take(
-        self, now_us: int, watch: Watch, frame: Frame, heard: Heard, received: Received
-    ) -> Verdict:
-        track = self.tracks[watch.station.track]
-        occupancy = track.stations[frame.unit]
-        status = frame.status
-        if status < Status.TRAIN_APPEARING:
-            unsettled = occupancy.occupied or track.noses or self._unheard_since_restart
-            self._unheard_since_restart.discard(frame.unit)
-            if status is Status.TRAIN_PRESENT or status is Status.TRAIN_ABSENT:
-                present = status is Status.TRAIN_PRESENT
-                certain = received.event_us is not None
-                occupancy.check_in(now_us / SECOND_US, present=present, certain=certain)
-            if unsettled or occupancy.occupied:
-                self._decide_us = now_us
-            return Verdict.TAKEN
-        if received.event_us is not None:
-            event_s = received.event_us / SECOND_US
-            occupancy.take(report_of(frame, event_s, event_s, confirmed=True))
-            self._decide_us = now_us
-            return Verdict.TAKEN
-        report, is_first = self._copies[frame.unit].collect(frame, heard.start_us / SECOND_US)
-        if is_first:
-            occupancy.take(report)
-        elif not report.confirmed:
-            occupancy.confirm(report)
-        else:
-            # A later copy can only show that the event was later, so the deadline stands as it is.
-            return Verdict.COPY
-        self._decide_us = now_us
-        return Verdict.TAKEN if is_first else Verdict.COPY
 
     def _command(
         self, now_us: int, command: Command, to: Watch, links: list[Link] | None = None
@@ -177,7 +150,8 @@ class Controller:
         now_s = (now_us + 0.75) / SECOND_US
         site, supervisor = self._site, self.supervisor
         if now_s >= supervisor.next_s:
-            supervisor.review(now_s)
+            for station in supervisor.review(now_s):
+                self.tracks[station.track].silence(station.unit, now_s)
         alarms = set(supervisor.alarms)
         deadlines_s = [supervisor.next_s]
         train, idle, warning_at_s = False, True, math.inf
@@ -189,10 +163,11 @@ class Controller:
             deadlines_s.append(call.next_s)
             if call.caution:
                 alarms.add(Alarm(Fault.TRAIN_UNACCOUNTED, f"track {number}"))
+            for unit in track.lost_at:
+                alarms.add(Alarm(Fault.REPORTS_LOST, supervisor.watches[unit].station.name))
         self.self_test.step(now_s, idle=idle)
-        alarms.update(self._own_alarms(now_s, deadlines_s))
-        if Alarm(Fault.RESTARTED) in alarms:
-            train |= self._restart_holds_red(now_s, deadlines_s)
+        alarms.update(self._own_alarms())
+        train |= bool(self._unheard_since_restart)
 
         malfunction = any(alarm.fault not in REDUNDANCY_LOST for alarm in alarms)
         red = train or (malfunction and site.red_on_malfunction)
@@ -218,14 +193,8 @@ class Controller:
             self.alarms = frozenset(alarms)
         self._decide_us = microseconds(min(self._signs.next_s, self.self_test.next_s, *deadlines_s))
 
-    def _own_alarms(self, now_s: float, deadlines_s: list[float]) -> list[Alarm]:
+    def _own_alarms(self) -> list[Alarm]:
         alarms: list[Alarm] = []
-        if self._timed_alarms:
-            self._timed_alarms = {
-                a: end_s for a, end_s in self._timed_alarms.items() if now_s < end_s
-            }
-            alarms += self._timed_alarms
-            deadlines_s += self._timed_alarms.values()
         if self._unheard_since_restart:
             self._unheard_since_restart -= self.supervisor.unsound_units
         if self._unheard_since_restart:
@@ -236,8 +205,3 @@ class Controller:
         if self.self_test.failed:
             alarms.append(Alarm(Fault.SELF_TEST_FAILED))
         return alarms
-
-    def _restart_holds_red(self, now_s: float, deadlines_s: list[float]) -> bool:
-        if now_s < self._restart_red_s:
-            deadlines_s.append(self._restart_red_s)
-        return now_s < self._restart_red_s or bool(self._unheard_since_restart)

@@ -6,8 +6,6 @@ from itertools import pairwise
 from controller.site import Limits
 from linkstack.link.timing import CRAWL_MPS
 
-__all__: list[str] = []
-
 SPEED_TOLERANCE = 0.01
 """Of a measured speed: detector noise, the station's clock and the frame's step."""
 

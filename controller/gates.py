@@ -4,8 +4,6 @@ import math
 
 from controller.site import GateTiming
 
-__all__: list[str] = []
-
 # State: (next state while a train calls, next state while none does). None is to stay.
 # A change between closing and opening is made at once; any other waits for the state's timer.
 TRANSITIONS: dict[str, tuple[str | None, str | None]] = {

@@ -9,8 +9,6 @@ from linkstack.link.ports import Heard
 from linkstack.link.stamps import Freshness, ReplayGuard
 from linkstack.profiles import Codec
 
-__all__: list[str] = []
-
 
 class Verdict(StrEnum):
     """What became of a frame at the controller."""
@@ -32,6 +30,7 @@ class Received(NamedTuple):
     event_us: int | None = None
     """From a protected frame's stamp."""
     reports_lost: int = 0
+    restarted: bool = False
 
 
 _VERDICTS = {
@@ -68,7 +67,7 @@ class Intake:
             return Received(Verdict.WRONG_STATUS)
         if stamp is None:
             return Received(Verdict.TAKEN, frame)
-        freshness, event_us, lost = self._guard.judge(
+        freshness, event_us, lost, restarted = self._guard.judge(
             frame.unit, stamp, frame.status, heard.start_us - link.key_up_us
         )
-        return Received(_VERDICTS[freshness], frame, event_us, lost)
+        return Received(_VERDICTS[freshness], frame, event_us, lost, restarted)

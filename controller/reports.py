@@ -11,8 +11,6 @@ from linkstack.link.timing import (
     standby_offsets_us,
 )
 
-__all__: list[str] = []
-
 COPIES_WITHIN_S = COPIES_END_WITHIN_US / SECOND_US + 0.8
 """Copies of one message all come within this time, even on a busy cable or a standby link."""
 
@@ -32,7 +30,12 @@ class Report:
     confirmed: bool
     """By a second copy, a check value, or what the station said next."""
     inferred: bool = False
-    """Never heard, but implied by what was: its time is unknown."""
+    """Never heard, but implied by what was."""
+
+    @property
+    def is_touch(self) -> bool:
+        """The train has covered one sensor only, so no end has passed the pair."""
+        return self.speed_mps == 0
 
 
 def report_of(frame: Frame, earliest_s: float, latest_s: float, *, confirmed: bool) -> Report:
@@ -43,8 +46,8 @@ def report_of(frame: Frame, earliest_s: float, latest_s: float, *, confirmed: bo
     return Report(frame.status, heading, speed_kmh / 3.6, earliest_s, latest_s, confirmed)
 
 
-def inferred_report(status: Status, now_s: float, heading: int = 0) -> Report:
-    return Report(status, heading, None, now_s, now_s, confirmed=False, inferred=True)
+def inferred_report(status: Status, since_s: float, now_s: float, heading: int = 0) -> Report:
+    return Report(status, heading, None, since_s, now_s, confirmed=False, inferred=True)
 
 
 class CopyCollector:
@@ -53,7 +56,7 @@ class CopyCollector:
     def __init__(self, station: StationSite, frame_bits: int) -> None:
         offsets_us = standby_offsets_us if station.standby else copy_offsets_us
         last_us = offsets_us(station.unit, frame_bits, station.links)[-1]
-        self._last_copy_s = (last_us + max(link.key_up_us for link in station.links)) / SECOND_US
+        self.last_copy_s = (last_us + max(link.key_up_us for link in station.links)) / SECOND_US
         self._open: dict[tuple[int, int, int], Report] = {}
 
     def collect(self, frame: Frame, heard_s: float) -> tuple[Report, bool]:
@@ -62,7 +65,7 @@ class CopyCollector:
         report = self._open.get(content)
         if report is not None and heard_s - report.latest_s <= COPIES_WITHIN_S:
             # No copy comes later after its event than the last one does.
-            earliest_s = min(heard_s - self._last_copy_s, report.latest_s)
+            earliest_s = min(heard_s - self.last_copy_s, report.latest_s)
             report.earliest_s = max(report.earliest_s, earliest_s)
             return report, False
         self._open = {
@@ -70,6 +73,6 @@ class CopyCollector:
             for key, kept in self._open.items()
             if heard_s - kept.latest_s <= COPIES_WITHIN_S
         }
-        report = report_of(frame, heard_s - self._last_copy_s, heard_s, confirmed=False)
+        report = report_of(frame, heard_s - self.last_copy_s, heard_s, confirmed=False)
         self._open[content] = report
         return report, True

@@ -2,13 +2,13 @@
 
 import math
 
+from controller.counts import Change
 from controller.policies import WarningPolicy
+from controller.readers.base import News
 from controller.reports import Report
 from controller.site import Policy, Site
 from controller.track import Track
 from linkstack.frame import Status
-
-__all__: list[str] = []
 
 LASTS_S = 2.0
 MOCK_LENGTH_M = 100.0
@@ -68,13 +68,15 @@ class SelfTest:
             time_s += 1 - events[0][0]
             if planned_s <= time_s:
                 warning_s = min(warning_s, planned_s)
-            track.stations[unit].take(Report(status, -side, speed_mps, time_s, time_s, True))
-            call = track.call(time_s, ())
+            report = Report(status, -side, speed_mps, time_s, time_s, confirmed=True)
+            news = News(Change(ends=-side), (report,), occupied=status is Status.TRAIN_APPEARING)
+            track.take(unit, news, time_s)
+            call = track.call(time_s)
             warning_s = min(warning_s, time_s if call.warning else math.inf)
             planned_s = call.warning_at_s
         lead_s = arrival_s - min(warning_s, planned_s)
         expected_s = min(site.warning_s, arrival_s - 1)
         longest_s = arrival_s if site.policy is Policy.FIXED else expected_s + 1
         sees_it_go = any(station.position_m * side <= 0 for station in stations)
-        ended = not track.call(time_s + 60, ()).warning
+        ended = not track.call(time_s + 60).warning
         return expected_s - 1 <= lead_s <= longest_s and (ended or not sees_it_go)

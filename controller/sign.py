@@ -13,8 +13,6 @@ from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import BIT_US, COPIES, GAP_US, NEVER, SECOND_US, air_bits, microseconds
 from linkstack.profiles import Codec
 
-__all__: list[str] = []
-
 ANSWER_AFTER_US = 1_300_000
 """A sign answers when the command's last copy has ended, each sign in a slot of its own."""
 ANSWER_SLOT_US = 250_000

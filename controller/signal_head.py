@@ -3,8 +3,6 @@
 from controller.signals import Aspects
 from linkstack.link.timing import NEVER, SECOND_US
 
-__all__: list[str] = []
-
 WATCHDOG_US = SECOND_US
 RED_LAMPS = 2
 

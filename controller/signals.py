@@ -3,8 +3,6 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-__all__: list[str] = []
-
 
 class Fault(StrEnum):
     LINK_SILENT = "link_silent"
@@ -13,12 +11,12 @@ class Fault(StrEnum):
     MINOR_FAULT = "minor_fault"
     ONE_LAMP_OUT = "one_lamp_out"
     SIGN_SILENT = "sign_silent"
+    REPORTS_LOST = "reports_lost"
 
     STATION_SILENT = "station_silent"
     MAJOR_FAULT = "major_fault"
     BOTH_LAMPS_OUT = "both_lamps_out"
     SELF_TEST_FAILED = "self_test_failed"
-    REPORTS_LOST = "reports_lost"
     TRAIN_UNACCOUNTED = "train_unaccounted"
     RESTARTED = "restarted"
 
@@ -31,6 +29,7 @@ REDUNDANCY_LOST = frozenset(
         Fault.MINOR_FAULT,
         Fault.ONE_LAMP_OUT,
         Fault.SIGN_SILENT,
+        Fault.REPORTS_LOST,
     }
 )
 """These flash the engineer's signal. Every other fault shows `malfunction` as well."""

@@ -1,12 +1,11 @@
 """What a controller is told about its site. Distances are in metres and times in seconds."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
 from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import air_bits, check_in_interval_us, microseconds
-
-__all__: list[str] = []
 
 
 class Policy(StrEnum):
@@ -33,6 +32,8 @@ class Limits:
     local: tuple[SpeedLimit, ...] = ()
     setback_wait_s: float = 180.0
     """A train that has passed the road stands at least this long before it comes back."""
+    longest_stand_s: float = math.inf
+    """While the counts leave it in doubt whether a train is there, none stands for longer."""
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ from linkstack.frame import Status
 from linkstack.link.ports import Heard, Scheme
 from linkstack.link.timing import BIT_US, PROOF_INTERVALS, SECOND_US, air_bits
 
-__all__: list[str] = []
-
 GRACE_S = 0.3
 """For a check-in that waited for a quiet cable, and the time that it takes to read."""
 RETRIES_S = 3.0
@@ -77,15 +75,24 @@ class Supervisor:
         self._period_s = check_in_period_s(site, frame_bits)
         self._limit_s = silence_limit_s(site, frame_bits)
         self._hold_s = blind_hold_s(site)
-        self._gaps_ended_s: dict[int, float] = {}
+        self._link_heard_s = dict.fromkeys([link.name for link in site.links], now_s)
+        self._link_back_s = dict.fromkeys(self._link_heard_s, -math.inf)
+        """When each link was last heard again, after a whole interval with no station on it."""
+        self._stations_sharing = {
+            station.unit: sum(bool({*station.links} & {*other.links}) for other in site.stations)
+            for station in site.stations
+        }
         limits_s = [s for watch in self.watches.values() for s in watch.limits_s.values()]
         self.next_s = now_s + min([self._limit_s, *limits_s])
 
-    def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> list[int]:
+    def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> float:
         """Note a sound frame. If it ends a silence in which train reports may be lost, gives the
-        units that were silent."""
+        length of that; otherwise 0."""
         station = watch.station
         silent_s = now_s - watch.last_s
+        if now_s - self._link_heard_s[link] > self._period_s + GRACE_S:
+            self._link_back_s[link] = now_s
+        self._link_heard_s[link] = now_s
         if now_s - watch.heard_s[link] >= watch.limits_s[link]:
             self.next_s = now_s
         if station.standby:
@@ -97,15 +104,20 @@ class Supervisor:
             fault = status if status in (Status.MINOR_FAULT, Status.MAJOR_FAULT) else None
             if fault is not watch.fault:
                 watch.fault, self.next_s = fault, now_s
-        if silent_s < 1.5 * self._period_s + GRACE_S:
-            return []
         if silent_s >= self._limit_s:
             watch.held_until_s, self.next_s = now_s + self._hold_s, now_s
-        self._gaps_ended_s[station.unit] = now_s
-        together = [u for u, end_s in self._gaps_ended_s.items() if now_s - end_s <= self._period_s]
-        # One check-in lost by two stations is a collision. More is an outage.
-        is_long = silent_s >= self._limit_s or silent_s > 2.5 * self._period_s + GRACE_S
-        return together if is_long or len(together) > 2 else []
+            return silent_s
+        is_missed = silent_s > self._period_s + GRACE_S
+        return silent_s if is_missed and self._was_cut_off(station, now_s - silent_s, now_s) else 0
+
+    def _was_cut_off(self, station: StationSite, since_s: float, now_s: float) -> bool:
+        """Whether nobody at all was heard on any of a station's links for a whole interval. Two
+        stations may collide, but more than two do not."""
+        return self._stations_sharing[station.unit] > 2 and all(
+            self._link_back_s[link.name] > since_s
+            or now_s - self._link_heard_s[link.name] > self._period_s + GRACE_S
+            for link in station.links
+        )
 
     def heard_tones(self, unit: int, heard: Heard, now_s: float) -> None:
         """Note whether a sound frame had both its tones. A transmitter with one is still read, so
@@ -115,7 +127,9 @@ class Supervisor:
             self.dead_tones ^= {alarm}
             self.next_s = now_s
 
-    def review(self, now_s: float) -> None:
+    def review(self, now_s: float) -> list[StationSite]:
+        """Gives the stations that are silent."""
+        silent = [w.station for w in self.watches.values() if now_s >= w.last_s + self._limit_s]
         alarms = set(self.dead_tones)
         deadlines_s = [math.inf]
         self.unsound_units = set()
@@ -137,6 +151,7 @@ class Supervisor:
             alarms.update(found)
         self.alarms = frozenset(alarms)
         self.next_s = min(deadline_s for deadline_s in deadlines_s if deadline_s > now_s)
+        return silent
 
 
 def _link_alarms(watch: Watch, silent_link: str) -> list[Alarm]:

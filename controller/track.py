@@ -1,365 +1,296 @@
-"""Follows every train on one track from station to station."""
+"""The tracker of one track: every state that could be true, and what those states call for.
+
+Invariant 1, the truth is in the set, is kept by `counts` and `sections`. This module gives them
+each station's news, and keeps invariant 2: **the signals are dark only if no state in the set has a
+train on the road, or one that reaches it within the minimum warning time.**
+"""
 
 import math
-from collections.abc import Container, Iterable
-from typing import NamedTuple
+from collections.abc import Container
+from dataclasses import dataclass, replace
 
-from controller.gaps import Gaps
-from controller.layout import Approach, Nose, Post
-from controller.matching import can_cover, heading_at_post, heading_over_island, nearest_outside
-from controller.occupancy import Occupancy
-from controller.overdue import HANDOVER_MARGIN_S, OVERDUE_AFTER_S, GivenUp, give_up_s, pass_doubt_on
-from controller.policies import WarningPolicy, stops_just_past
-from controller.reports import Report, inferred_report
-from controller.site import Site, StationSite
+from controller.bounds import TIMING_MARGIN_S, Bound
+from controller.counts import Counts
+from controller.policies import Front, WarningPolicy
+from controller.prediction import follow
+from controller.readers.base import News
+from controller.reports import Report
+from controller.sections import ROAD, Section, Side
+from controller.site import Policy, Site, StationSite
 from linkstack.frame import Status
 from linkstack.link.timing import CRAWL_MPS
 
-__all__: list[str] = []
+HANDOVER_MARGIN_S = 10.0
+"""Red outlasts the start of caution by the minimum warning and this, so that a train which comes
+just too soon for the caution is still on the road before red ends."""
+RESET_AFTER_S = 60.0
+"""A reset is refused so soon after a train has moved."""
 
-STALE_AFTER_S = 600.0
-MOST_TRAINS = 64
-"""More on one track can only come of forged frames."""
 
+@dataclass(slots=True)
+class Call:
+    """What a track asks of the signals at `now_s`."""
 
-class Call(NamedTuple):
-    """What a track asks of the signals now, and when that may next change by itself."""
-
-    warning: bool
-    warning_at_s: float
+    now_s: float
+    warning: bool = False
+    caution: bool = False
+    warning_at_s: float = math.inf
     """When a train that does not call for the warning yet will."""
-    caution: bool
-    next_s: float
+    next_s: float = math.inf
+    """When any of this may next change by itself."""
+
+    def has_come(self, time_s: float) -> bool:
+        """Whether it is that late. If not, the call is to be made again then."""
+        if self.now_s < time_s:
+            self.next_s = min(self.next_s, time_s)
+        return self.now_s >= time_s
+
+    def is_due(self, call_s: float) -> bool:
+        """The same, for the time at which a train calls for the warning."""
+        if self.now_s < call_s:
+            self.warning_at_s = min(self.warning_at_s, call_s)
+        return self.has_come(call_s)
 
 
 class Track:
     def __init__(self, site: Site, stations: list[StationSite], policy: WarningPolicy) -> None:
-        self.noses: list[Nose] = []
-        self.stations = {
-            station.unit: Occupancy(station, self, site.limits.acceleration_mps2)
-            for station in stations
-        }
-        self._line_mps = site.limits.line_speed_mps
+        self._site = site
         self._policy = policy
-        self._approaches = {side: Approach(site, stations, side) for side in (-1, 1)}
-        self._posts = {
-            post.unit: (approach, index)
-            for approach in self._approaches.values()
-            for index, post in enumerate(approach.posts)
-        }
+        self.line_mps = site.limits.line_speed_mps
+        by_position = sorted(stations, key=lambda station: station.position_m)
         island = next((station for station in stations if station.position_m == 0), None)
-        self._island = island and self.stations[island.unit]
+        self._road = sum(station.position_m < 0 for station in stations)
+        self.units: list[int | None] = [station.unit for station in by_position]
+        if island is None:
+            # The road is then a station that is never heard.
+            self.units.insert(self._road, None)
+        self.counts = Counts(len(self.units))
+        if island is None:
+            self.counts.silence(self._road)
+        self.sides = [Side(site, stations, side, self._road) for side in (-1, 1)]
+        self.occupied: set[int] = set()
+        self._unsure: set[int] = set()
+        """Both of stations, by their number in `counts`."""
+        self.lost_at: set[int] = set()
+        """The units whose lost reports leave the number of trains on the track in doubt."""
         self._island_spacing_m = island.spacing_m if island else 0.0
-        self._overhang_m = max(site.road_width_m - self._island_spacing_m, 0) / 2
-        self._road_clear_s = 0.0
-        self._left_outward_s: dict[int, float] = {}
-        self._train_lost = False
-        self._given_up = GivenUp(has_island=island is not None)
-        self._handover_s = site.minimum_warning_s + HANDOVER_MARGIN_S
-        self._gaps = Gaps(self._approaches.values())
+        self._road_clear_s = self._moved_s = -math.inf
 
     @property
     def idle(self) -> bool:
-        return not self.noses and not (self._island and self._island.occupied)
+        return not (self.occupied or any(s.bound for side in self.sides for s in side.sections))
 
-    def call(self, now_s: float, unsound_units: Container[int]) -> Call:
-        next_s = self._give_up_the_lost(now_s) if self.noses else math.inf
-        warning = bool(self._island and self._island.occupied) or now_s < self._road_clear_s
-        caution = self._gaps.train_unseen or self._train_lost or self._given_up.needs_caution
-        warning_at_s = math.inf
-        if now_s < self._road_clear_s:
-            next_s = min(next_s, self._road_clear_s)
-        for nose in self.noses:
-            if not nose.inbound:
-                caution |= now_s >= nose.call_s
-                next_s = min(next_s, nose.call_s if now_s < nose.call_s else math.inf)
-                continue
-            if nose.warning_since_s is None:
-                inner = nose.approach.posts[nose.section - 1]
-                is_sound = inner.unit not in unsound_units and nose.doubted_s is None
-                nose.call_s = self._policy.call_s(nose, is_sound)
-                if now_s < nose.call_s:
-                    warning_at_s = min(warning_at_s, nose.call_s)
+    @property
+    def fronts(self) -> list[Front]:
+        return [front for side in self.sides for s in side.sections for front in s.fronts]
+
+    def take(self, unit: int, news: News, now_s: float) -> bool:
+        """False if a station's frame brings nothing new."""
+        index = self.units.index(unit)
+        if index in (0, len(self.units) - 1):
+            news = self._oriented(index, news)
+        places = self._places(index)
+        for report in news.reports:
+            for side, station in places:
+                follow(side, station, report, self._policy)
+                side.note(station, report, now_s)
+            if index == self._road:
+                self._hold_for_tail(report)
+        was = (index in self.occupied, index in self._unsure)
+        (self.occupied.add if news.occupied else self.occupied.discard)(index)
+        (self._unsure.add if news.unsure else self._unsure.discard)(index)
+        is_new = self.counts.update(index, news.change)
+        if not (is_new or news.reports or was != (news.occupied, news.unsure)):
+            return False
+        if news.reports:
+            self._moved_s = now_s
+        is_outermost = index in (0, len(self.units) - 1)
+        if is_outermost and (news.change.lapsed or (was[1] and news.change.undirected)):
+            self.lost_at.add(unit)
+        was_in_question = was[1] or news.change.lapsed or news.change.undirected
+        self._recount(now_s, index if was_in_question else None)
+        for report in news.reports:
+            if news.occupied == (report.status is Status.TRAIN_APPEARING):
+                for side, station in places:
+                    side.note_far_end(station, report)
+        return True
+
+    def retime(self, unit: int, report: Report) -> None:
+        for side, station in self._places(self.units.index(unit)):
+            side.retime(station, report)
+
+    def silence(self, unit: int, now_s: float) -> None:
+        """A station cannot be heard, or cannot see. What it last said no longer holds."""
+        index = self.units.index(unit)
+        if not self.counts.counters[index].silent:
+            self.occupied.discard(index)
+            self.counts.silence(index)
+            self._recount(now_s)
+
+    def forget_bounds(self, now_s: float) -> None:
+        """After a restart."""
+        for side in self.sides:
+            side.assume_the_worst(now_s)
+        self._moved_s = now_s
+        self._recount(now_s)
+
+    def reset(self, now_s: float) -> bool:
+        """A maintainer has found the track empty. False if the stations say otherwise."""
+        if self.occupied or now_s < self._moved_s + RESET_AFTER_S:
+            return False
+        self.counts.clear()
+        self._unsure.clear()
+        for side in self.sides:
+            for section in side.sections:
+                section.empty()
+        self._recount(now_s)
+        return True
+
+    def call(self, now_s: float, unsound_units: Container[int | None] = ()) -> Call:
+        call = Call(now_s)
+        if self._is_in_doubt() and call.has_come(self._doubt_ends_s()):
+            self.counts.assume_fewest()
+            self._recount(now_s)
+        call.warning = self._road in self.occupied or not call.has_come(self._road_clear_s)
+        island_speaks = self.counts.counters[self._road].usable
+        for side in self.sides:
+            for number, section in side.numbered:
+                if section.bound is None or (number == ROAD and island_speaks):
                     continue
-                nose.warning_since_s, nose.drop_s = now_s, self._policy.drop_s(now_s)
-            if now_s < nose.drop_s:
-                overdue_s = math.inf if nose.covering else nose.last_word_s + OVERDUE_AFTER_S
-                caution |= now_s >= overdue_s
-                warning = True
-                next_s = min(next_s, nose.drop_s, overdue_s if now_s < overdue_s else math.inf)
-        return Call(warning, warning_at_s, caution, min(next_s, warning_at_s))
-
-    def doubt(self, units: Iterable[int], now_s: float) -> None:
-        """Reports from these stations may have been lost."""
-        self._gaps.note(units, now_s)
-        for nose in self.noses:
-            behind = [post.unit for post in nose.approach.posts[nose.section :]]
-            nose.may_be_gone |= self._gaps.hide(behind, nose.last_word_s)
-            if nose.inbound:
-                ahead = self.stations.keys() - behind
-                nose.may_be_gone |= self._gaps.hide(ahead, nose.last_word_s)
-            if nose.inbound or nose.may_be_gone:
-                nose.doubted_s = now_s
-
-    def miss(self, unit: int, reports: int, since_s: float, now_s: float) -> None:
-        """A station's count shows that so many reports were lost since it was last heard."""
-        if unit in self._posts:
-            approach, _ = self._posts[unit]
-            known = sum(nose.inbound or nose.approach is approach for nose in self.noses)
-            is_covered = self._island_or_any_covered(approach.posts)
-            self._gaps.count_lost(unit, reports, since_s, max(known, is_covered))
-        self.doubt([unit], now_s)
-
-    def _give_up_the_lost(self, now_s: float) -> float:
-        """Stop following the trains that are due for it, and say when the next will be."""
-        next_s = math.inf
-        for nose in [nose for nose in self.noses if nose.doubted_s is not None]:
-            if now_s < (due_s := give_up_s(nose, self.noses, self.stations.values())):
-                next_s = min(next_s, due_s)
-                continue
-            self.noses.remove(nose)
-            self._given_up.add(nose, now_s)
-            if nose.inbound and now_s < nose.drop_s:
-                self._road_clear_s = max(self._road_clear_s, now_s + self._handover_s)
-        return next_s
-
-    def appeared(self, at: Occupancy, report: Report) -> None:
-        if at is self._island:
-            report.heading = report.heading or heading_over_island(self.noses)
-            return
-        approach, index = self._posts[at.unit]
-        if not report.heading:
-            on_island = self._island.train if self._island else None
-            report.heading = heading_at_post(self.noses, approach, index, on_island)
-        if report.heading == approach.side:
-            return
-        before = self._same_train(at, report) or nearest_outside(
-            self.noses, approach, index, report, self._line_mps
-        )
-        nose = Nose(approach, index, report, covering={index})
-        if before is not None:
-            nose.before = before
-            nose.covering |= before.covering
-            if before.inbound and before.warning_since_s is not None:
-                nose.warning_since_s, nose.drop_s = before.warning_since_s, before.drop_s
-                if report.latest_s >= before.drop_s:
-                    nose.warning_since_s = None
-        self._follow(nose)
-
-    def confirmed(self, at: Occupancy, report: Report) -> None:
-        if at is self._island:
-            if report.heading and not at.restates(report):
-                self._retire_arriving(-report.heading, report)
-            return
-        approach, index = self._posts[at.unit]
-        if report.heading == approach.side:
-            self._notice_unseen_crossing(approach, index, report)
-            return
-        nose = next((nose for nose in self.noses if nose.report is report), None)
-        if nose is None:
-            return
-        before = nose.before
-        self._presume_covered(approach, index, before, report)
-        self._move_on(before, index, report)
-        if before is not None and (not before.inbound or before.section == index):
-            nose.before = before.before if before.inbound else None
-        for other in list(self.noses):
-            if other.approach is approach and other.section == index and not other.inbound:
-                # Head-on in one section: far likelier, the other's leaving was never heard.
-                self.noses.remove(other)
-                self._train_lost = True
-
-    def refuted(self, at: Occupancy, report: Report) -> None:
-        self.noses = [nose for nose in self.noses if nose.report is not report]
-
-    def left(self, at: Occupancy, appearing: Report, leaving: Report) -> None:
-        if leaving.inferred:
-            if at is self._island:
-                self._left_island_unheard(appearing)
-            if not appearing.inferred or at is self._island:
-                self.doubt([at.unit], leaving.latest_s)
-            return
-        leaving.heading = leaving.heading or appearing.heading
-        if at is self._island:
-            self._left_island(appearing, leaving)
-            return
-        approach, index = self._posts[at.unit]
-        if leaving.heading == approach.side:
-            self._left_outward(approach, index, appearing, leaving)
-        else:
-            self._left_inward(approach, index, leaving)
-
-    def _account_for_all(self) -> None:
-        self._train_lost = False
-        self._given_up.note_road_clear()
-        self._gaps.forget_unseen()
-
-    def _left_island_unheard(self, appearing: Report) -> None:
-        """It may be standing just past the road, until a station further out says otherwise."""
-        if appearing.heading:
-            self._depart(self._approaches[appearing.heading], 0, appearing, stopping=True)
-        else:
-            self._train_lost = True
-
-    def _left_island(self, appearing: Report, leaving: Report) -> None:
-        self._account_for_all()
-        # With one sensor dead, the other may be the one before the road.
-        left_m = self._overhang_m + (self._island_spacing_m if leaving.speed_mps is None else 0)
-        slowest_mps = max((leaving.speed_mps or appearing.speed_mps or CRAWL_MPS) / 4, 0.5)
-        self._road_clear_s = leaving.latest_s + left_m / slowest_mps
-        if leaving.heading:
-            through = appearing.heading == leaving.heading
-            stopping = stops_just_past(
-                appearing.speed_mps if through else None,
-                leaving.speed_mps,
-                leaving.latest_s - appearing.latest_s,
-            )
-            self._depart(self._approaches[leaving.heading], 0, leaving, stopping=stopping)
-
-    def _left_inward(self, approach: Approach, index: int, leaving: Report) -> None:
-        covering = [n for n in self._on(approach) if n.inbound and index in n.covering]
-        for nose in covering:
-            nose.covering.discard(index)
-        if len(covering) == 1:
-            self._note_tail(covering[0], index, leaving.latest_s)
-        # A tail's speed may put a warning off, so it is used only where it is surely this train's.
-        if len(covering) == 1 and leaving.confirmed and leaving.speed_mps is not None:
-            nose = covering[0]
-            if nose.doubted_s is None and leaving.earliest_s > nose.report.latest_s:
-                nose.tail = leaving, approach.posts[index]
-
-    def _note_tail(self, nose: Nose, index: int, now_s: float) -> None:
-        """A tail shows that its train is still inside. But if the front was never timed here, and
-        a train is ahead, the two may be one whose reports came out of order."""
-        is_behind = self._island_or_any_covered(nose.approach.posts[:index])
-        nose.heard_s = now_s
-        nose.may_be_gone = is_behind and nose.section == index and nose.report.speed_mps is None
-        if nose.may_be_gone:
-            nose.doubted_s = now_s
-
-    def _left_outward(
-        self, approach: Approach, index: int, appearing: Report, leaving: Report
-    ) -> None:
-        # A report that was borne out late is of no train that has been heard of since.
-        inside = [
-            nose
-            for nose in self._on(approach)
-            if nose.section <= index and nose.report.latest_s <= leaving.latest_s
-        ]
-        here = [nose for nose in inside if nose.section == index]
-        self._left_outward_s[approach.posts[index].unit] = leaving.latest_s
-        if not here and any(
-            self._left_outward_s.get(post.unit, 0) > leaving.latest_s
-            for post in approach.posts[index + 1 :]
-        ):
-            return
-        outbound = [nose for nose in inside if not nose.inbound]
-        island = self._island
-        if here:
-            # Trains keep their order: the outermost is the last to come in, or the first to go out.
-            inbound = [nose for nose in here if nose.inbound]
-            self._retire(inbound[-1] if inbound else here[0])
-            if not inbound and here[-1].report.latest_s - here[0].report.latest_s > STALE_AFTER_S:
-                self._retire(here[-1])
-                self._given_up.add(here[-1], leaving.latest_s)
-        elif outbound:
-            self._retire(max(outbound, key=lambda nose: nose.section))
-        elif island and island.train and island.train.latest_s <= appearing.latest_s:
-            # When an unheard train came is not known, so the one on the road may be the next.
-            may_be_another = self._given_up.may_be_going(approach.side, leaving.latest_s)
-            if not (appearing.inferred or may_be_another):
-                island.vacate()
-        elif inside and appearing.heading == approach.side:
-            self._retire(max(inside, key=lambda nose: nose.section))
-        if index + 1 == len(approach.posts):
-            self._account_for_all()
-            self._given_up.note_side_clear(approach.side)
-        self._depart(approach, index + 1, leaving)
-
-    def _depart(
-        self, approach: Approach, section: int, leaving: Report, *, stopping: bool = False
-    ) -> None:
-        if section < len(approach.posts):
-            nose = Nose(approach, section, leaving, inbound=False, stopping=stopping)
-            nose.call_s = self._policy.caution_s(nose)
-            self._follow(nose)
-
-    def _follow(self, nose: Nose) -> None:
-        self.noses.append(nose)
-        if len(self.noses) > MOST_TRAINS:
-            self.noses.remove(max(self.noses, key=lambda other: other.call_s))
-            self._train_lost = True
-
-    def _retire(self, nose: Nose | None) -> None:
-        """Stop following a nose, and the same train's earlier ones."""
-        while nose is not None and nose in self.noses:
-            self.noses.remove(nose)
-            nose = nose.before
-
-    def _island_or_any_covered(self, posts: Iterable[Post]) -> bool:
-        stations = [self._island, *(self.stations[post.unit] for post in posts)]
-        return any(station and station.occupied for station in stations)
-
-    def _on(self, approach: Approach) -> list[Nose]:
-        """The noses on one side, oldest first."""
-        return [nose for nose in self.noses if nose.approach is approach]
-
-    def _same_train(self, at: Occupancy, report: Report) -> Nose | None:
-        if not at.restates(report):
-            return None
-        return next((nose for nose in self.noses if nose.report is at.train), None)
-
-    def _retire_arriving(self, side: int, report: Report) -> None:
-        approach = self._approaches[side]
-        nose = nearest_outside(self.noses, approach, -1, report, self._line_mps)
-        self._presume_covered(approach, -1, nose, report)
-        self._move_on(nose, -1, report)
-        self._given_up.note_arrival(side, nose, nose.distance_m if nose else 0.0, report)
-
-    def _move_on(self, nose: Nose | None, index: int, report: Report) -> None:
-        """Stop following a nose that `report` has found at post `index`."""
-        self._retire(nose)
-        if nose is None or not nose.inbound or nose.section == index:
-            return
-        for other in self._on(nose.approach):
-            if other.inbound and other.section == nose.section:
-                if other.before is nose:
-                    self.noses.remove(other)  # The same train, timed by a copy that came alone.
+                if self._site.policy is Policy.GUARANTEED:
+                    self._call_by_bound(call, side, number, section.bound, unsound_units)
                 else:
-                    pass_doubt_on(nose, other, report.latest_s)
+                    self._call_by_prediction(call, side, number, section.bound)
+        return call
 
-    def _presume_covered(
-        self, approach: Approach, index: int, before: Nose | None, report: Report
+    def _call_by_bound(
+        self, call: Call, side: Side, number: int, bound: Bound, unsound: Container[int | None]
     ) -> None:
-        """Stations that a train passed unheard may yet report it leaving: that is no new train."""
-        for post in approach.posts[index + 1 : before.section if before else None]:
-            self.stations[post.unit].presume(
-                inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)
-            )
+        section = side.sections[number]
+        lead_s = self._site.minimum_warning_s + TIMING_MARGIN_S
+        if self._is_heard_in_time(side, number, bound, unsound):
+            bound = Bound()
+        if not section.warning:
+            predicted_s = min(map(self._policy.call_s, section.fronts), default=math.inf)
+            section.warning = call.is_due(min(bound.arrival_s - lead_s, predicted_s))
+        if section.warning:
+            self._warn(call, section)
+        setback_s = bound.return_s - lead_s
+        if not (section.known and (self._site.gates or self._site.red_on_malfunction)):
+            call.caution |= call.has_come(setback_s)
+        elif call.has_come(setback_s - (self._site.preemption_lead_s or 0.0)):
+            call.warning |= call.is_due(setback_s)
 
-    def _notice_unseen_crossing(self, approach: Approach, index: int, report: Report) -> None:
-        """A train goes out on a side where none was known: it has crossed unheard."""
-        if any(nose.section <= index for nose in self._on(approach)):
-            return
-        if self._island_or_any_covered(approach.posts[:index]):
-            return
-        nose = nearest_outside(
-            self.noses, self._approaches[-approach.side], -1, report, self._line_mps
+    def _call_by_prediction(self, call: Call, side: Side, number: int, bound: Bound) -> None:
+        """The other three policies promise nothing."""
+        section = side.sections[number]
+        calls = number == ROAD and bound.arrival_s < math.inf and not side.sections[0].fronts
+        for front in section.fronts:
+            if front.warning_since_s is None and call.is_due(self._policy.call_s(front)):
+                front.warning_since_s = call.now_s
+            if front.warning_since_s is not None:
+                calls |= not call.has_come(self._policy.drop_s(front.warning_since_s))
+        if calls:
+            self._warn(call, section)
+        elif not section.known and bound.arrival_s < math.inf:
+            call.caution |= call.has_come(section.moved_s + section.crawl_s)
+
+    def _warn(self, call: Call, section: Section) -> None:
+        """Red for a train that is known, for as long as it takes. For one that may not exist, red
+        while it could arrive if it moved, and caution from then on."""
+        standing_s = math.inf if section.known else section.moved_s + section.crawl_s
+        handover_s = self._site.minimum_warning_s + HANDOVER_MARGIN_S
+        call.caution |= call.has_come(standing_s)
+        call.warning |= not call.has_come(standing_s + handover_s)
+
+    def _is_heard_in_time(
+        self, side: Side, number: int, bound: Bound, unsound: Container[int | None]
+    ) -> bool:
+        """Whether the next station inward is trusted to report an end while there is still time."""
+        if number < 1 or not self._site.trust_silence:
+            return False
+        index = self._road + side.side * number
+        if self.units[index] in unsound or self._is_in_question(index):
+            return False
+        return side.is_reported_in_time(number, bound)
+
+    def _places(self, index: int) -> list[tuple[Side, int]]:
+        """A station's side and its number there. The island is on both."""
+        offset = index - self._road
+        return [(side, abs(offset) - 1) for side in self.sides if offset * side.side >= 0]
+
+    def _is_in_question(self, index: int) -> bool:
+        """Whether ends may be on the other side of a station than its reports put them."""
+        counts = self.counts
+        if index in self._unsure or not counts.counters[index].usable:
+            return True
+        is_inner = 0 < index < len(self.units) - 1
+        return is_inner and not (
+            counts.is_exact(index - 1, index) or counts.is_exact(index, index + 1)
         )
-        post = approach.posts[index]
-        if (
-            nose
-            and nose.inbound
-            and can_cover(nose, nose.distance_m + post.distance_m, report, self._line_mps)
-        ):
-            if self._given_up.may_be_going(approach.side, report.latest_s):
-                nose.doubted_s, nose.may_be_gone = report.latest_s, True
-                return
-            run_m = nose.distance_m + post.distance_m
-            self._given_up.note_arrival(nose.approach.side, nose, run_m, report)
-            # Its tail may still be on the road, so the warning stays until it leaves this station.
-            self._retire(nose)
-            crossed = inferred_report(Status.TRAIN_APPEARING, report.latest_s, -approach.side)
-            self._follow(Nose(approach, index, crossed))
-        elif nose is None:
-            self._gaps.crossed_unseen_s = report.latest_s
+
+    def _recount(self, now_s: float, in_question: int | None = None) -> None:
+        stations = {
+            i for i in range(len(self.units)) if i == in_question or self._is_in_question(i)
+        }
+        if stations:
+            for side in self.sides:
+                side.share_past(stations)
+            if self._road in stations and self.counts.counters[self._road].usable:
+                for side, other in zip(self.sides, reversed(self.sides), strict=True):
+                    other.take_from_over_the_road(side.sections[ROAD])
+                    other.share_past(stations)
+        if self.lost_at and self.counts.is_exact(0, len(self.units) - 1):
+            self.lost_at.clear()
+        for side in self.sides:
+            side.recount(self.counts)
+            for section in side.sections:
+                if section.bound:
+                    section.moved_s = now_s if section.known else section.moved_s
+                    section.known = self._may_hold_a_known_train(section)
+
+    def _may_hold_a_known_train(self, section: Section) -> bool:
+        """There are ends on the track for certain, that are not for certain elsewhere."""
+        counts, last = self.counts, len(self.units) - 1
+        low, high = section.low, section.high
+        if low == high:
+            low, high = max(low - 1, 0), min(high + 1, last)
+        if low in self.occupied or high in self.occupied or counts.least_ends(low, high) > 0:
+            return True
+        elsewhere = max(counts.least_ends(0, low), 0) + max(counts.least_ends(high, last), 0)
+        return counts.least_ends(0, last) > elsewhere
+
+    def _is_in_doubt(self) -> bool:
+        """Of how many trains are on the track, although both outermost stations are heard."""
+        first, last = self.counts.counters[0], self.counts.counters[-1]
+        are_heard = first.usable and last.usable and first.pending == last.pending == (0, 0)
+        return are_heard and not self.counts.is_exact(0, len(self.units) - 1)
+
+    def _doubt_ends_s(self) -> float:
+        """By then any train would have stood its longest, and gone on to the next station."""
+        crawl_s = max(section.crawl_s for side in self.sides for section in side.sections)
+        return self._moved_s + self._site.limits.longest_stand_s + crawl_s
+
+    def _hold_for_tail(self, report: Report) -> None:
+        """A tail that has left the island may still be on the road, if that is the wider, or if
+        the sensor that works is the one before the road."""
+        if report.status is Status.TRAIN_LEAVING and report.confirmed:
+            left_m = max(self._site.road_width_m - self._island_spacing_m, 0) / 2
+            left_m += self._island_spacing_m if report.speed_mps is None else 0
+            slowest_mps = max((report.speed_mps or CRAWL_MPS) / 4, 0.5)
+            self._road_clear_s = report.latest_s + left_m / slowest_mps
+
+    def _oriented(self, index: int, news: News) -> News:
+        """A declared assumption: a departing train that comes to an outermost station with only
+        one working sensor goes on, and leaves the site."""
+        if not news.reports or any(report.heading or report.inferred for report in news.reports):
+            return news
+        side, other = self.sides if index == 0 else reversed(self.sides)
+        section = side.sections[side.outermost] if side.outermost > ROAD else other.sections[0]
+        if side.has_coming or not (section.bound or index - side.side in self.occupied):
+            return news
+        change = news.change
+        return news._replace(
+            change=change._replace(ends=change.ends + side.side * change.undirected, undirected=0),
+            reports=tuple(replace(report, heading=side.side) for report in news.reports),
+        )

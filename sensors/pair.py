@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from linkstack.frame import SPEED_NOT_MEASURED, Direction, Status
+from linkstack.link.tally import Tally
 from linkstack.link.timing import CRAWL_MPS, NEVER, SECOND_US
 from sensors.hall import Change, Edge
 
@@ -15,6 +16,15 @@ class Sighting(NamedTuple):
     status: Status
     direction: Direction
     speed_code: int
+
+    @property
+    def tally(self) -> Tally:
+        """The train end that has passed the pair, if one has."""
+        if self.speed_code == SPEED_NOT_MEASURED:
+            return Tally(undirected=1)
+        if self.speed_code == TOO_SLOW_TO_TIME:
+            return Tally()
+        return Tally(1 if self.direction is Direction.UP else -1)
 
 
 def _moving_from(sensor: int) -> Direction:

@@ -1,14 +1,15 @@
 """A station: reports what its pair sees, three times, and checks in."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
-from linkstack.frame import Command, Status
+from linkstack.frame import SPEED_NOT_MEASURED, Command, Direction, Status
 from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard, Link, Outgoing, Scheme
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.standby import StandbySender
+from linkstack.link.tally import Tally, check_in_fields
 from linkstack.link.timing import COPIES, NEVER
 from linkstack.profiles import Codec, Profile
 from sensors.hall import Edge
@@ -19,6 +20,10 @@ FOLLOW_UP_AFTER_US = 1_700_000
 lost, the check-in's counter shows it while there is still time to warn."""
 FOLLOW_UP_SLOTS = 5
 FOLLOW_UP_SLOT_US = 200_000
+STAGGER_SLOTS = 7
+STAGGER_SLOT_US = 400_000
+"""Protected frames are so long that two stations' check-ins often collide. So each station waits a
+time of its own before it checks in on its later links, where the same two then miss each other."""
 
 
 def sends_follow_ups(profile: Profile, scheme: Scheme) -> bool:
@@ -38,6 +43,15 @@ class StationSettings:
     @property
     def has_receiver(self) -> bool:
         return self.standby or self.scheme is Scheme.POLLED
+
+
+def stagger_us(settings: StationSettings, profile: Profile) -> int:
+    """From a station's check-in on its first link to that on the others."""
+    is_parallel = len(settings.links) > 1 and not settings.standby
+    if profile is Profile.CLASSIC or settings.scheme is not Scheme.PERIODIC or not is_parallel:
+        return 0
+    slot_us = min(STAGGER_SLOT_US, settings.check_in_us // (2 * STAGGER_SLOTS))
+    return settings.unit % STAGGER_SLOTS * slot_us
 
 
 class Station:
@@ -67,11 +81,15 @@ class Station:
         self._answered_us = -NEVER
         self._follow_up_us = NEVER
         self._follows_up = sends_follow_ups(codec.profile, settings.scheme)
+        self._stagger_us = stagger_us(settings, codec.profile)
+        self._later_links_us = NEVER
         self._battery_low = False
+        self._tally = None if codec.profile is Profile.CLASSIC else Tally()
 
     @property
     def next_us(self) -> int:
-        return min(self._check_in_us, self._follow_up_us, self._pair.next_us, self._sender.next_us)
+        check_in_us = min(self._check_in_us, self._later_links_us, self._follow_up_us)
+        return min(check_in_us, self._pair.next_us, self._sender.next_us)
 
     @property
     def status(self) -> Status:
@@ -86,7 +104,7 @@ class Station:
         fault = self._pair.fault
         self._report(now_us, self._pair.take(edge))
         if self._pair.fault is not fault:
-            self._sender.submit(now_us, self.status)
+            self._send_status(now_us)
 
     def sense_battery(self, *, low: bool) -> None:
         self._battery_low = low
@@ -105,26 +123,35 @@ class Station:
             self._report(now_us, self._pair.time_out())
         if now_us >= self._check_in_us:
             self._check_in_us = now_us + self._settings.check_in_us
-            self._check_in(now_us)
+            self._later_links_us = now_us + self._stagger_us if self._stagger_us else NEVER
+            self._check_in(now_us, self._settings.links[:1] if self._stagger_us else None)
+        if now_us >= self._later_links_us:
+            self._later_links_us = NEVER
+            self._check_in(now_us, self._settings.links[1:])
         if now_us >= self._follow_up_us:
             is_sending = self._sender.next_us != NEVER
             self._follow_up_us = now_us + FOLLOW_UP_SLOT_US if is_sending else NEVER
             self._check_in(now_us)
         return self._sender.due(now_us, busy)
 
-    def _check_in(self, now_us: int) -> None:
+    def _check_in(self, now_us: int, links: Sequence[Link] | None = None) -> None:
         """A report that is still going out shows as well that the station lives, and a check-in
         that overtook its copies would make them look stale. Only a continuous sender, which must
         not pause, fills the gaps between copies."""
         if self._settings.scheme is Scheme.CONTINUOUS:
             if not self._sender.is_on_air(now_us):
-                self._sender.submit(now_us, self.status)
+                self._send_status(now_us)
         elif self._sender.next_us == NEVER:
-            self._sender.submit(now_us, self.status)
+            self._send_status(now_us, links)
+
+    def _send_status(self, now_us: int, links: Sequence[Link] | None = None) -> None:
+        tally = check_in_fields(self._tally) if self._tally else (Direction.UP, SPEED_NOT_MEASURED)
+        self._sender.submit(now_us, self.status, *tally, links=links)
 
     def _report(self, now_us: int, sightings: list[Sighting]) -> None:
         for sighting in sightings:
             self._sender.submit(now_us, *sighting, copies=COPIES)
+            self._tally = self._tally and self._tally.plus(sighting.tally)
             if self._follows_up and sighting.status is Status.TRAIN_APPEARING:
                 slot = self._settings.unit % FOLLOW_UP_SLOTS
                 self._follow_up_us = now_us + FOLLOW_UP_AFTER_US + slot * FOLLOW_UP_SLOT_US

@@ -42,6 +42,7 @@ def document(
     seed=1,
     speed_limits=(),
     link_keys=None,
+    resets=(),
     **crossing,
 ):
     kinds = {"cable": "cable", "line": "carrier", "radio": "vhf"}
@@ -68,6 +69,7 @@ def document(
         "sign": [{"name": "sign", "unit": 50, "links": [links[-1]]}] if sign else [],
         "train": list(trains),
         "fault": list(faults),
+        "reset": [{"at": f"{at_s} s"} for at_s in resets],
     }
 
 

@@ -1,3 +1,1 @@
 """The decisions of three other warning systems, each from its own measurements alone."""
-
-__all__: list[str] = []

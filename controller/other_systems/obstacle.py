@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-__all__: list[str] = []
-
 STOP_SHORT_M = 50.0
 SLOWED_SHARE = 1 / 3
 SLOWEST_MEASURED_MPS = 5.0

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-__all__: list[str] = []
-
 # The road vehicle, its braking, lights to gate, gate to rail on both sides, and the gauge.
 SINGLE_TRACK_ZONE_M = 22 + 3 + 1.5 + 2 * 5 + 1.435
 TRACK_SPACING_M = 4.0

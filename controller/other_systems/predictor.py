@@ -3,8 +3,6 @@
 import math
 from collections import deque
 
-__all__: list[str] = []
-
 SELF_CHECK_S = 4.5
 SELF_CHECK_DEPTH = 0.1
 """The drive is cut by this much, which reads as a train that has come a tenth nearer."""

@@ -4,8 +4,6 @@ import math
 
 from controller.other_systems.polish_rules import CAUTION_MPS, LIGHTS_DELAY_S, PolishLayout
 
-__all__: list[str] = []
-
 
 class VariableWarning:
     """One track. After any input, call `step`; and call it again at `next_s`. The driver's signal

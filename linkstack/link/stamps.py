@@ -60,6 +60,7 @@ class Judgement(NamedTuple):
     reports_lost: int = 0
     """How many train reports have been missed since the sender's last message, this one included
     if it is mistimed. A restart counts as one, since nobody knows what passed meanwhile."""
+    restarted: bool = False
 
 
 @dataclass(slots=True)
@@ -101,11 +102,13 @@ class ReplayGuard:
             is_copy = on_time and heard_ms - peer.recent_ms.get(stamp, -math.inf) < half_turn_ms
             return Judgement(Freshness.COPY if is_copy else Freshness.REPLAYED)
         reports_lost = _reports_skipped(stamp, peer.last, status)
+        restarted = _has_restarted(stamp, peer.last)
         if not on_time:
             # A stamp from the future is not remembered: it would lock the true ones out.
             if age_ms > 0:
                 peer.last = stamp
-            return Judgement(Freshness.MISTIMED, 0, reports_lost + _is_train_report(status))
+            reports_lost += _is_train_report(status)
+            return Judgement(Freshness.MISTIMED, 0, reports_lost, restarted)
         peer.last = stamp
         peer.recent_ms[stamp] = heard_ms
         if len(peer.recent_ms) > RECENT_STAMPS:
@@ -116,7 +119,7 @@ class ReplayGuard:
             peer.offset_ms += correction_ms
             peer.synchronised_ms = heard_ms
             age_ms -= correction_ms
-        return Judgement(Freshness.FRESH, heard_us - round(age_ms * 1000), reports_lost)
+        return Judgement(Freshness.FRESH, heard_us - round(age_ms * 1000), reports_lost, restarted)
 
 
 def _is_newer(stamp: Stamp, last: Stamp | None) -> bool:
@@ -127,11 +130,15 @@ def _is_newer(stamp: Stamp, last: Stamp | None) -> bool:
     return (stamp.epoch - last.epoch) % EPOCHS < EPOCHS // 2
 
 
+def _has_restarted(stamp: Stamp, last: Stamp | None) -> bool:
+    if last is None:
+        return False
+    clock_turned = stamp.clock_ms < last.clock_ms
+    return stamp.epoch != (last.epoch + clock_turned) % EPOCHS
+
+
 def _reports_skipped(stamp: Stamp, last: Stamp | None, status: Status) -> int:
     reports = (stamp.sequence >> 8) - _is_train_report(status)
-    if last is None:
-        return reports % 256
-    clock_turned = stamp.clock_ms < last.clock_ms
-    if stamp.epoch != (last.epoch + clock_turned) % EPOCHS:
-        return 1 + reports % 256
+    if last is None or _has_restarted(stamp, last):
+        return (last is not None) + reports % 256
     return (reports - (last.sequence >> 8)) % 256

@@ -19,7 +19,7 @@ from linkstack.frame import FRAME_BITS, Frame
 from linkstack.link.timing import SECOND_US
 from sdr_sim.emulator.bus.configuration import setup_of, site_document, world_document, world_of
 from sdr_sim.emulator.history import Ending, Event, History, Launched, Tally
-from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown, World
+from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown
 from sdr_sim.engine.specimens import Specimen
 from sdr_sim.inputs import display
 from sdr_sim.world.channels.base import Emission
@@ -73,8 +73,8 @@ class Recorder:
 
     def write_world(self, now_us: int) -> None:
         """The trains that are new, and every fault."""
-        trains, faults = self._history.world
-        self.write("world", now_us, world_document(trains[self._trains_kept :], faults))
+        trains, faults, resets = self._history.world
+        self.write("world", now_us, world_document(trains[self._trains_kept :], faults, resets))
         self._trains_kept = len(trains)
 
     def write_tally(self, now_us: int) -> None:
@@ -190,7 +190,7 @@ def _replay(history: History, kind: str, now_us: int, entry: dict[str, Any]) -> 
             history(now_us, Orders(Aspects(), alarms))
         case "world":
             added = world_of(entry)
-            history.world = World((*history.world.trains, *added.trains), added.faults)
+            history.world = added._replace(trains=(*history.world.trains, *added.trains))
         case "event":
             history.events.append(_as(Event, entry))
         case "clock":

@@ -1,5 +1,6 @@
 """All that is known of a launch so far. It is filled the same way live and from a record."""
 
+import math
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
@@ -94,5 +95,12 @@ class History:
         if ending is not Ending.FINISHED:
             setup = replace(setup, duration_s=max(end_us, 1) / SECOND_US)
         signals = self.signal_log
-        result = result_of(setup, signals.signals, signals.alarms, self.frame_log.frames)
+        stopped_s = [event.time_s for event in self.events if event.event in ("died", "froze")]
+        result = result_of(
+            setup,
+            signals.signals,
+            signals.alarms,
+            self.frame_log.frames,
+            min(stopped_s, default=math.inf),
+        )
         return Launched(result, self.specimens, ending, self.events, deepcopy(self.tally))

@@ -4,10 +4,11 @@ from typing import Literal
 
 import numpy as np
 
+from controller.track import RESET_AFTER_S
 from linkstack.errors import InputError
 from linkstack.link.timing import SECOND_US
 from sdr_sim.engine.hall_feed import BLOCK_US
-from sdr_sim.engine.messages import World
+from sdr_sim.engine.messages import Reset, World
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.faults import FaultKind, FaultTable
 from sdr_sim.world.trains.magnetic import END_REACH_M
@@ -38,6 +39,22 @@ def with_link_restored(world: World, now_s: float, link: str) -> World:
         for fault in world.faults
     ]
     return world._replace(faults=tuple(faults))
+
+
+def with_reset(setup: Setup, world: World, now_s: float, track: int) -> World:
+    """The maintainer looks first, and resets no track that has a train on it."""
+    positions_m = [station.position_m for station in setup.site.stations if station.track == track]
+    if not positions_m:
+        raise InputError(f"No station is on track {track}. Choose another track.")
+    if len(world.resets) >= MOST_CHANGES:
+        raise InputError(f"This launch has had {MOST_CHANGES} resets. Start another.")
+    for train in (train for train in world.trains if train.track == track):
+        spans = train.spans_over(min(0, *positions_m), max(0, *positions_m))
+        if any(from_s <= now_s < to_s + RESET_AFTER_S for from_s, to_s in spans):
+            raise InputError(
+                f"Track {track} can be reset {RESET_AFTER_S:g} s after {train.name} has left it."
+            )
+    return world._replace(resets=(*world.resets, Reset(now_s, track)))
 
 
 def with_train(

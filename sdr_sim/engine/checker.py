@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S
+from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, LEAST_GATE_DELAY_S
 from sdr_sim.world.trains.motion import Train
 
 Change = tuple[float, str, str]
@@ -27,10 +27,20 @@ class Arrival(NamedTuple):
     """None if the train was still on the road at the end."""
     speed_kmh: float | None = None
     gates_late: bool = False
+    red_owed: bool = False
+    """Nothing has failed and the train has not set back, so caution alone will not do."""
+    gates_early: bool = False
+    """They started down too soon after the lights, and so could trap a vehicle."""
+
+    @property
+    def is_activation_failure(self) -> bool:
+        """As 49 CFR 234.5 has it: under the minimum time of red, or none while on the road."""
+        return self.outcome in ("cautioned", "unwarned")
 
     @property
     def is_violation(self) -> bool:
-        return self.outcome == "unwarned" or self.gates_late
+        short = self.is_activation_failure if self.red_owed else self.outcome == "unwarned"
+        return short or self.gates_late or self.gates_early
 
 
 def spans_showing(changes: Iterable[Change], signal: str, aspect: str) -> list[Span]:
@@ -61,18 +71,20 @@ def score(
     minimum_warning_s: float,
     end_s: float,
     has_gates: bool = False,
+    first_fault_s: float = -math.inf,
 ) -> list[Arrival]:
     """One entry for each time that a train reaches the road, in the order of the trains."""
     red = spans_showing(changes, "stop_for_train", "on")
     amber = spans_showing(changes, "malfunction", "on")
     down = spans_showing(changes, "gates", "down") if has_gates else []
+    lowering = spans_showing(changes, "gates", "lowering") if has_gates else []
     arrivals = []
     for train in trains:
         on_road = train.spans_over(-road_width_m / 2, road_width_m / 2)
         on_road = [span for span in on_road if span[0] < end_s]
         if not on_road:
             arrivals.append(Arrival(train.name, "not_arrived"))
-        for arrival_s, clear_s in on_road:
+        for earlier_arrivals, (arrival_s, clear_s) in enumerate(on_road):
             needed_s, until_s = arrival_s - minimum_warning_s, min(clear_s, end_s)
             red_from_s, red_to_s = _span_at(red, arrival_s)
             if red_from_s <= needed_s and red_to_s >= until_s:
@@ -91,7 +103,13 @@ def score(
                     arrival_s - red_from_s,
                     clear_s if clear_s <= end_s else None,
                     abs(train.front.speed_at(arrival_s)) * 3.6,
-                    gates_late=has_gates and outcome == "warned" and not gates_held,
+                    gates_late=has_gates and not gates_held,
+                    red_owed=not earlier_arrivals and arrival_s < first_fault_s,
+                    gates_early=any(
+                        0 <= from_s - red_from_s < LEAST_GATE_DELAY_S - 0.01
+                        for from_s, _ in lowering
+                        if from_s < arrival_s
+                    ),
                 )
             )
     return arrivals

@@ -9,7 +9,7 @@ from controller.signals import on_off
 from controller.site import Device, StationSite
 from linkstack.link.ports import Link
 from linkstack.link.stamps import ReplayGuard
-from linkstack.link.timing import NEVER
+from linkstack.link.timing import NEVER, microseconds
 from linkstack.profiles import CONTROLLER_KEY
 from sdr_sim.engine.hall_feed import ExactFeed, SampledFeed
 from sdr_sim.engine.messages import (
@@ -19,6 +19,7 @@ from sdr_sim.engine.messages import (
     Message,
     Orders,
     PulsesLost,
+    Reset,
     Shown,
     Window,
     World,
@@ -109,7 +110,7 @@ class DeviceNode:
             self._start(now_us, self._starts)
             self.running, self._starts, self._world_changed = True, self._starts + 1, True
         if powered:
-            self._apply_faults(world_changed=self._world_changed)
+            self._apply_faults(now_us, world_changed=self._world_changed)
         self._world_changed = False
 
     def _lamps_out(self) -> int:
@@ -121,7 +122,7 @@ class DeviceNode:
     def _stop(self, outbox: list[Message]) -> None:
         """Most devices just fall silent."""
 
-    def _apply_faults(self, *, world_changed: bool) -> None:
+    def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         raise NotImplementedError
 
     def _hear(self, now_us: int, frame: Delivery) -> str:
@@ -157,7 +158,7 @@ class StationNode(DeviceNode):
             else ExactFeed(self._station, now_us)
         )
 
-    def _apply_faults(self, *, world_changed: bool) -> None:
+    def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         if world_changed:
             self._clock = DeviceClock(self._faults)
             trains = [train for train in self._world.trains if train.track == self._station.track]
@@ -201,7 +202,7 @@ class SignNode(DeviceNode):
     def _stop(self, outbox: list[Message]) -> None:
         self._show(False, outbox)
 
-    def _apply_faults(self, *, world_changed: bool) -> None:
+    def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         self.logic.lamps_work = self._lamps_out() < 2
 
     def _hear(self, now_us: int, frame: Delivery) -> str:
@@ -227,6 +228,8 @@ class ControllerNode(DeviceNode):
         super().__init__(setup, CONTROLLER, CONTROLLER_KEY, 0.0, setup.site.links, memory)
         self._orders: Orders | None = None
         self._dark_lamps = 0
+        self._resets: list[tuple[int, int]] = []
+        """The times and tracks of those still to come, last first."""
 
     def _start(self, now_us: int, epoch: int) -> None:
         self.logic = Controller(self._setup.site, self._setup.codec, now_us, epoch, self._guard)
@@ -235,8 +238,17 @@ class ControllerNode(DeviceNode):
         self._orders = None
         outbox.append(PulsesLost())
 
-    def _apply_faults(self, *, world_changed: bool) -> None:
+    def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         self._dark_lamps = self._lamps_out()
+        if world_changed:
+            tracks = self._setup.site.tracks
+            planned = [
+                Reset(reset.at_s, track)
+                for reset in self._setup.scenario.resets
+                for track in ([reset.track] if reset.track else tracks)
+            ]
+            resets = [(microseconds(s), track) for s, track in (*planned, *self._world.resets)]
+            self._resets = sorted((r for r in resets if r[0] >= now_us), reverse=True)
 
     def _hear(self, now_us: int, frame: Delivery) -> str:
         return self.logic.hear(now_us, heard_in(frame))
@@ -244,6 +256,8 @@ class ControllerNode(DeviceNode):
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         logic = self.logic
         busy = self._transceiver.busy(now_us)
+        while self._resets and self._resets[-1][0] <= now_us:
+            logic.reset(now_us, self._resets.pop()[1])
         outgoing = logic.step(now_us, busy)
         if logic.see_lamps(self._dark_lamps):
             outgoing += logic.step(now_us, busy)
@@ -253,4 +267,4 @@ class ControllerNode(DeviceNode):
         if orders is None or orders.alarms is not logic.alarms or orders.aspects != logic.aspects:
             self._orders = Orders(logic.aspects, logic.alarms)
             outbox.append(self._orders)
-        return logic.next_us
+        return min(logic.next_us, self._resets[-1][0]) if self._resets else logic.next_us

@@ -88,11 +88,20 @@ class Shown(NamedTuple):
     """The sign's name, for `advance`."""
 
 
+class Reset(NamedTuple):
+    """A maintainer tells the controller that a track is empty."""
+
+    time_s: float
+    track: int
+
+
 class World(NamedTuple):
     """To every node, when someone changes the trains or faults of a run that has begun."""
 
     trains: tuple[Train, ...]
     faults: tuple[FaultTable, ...]
+    resets: tuple[Reset, ...] = ()
+    """Beside those of the scenario."""
 
 
 Message = Burst | Window | Delivery | Busy | Decoded | Orders | PulsesLost | Shown | World

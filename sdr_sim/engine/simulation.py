@@ -1,5 +1,6 @@
 """One run in virtual time, and its result."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,10 @@ class Result:
     def violations(self) -> int:
         return sum(arrival.is_violation for arrival in self.arrivals)
 
+    @property
+    def activation_failures(self) -> int:
+        return sum(arrival.is_activation_failure for arrival in self.arrivals)
+
     def document(self) -> dict[str, Any]:
         """What `--json` prints."""
         setup = self.setup
@@ -40,6 +45,7 @@ class Result:
             "channel": setup.level,
             "duration_s": setup.duration_s,
             "violations": self.violations,
+            "activation_failures": self.activation_failures,
             "trains": [
                 {key: _rounded(value) for key, value in arrival._asdict().items()}
                 for arrival in self.arrivals
@@ -68,9 +74,14 @@ def frame_log_for(setup: Setup) -> FrameLog:
 
 
 def result_of(
-    setup: Setup, signals: list[SignalChange], alarms: list[AlarmChange], frames: list[Transmission]
+    setup: Setup,
+    signals: list[SignalChange],
+    alarms: list[AlarmChange],
+    frames: list[Transmission],
+    disturbed_s: float = math.inf,
 ) -> Result:
-    """Score a run that lasted `setup.duration_s`."""
+    """Score a run that lasted `setup.duration_s`. `disturbed_s` is when something first failed
+    that is not among its faults, such as a process."""
     crossing = setup.scenario.crossing
     arrivals = score(
         setup.trains,
@@ -79,6 +90,7 @@ def result_of(
         minimum_warning_s=crossing.minimum_warning_s,
         end_s=setup.duration_s,
         has_gates=crossing.gates is not None,
+        first_fault_s=min([disturbed_s, *(fault.at_s for fault in setup.faults)]),
     )
     return Result(setup, signals, alarms, frames, arrivals)
 

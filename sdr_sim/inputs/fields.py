@@ -4,6 +4,7 @@ A field's Python name ends in its SI unit, and its alias is the key in the file:
 `position_m: Metres = Field(alias="position")`.
 """
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
@@ -34,7 +35,11 @@ class ForPeople(NamedTuple):
 def writes(unit: str, dimension: Dimension | None = None) -> PlainSerializer:
     """Write a value back in its base unit with every digit, so that it reads back the same.
     `dimension` is given if its units differ between the systems."""
-    return _writer(lambda value: f"{float(value)!r} {unit}".replace(".0 ", " "), dimension)
+    return _writer(lambda value: _written(value, unit), dimension)
+
+
+def _written(value: float, unit: str) -> str:
+    return f"{float(value)!r} {unit}".replace(".0 ", " ")
 
 
 def _writer(exactly: Callable[[float], str], dimension: Dimension | None) -> PlainSerializer:
@@ -62,6 +67,11 @@ Metres = Annotated[float, reads(units.LENGTH), writes("m", units.LENGTH)]
 MetresPerSecond = Annotated[float, reads(units.SPEED), _writer(_speed_text, units.SPEED)]
 MetresPerSecond2 = Annotated[float, reads(units.ACCELERATION), writes("m/s2", units.ACCELERATION)]
 Seconds = Annotated[float, reads(units.TIME), writes("s")]
+SecondsOrNever = Annotated[
+    float,
+    BeforeValidator(lambda text: math.inf if _lower(text) == "never" else units.TIME.parse(text)),
+    PlainSerializer(lambda value: "never" if value == math.inf else _written(value, "s")),
+]
 Hertz = Annotated[float, reads(units.FREQUENCY), writes("Hz")]
 Watts = Annotated[float, reads(units.POWER), writes("W")]
 Volts = Annotated[float, reads(units.VOLTAGE), writes("V")]

@@ -1,53 +1,29 @@
 """What a valid scenario's author should still be told: where the guarantee does not reach."""
 
+import math
 from collections.abc import Iterator
-from itertools import islice, pairwise
-from typing import NamedTuple
+from itertools import islice, pairwise, product
 
 import numpy as np
 
-from controller.layout import DETECTION_LEAD_M, Approach
-from controller.policies import REPORT_DELAY_S, UNTIMED_OVERRUN_M
+from controller.bounds import HARDEST_BRAKING_MPS2, REPORT_DELAY_S, UNTIMED_OVERRUN_M
+from controller.layout import DETECTION_LEAD_M
+from controller.reports import COPIES_WITHIN_S
 from controller.site import Policy, Site
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.link.ports import Scheme
+from linkstack.profiles import Profile
 from sdr_sim.inputs import display
+from sdr_sim.scenario.covers import covers
 from sdr_sim.scenario.setup import Setup
-from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S
+from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, LEAST_GATE_DELAY_S
 from sdr_sim.world.channels.budget import link_budget
 from sdr_sim.world.channels.settings import VhfLink
 from sdr_sim.world.trains.limits import broken_limits, hasty_setbacks, speeding
 from sdr_sim.world.trains.motion import Train
 from sdr_sim.world.trains.routes import site_reach_m
 
-SIDE_NAMES = {-1: "negative", 1: "positive"}
 CROWDED_SHARE = 0.1
-
-
-class Cover(NamedTuple):
-    """The warning that one approach can promise the fastest train."""
-
-    track: int
-    side: str
-    warning_s: float
-    without_farthest_s: float
-    """While the farthest station is dead, and not yet known to be."""
-    meets_bound: bool
-
-
-def covers(site: Site) -> list[Cover]:
-    found = []
-    for track in site.tracks:
-        stations = [station for station in site.stations if station.track == track]
-        for side, side_name in SIDE_NAMES.items():
-            approach = Approach(site, stations, side)
-            times_s = [0.0, 0.0] + [
-                max(approach.envelope.least_time_s(post.distance_m) - REPORT_DELAY_S, 0.0)
-                for post in approach.posts
-            ]
-            meets = times_s[-1] >= site.minimum_warning_s
-            found.append(Cover(track, side_name, times_s[-1], times_s[-2], meets))
-    return found
 
 
 def assumptions(setup: Setup) -> list[str]:
@@ -66,17 +42,41 @@ def assumptions(setup: Setup) -> list[str]:
     stated += [
         "Trains enter beyond the farthest station, stay whole, do not meet on one track, and keep "
         "further apart than a pair's two sensors.",
-        f"A train that has passed the road stands {limits.setback_wait_s:g} s or more before it "
-        "comes back from between stations. It is then cautioned, not warned.",
+        _setback_assumption(site),
+        "A train that leaves over a farthest station with one working sensor does not turn back.",
         "At least one copy of the farthest station's report arrives. A dead station or a cut "
         f"link goes unnoticed for up to {round(silence_s, 1):.10g} s.",
     ]
+    if setup.codec.profile is Profile.CLASSIC:
+        stated.append(
+            f"Two trains pass a station at least {COPIES_WITHIN_S:g} s apart, front to front and "
+            "tail to tail: with less headway, a classic report cannot be told from a copy. A frame "
+            "that is heard once, and that other frames contradict, is a wrong frame."
+        )
+    if limits.longest_stand_s < math.inf:
+        stated.append(
+            "A train that has entered unheard stands no longer than "
+            f"{limits.longest_stand_s:g} s (longest_stand). A known train may stand for any time."
+        )
+    stated.append("A maintainer resets a track only when it is empty.")
     if site.trust_silence:
         stated.append(
             "The same holds for every other station, whose silence is taken to mean no train. "
             "trust_silence = false drops this assumption, and warns for longer."
         )
     return stated
+
+
+def _setback_assumption(site: Site) -> str:
+    wait_s = site.limits.setback_wait_s
+    if wait_s == math.inf:
+        return 'A train that has passed the road never comes back to it (setback_wait = "never").'
+    shown = "red" if site.gates or site.red_on_malfunction else "caution, and not red"
+    return (
+        "A train that has passed the road brakes at no more than "
+        f"{display.acceleration(HARDEST_BRAKING_MPS2)}, and stands {wait_s:g} s or more before it "
+        f"comes back from between stations (setback_wait). It then gets {shown}."
+    )
 
 
 def warnings(setup: Setup) -> list[str]:
@@ -109,7 +109,13 @@ def _layout_warnings(setup: Setup) -> Iterator[str]:
                 f"{display.length.rounded(site.road_width_m, 'up', 0.1)} or more."
             )
     if site.gates:
-        closing_s = site.gates.delay_s + site.gates.descent_s + GATES_DOWN_BEFORE_S
+        if site.gates.delay_s < LEAST_GATE_DELAY_S:
+            yield (
+                f"The gates start down {site.gates.delay_s:g} s after the lights, which breaks "
+                f"49 CFR 234.223. Make their delay {LEAST_GATE_DELAY_S:g} s or more."
+            )
+        delay_s = max(site.gates.delay_s, LEAST_GATE_DELAY_S)
+        closing_s = delay_s + site.gates.descent_s + GATES_DOWN_BEFORE_S
         if closing_s > site.minimum_warning_s:
             yield f"The gates need {closing_s:g} s of warning. Raise minimum_warning_time to that."
 
@@ -158,6 +164,29 @@ def _train_warnings(setup: Setup) -> Iterator[str]:
         until_s = min(end_s, other_end_s, setup.duration_s)
         if track == other_track and start_s < until_s and one is not other:
             yield from _too_close(setup.site, one, other, start_s, until_s)
+            if setup.codec.profile is Profile.CLASSIC:
+                yield from islice(_like_copies(setup.site, one, other), 1)
+    for reset in setup.scenario.resets:
+        for track, from_s, to_s, train in visits:
+            if reset.track in (None, track) and from_s < reset.at_s < to_s:
+                yield (
+                    f"The reset at {reset.at_s:g} s declares the track empty while train "
+                    f"{train.name} is on it, which makes the controller forget it. Move the reset."
+                )
+
+
+def _like_copies(site: Site, one: Train, other: Train) -> Iterator[str]:
+    for station in (station for station in site.stations if station.track == one.track):
+        spans = (train.spans_over(station.position_m, station.position_m) for train in (one, other))
+        for first, second in product(*spans):
+            if any(
+                abs(a_s - b_s) < COPIES_WITHIN_S for a_s, b_s in zip(first, second, strict=True)
+            ):
+                yield (
+                    f"Trains {one.name} and {other.name} pass {station.name} under "
+                    f"{COPIES_WITHIN_S:g} s apart, which breaks the least headway that classic "
+                    "frames need. Change their times, or use the profile crc."
+                )
 
 
 def _too_close(site: Site, one: Train, other: Train, from_s: float, to_s: float) -> Iterator[str]:

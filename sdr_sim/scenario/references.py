@@ -129,6 +129,10 @@ def _require_layout(scenario: Scenario) -> None:
         if station.redundancy == "standby" and scenario.crossing.supervision is Scheme.CONTINUOUS:
             problem = "a station that never stops sending hears no acknowledgement. Use parallel"
             raise ScenarioProblem(("station", index, "redundancy"), problem)
+    for index, reset in enumerate(scenario.resets):
+        if reset.track is not None and all(station.track != reset.track for station in stations):
+            problem = f"no station is on track {reset.track}. Change the track, or leave it out"
+            raise ScenarioProblem(("reset", index, "track"), problem)
     if sum(train.count for train in scenario.trains) > MOST_TRAINS:
         raise ScenarioProblem(("train",), f"there are too many. The limit is {MOST_TRAINS}")
     for index, train in enumerate(scenario.trains):

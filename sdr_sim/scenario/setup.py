@@ -129,6 +129,7 @@ def build_site(scenario: Scenario) -> Site:
             crossing.max_power_w_per_kg,
             tuple(SpeedLimit(z.from_m, z.to_m, z.speed_mps) for z in scenario.speed_limits),
             crossing.setback_wait_s,
+            crossing.longest_stand_s,
         ),
         stations=tuple(
             StationSite(

@@ -1,5 +1,6 @@
 """The tables of a scenario file, and the limits of each value. docs/scenarios.md explains them."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
@@ -15,6 +16,7 @@ from sdr_sim.inputs.fields import (
     MetresPerSecond,
     MetresPerSecond2,
     Seconds,
+    SecondsOrNever,
     Table,
     WattsPerKilogram,
 )
@@ -27,8 +29,9 @@ SCENARIO_FORMAT = 1
 FASTEST_MPS = 400 / 3.6
 FARTHEST_M = 1e7
 MOST_TRAINS = 20_000
+LEAST_GATE_DELAY_S = 3.0
 GATES_DOWN_BEFORE_S = 5.0
-"""49 CFR 234.223."""
+"""Both from 49 CFR 234.223."""
 
 Name = Annotated[str, Field(min_length=1, max_length=80)]
 Unit = Annotated[StrictInt, Field(ge=1, le=LAST_DEVICE_UNIT)]
@@ -63,7 +66,8 @@ class CrossingTable(Table):
     line_speed_mps: MetresPerSecond = Field(120 / 3.6, alias="line_speed", ge=1, le=FASTEST_MPS)
     max_acceleration_mps2: MetresPerSecond2 = Field(0.6, alias="max_acceleration", ge=0, le=5)
     max_power_w_per_kg: WattsPerKilogram | None = Field(None, alias="max_power", ge=0.1, le=200)
-    setback_wait_s: Seconds = Field(180.0, alias="setback_wait", ge=0, le=LONGEST_RUN_S)
+    setback_wait_s: SecondsOrNever = Field(180.0, alias="setback_wait", ge=0)
+    longest_stand_s: SecondsOrNever = Field(math.inf, alias="longest_stand", ge=0)
     trust_silence: StrictBool = True
     warning_s: Seconds = Field(25.0, alias="warning_time", ge=1, le=600)
     minimum_warning_s: Seconds = Field(20.0, alias="minimum_warning_time", ge=1, le=600)
@@ -169,6 +173,14 @@ class TrainTable(Table):
         return self
 
 
+class ResetTable(Table):
+    """A maintainer finds a track empty, and tells the controller so."""
+
+    at_s: Seconds = Field(alias="at", ge=0, le=LONGEST_RUN_S)
+    track: TrackNumber | None = None
+    """Every track if left out."""
+
+
 class Scenario(Table):
     """A scenario file as it was written, with its values in SI units."""
 
@@ -188,6 +200,7 @@ class Scenario(Table):
     signs: tuple[SignTable, ...] = Field((), alias="sign", max_length=8)
     trains: tuple[TrainTable, ...] = Field((), alias="train", max_length=MOST_TRAINS)
     faults: tuple[FaultTable, ...] = Field((), alias="fault", max_length=1000)
+    resets: tuple[ResetTable, ...] = Field((), alias="reset", max_length=1000)
     predictor: PredictorTable = Field(default_factory=PredictorTable)
     variable: VariableTable = Field(default_factory=VariableTable)
     obstacle: ObstacleTable = Field(default_factory=ObstacleTable)

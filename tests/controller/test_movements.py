@@ -88,7 +88,8 @@ def test_reversing_before_or_on_the_road_ends_the_warning(heading, position_m):
 def test_reversing_past_the_road_is_warned_or_cautioned(heading, position_m, wait, outcome):
     slowly = {"accelerate": "0.03 m/s2" if wait == "0 s" else "0.5 m/s2", "until": "72 km/h"}
     motion = [*stop(heading, position_m, wait), {"reverse": True}, slowly]
-    result = sites.run([train(heading=heading, motion=motion)], duration=900)
+    declared = {"setback_wait": wait} if outcome == "cautioned" else {}
+    result = sites.run([train(heading=heading, motion=motion)], duration=900, **declared)
     assert outcomes(result) == ["warned", outcome]
     assert all(to_s < math.inf for _, to_s in red(result) + amber(result))
 

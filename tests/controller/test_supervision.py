@@ -91,15 +91,22 @@ def test_a_dead_tone_is_still_read_and_flagged_until_it_is_repaired(tone, profil
 
 @pytest.mark.parametrize("missed", [1, 2, 3])
 def test_a_silent_station_shows_malfunction_after_the_missed_check_ins(missed):
-    dead = [fault("station_dead", "E1", 100, 500)]
+    dead = [fault("station_dead", "E2", 100, 500)]
     result = sites.run([], dead, missed_check_ins=missed, duration=700)
-    last_s = max(f.start_us for f in result.frames if f.unit == 7 and f.start_us < 100e6) / 1e6
+    last_s = max(f.start_us for f in result.frames if f.unit == 6 and f.start_us < 100e6) / 1e6
     ((on_s, off_s),) = amber(result)
     assert on_s - last_s == pytest.approx(60 * missed, abs=0.5)
     # It outlasts the silence by the time that an unseen train needs to reach the road.
     assert off_s - 500 == pytest.approx(900 / (120 / 3.6), abs=2.5)
     assert flashing(result) == amber(result)
     assert not red(result)
+
+
+def test_an_outermost_station_has_no_witness_for_its_silence():
+    result = sites.run([], [fault("station_dead", "E1", 100, 500)], duration=3000)
+    ((on_s, off_s),) = red(result)
+    assert on_s == pytest.approx(500, abs=1) and off_s < 500 + 290 / 2.5 + 31
+    assert amber(result)[-1][0] < off_s - 20 and amber(result)[-1][1] == math.inf
 
 
 def test_a_major_fault_shows_malfunction_at_once():
@@ -145,22 +152,20 @@ def test_the_only_link_cut_leaves_a_blind_window_and_then_caution():
     assert result.violations == 1
 
 
-def test_a_train_lost_in_an_outage_leaves_caution_until_the_next_one_has_passed():
-    trains = [train("lost"), train("next", enter="900 s")]
-    result = sites.run(
-        trains, [fault("link_down", "radio", 80, 300)], links=["radio"], duration=1200
-    )
-    assert outcomes(result) == ["warned", "warned"]
-    assert red(result)[0][1] < 500
-    assert amber(result)[-1][1] == pytest.approx(result.arrivals[1].clear_s, abs=1)
+@pytest.mark.parametrize("profile", ["crc", "mac"])
+def test_the_tallies_of_protected_check_ins_account_for_a_train_lost_in_an_outage(profile):
+    cut = [fault("link_down", "radio", 80, 300)]
+    result = sites.run([train()], cut, links=["radio"], profile=profile)
+    assert outcomes(result) == ["warned"]
+    assert max(red(result)[-1][1], amber(result)[-1][1]) < 300 + 2 * 60 + 30
 
 
 @pytest.mark.parametrize("profile", ["classic", "mac"])
 def test_the_watchdog_and_a_restarted_controller_keep_the_road_safe(profile):
-    result = sites.run([train()], [fault("controller_restart", at=75, until=85)], profile=profile)
-    assert amber(result)[0][0] == pytest.approx(76)
+    restart = [fault("controller_restart", at=75, until=85)]
+    result = sites.run([train()], restart, profile=profile, resets=[400])
+    assert amber(result) == [pytest.approx((76, 400))]
     assert outcomes(result) == ["warned"]
-    assert max(red(result)[-1][1], amber(result)[-1][1]) < 300
 
 
 def test_the_sign_lights_by_itself_when_orders_stop():
@@ -234,8 +239,8 @@ def test_the_other_schemes_find_a_dead_station(scheme, limit_s):
 
 
 class Sluggish(WarningPolicy):
-    def call_s(self, nose, next_post_is_sound):
-        return super().call_s(nose, next_post_is_sound) + 10
+    def call_s(self, front):
+        return super().call_s(front) + 10
 
 
 def idle_controller(logic=WarningPolicy, **keys):
@@ -275,7 +280,7 @@ def test_a_real_train_aborts_the_self_test():
     controller = idle_controller()
     advance(controller, 601)
     kind = sites.setup().site.links[0].kind
-    bits = Frame(0x5A3C7, kind, 3, Status.TRAIN_APPEARING, speed_code=1000).to_bits()
+    bits = Frame(0x5A3C7, kind, 1, Status.TRAIN_APPEARING, speed_code=2000).to_bits()
     controller.hear(601_000_000, Heard("line", 600_950_000, bits))
     controller.step(601_000_000)
     assert controller.aspects.stop_for_train == "on"
@@ -316,10 +321,9 @@ def test_a_protected_report_that_is_wholly_lost_is_found_in_time(profile):
     trains = [train(speed="120 km/h", length="800 m")]
     assert outcomes(sites.run(trains, cuts)) == ["unwarned"]
     results = [sites.run(trains, cuts, profile=profile, seed=seed) for seed in range(40)]
-    found = [r for r in results if raised_s(r, "reports_lost") < passing_s + 3]
-    assert {outcome for result in found for outcome in outcomes(result)} == {"warned"}
     # The check-in that shows the loss collides with another station's in about 1 run of 30.
-    assert len(found) >= 35
+    assert sum(outcomes(result) == ["warned"] for result in results) >= 35
+    assert not any(map(amber, results))
 
 
 @pytest.mark.parametrize("late_s", [0.0, 0.06, 0.1, 0.15, 0.2])

@@ -105,7 +105,7 @@ class Started:
     def finish(self):
         status = self.process.wait(LONG_S)
         self._reader.join(LONG_S)
-        assert "Traceback" not in self.notes
+        assert "Traceback" not in self.notes, self.notes
         return status
 
     def result(self):

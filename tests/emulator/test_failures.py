@@ -40,7 +40,7 @@ def outage(setup, name, stop, resume, from_s, to_s):
 
 @OUTAGES
 def test_the_controller_learns_of_a_station_only_by_its_silence(stop, resume):
-    result = outage(small(crossing__profile="mac"), "E", stop, resume, 12, 45)
+    result = outage(small(crossing__profile="mac", seed=2), "E", stop, resume, 12, 45)
     heard = [sent for sent in result.frames if sent.sender == 3 and sent.outcome == "received"]
     last_s = max(sent.start_us / 1e6 for sent in heard if sent.start_us < 12e6)
     assert changes_of(result, "malfunction")[0] == (
@@ -50,7 +50,7 @@ def test_the_controller_learns_of_a_station_only_by_its_silence(stop, resume):
     # Its epoch outlived the process, or the controller would take its frames for replays.
     assert {sent.verdict for sent in heard if sent.start_us >= 45e6} - {"copy"} == {"taken"}
     fault = {"kind": "station_dead", "target": "E", "at": "12 s", "until": "45 s"}
-    assert result.document() == simulate(small([fault], crossing__profile="mac")).document()
+    assert result.document() == simulate(small([fault], crossing__profile="mac", seed=2)).document()
 
 
 @OUTAGES

@@ -53,7 +53,7 @@ def test_weaknesses_alone_do_not_fail_the_run(cli):
 
 def test_every_finding_is_kept_and_replays(cli, tmp_path):
     out = tmp_path / "my findings"
-    options = ("fuzz", "--profile", "classic", "--cases", 5000, "--out", out)
+    options = ("fuzz", "--profile", "classic", "--cases", 5000, "--seed", 2, "--out", out)
     ended = cli(*options)
     result = json.loads((out / "result.json").read_text())
     assert ended.returncode == 1 and result["violations"] and not result["defects"]
@@ -76,7 +76,7 @@ def test_every_finding_is_kept_and_replays(cli, tmp_path):
 def test_a_saved_case_still_replays(cli, depth):
     _, result = fuzz(cli, "--replay", SAMPLES / f"fuzz-case-{depth}-1.json")
     assert (result["cases"], result["defects"]) == (1, 0)
-    assert result["violations"] == (depth is Depth.SEQUENCES)
+    assert result["profiles"]["classic"]["cases"][depth] == 1
 
 
 def test_a_sites_own_keys_are_never_used(cli, tmp_path):

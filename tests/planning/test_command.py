@@ -17,9 +17,8 @@ def test_a_plan_is_printed_and_kept_with_a_scenario_that_runs(cli, tmp_path):
     done = cli("plan", "worked-trains", *options, "--out", tmp_path, "-o", tmp_path / "new.toml")
     assert done.returncode == 0
     assert all(word in done.stdout for word in ("Margin (dB)", "Solar panel", "planned"))
-    assert shape(json.loads((tmp_path / "result.json").read_text())) == shape(
-        json.loads(SAMPLE.read_text())
-    )
+    document, released = (json.loads(p.read_text()) for p in (tmp_path / "result.json", SAMPLE))
+    assert shape(document, like=released) == shape(released)
     page = (tmp_path / "report.html").read_text()
     assert "<svg" in page
     assert "<b>zl" not in page

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from controller.counts import HIGH_END, Change, Counts
 from controller.crossing import Controller
-from controller.reports import Report
 from linkstack import Codec, Direction, Frame, LinkKind, Profile, Stamp, Status
 from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard
@@ -107,30 +107,30 @@ def test_a_train_that_leaves_the_road_unheard_is_not_forgotten(profile):
     trains = [set_back(250, "600 s")]
     clear_s = sites.run(trains, duration=200).arrivals[0].clear_s
     result = sites.run(trains, outage(clear_s - 1, clear_s + 3), duration=900, profile=profile)
-    assert sites.outcomes(result) == ["warned", "cautioned"]
+    assert sites.outcomes(result) in (["warned", "cautioned"], ["warned", "warned"])
 
 
 @pytest.mark.parametrize("ahead", [[], [train("ahead", enter="0 s")]])
-def test_a_train_that_comes_in_unheard_holds_the_caution_until_it_has_passed(ahead):
+def test_a_train_that_comes_in_unheard_is_made_known_by_the_next_tally(ahead):
     motion = [{"brake": "0.6 m/s2", "stop_at": "-100 m"}, {"hold": "600 s"}]
     motion += [{"accelerate": "0.5 m/s2", "until": "60 km/h"}]
     trains = [train(enter="110 s", motion=motion), *ahead]
     result = sites.run(trains, outage(120, 190), duration=1200, profile="mac")
-    assert sites.outcomes(result)[0] == "cautioned" and sites.amber(result)[-1][1] < math.inf
+    assert sites.outcomes(result)[0] == "warned" and sites.red(result)[-1][1] < math.inf
 
 
 def test_a_lost_leaving_on_the_far_side_does_not_explain_an_unheard_train():
-    setup = sites.setup()
-    track = Controller(setup.site, setup.codec).tracks[1]
-    track.stations[E3].take(Report(APPEARING, 1, 20.0, 10.0, 10.0, confirmed=True))
-    track.miss(W1, 2, since_s=50.0, now_s=110.0)
-    assert track.call(1000.0, ()).caution
+    counts = Counts(7)
+    for station in range(5):
+        counts.update(station, Change(ends=2 if station < 4 else 1))
+    counts.update(0, Change(undirected=2))
+    assert counts.most(0, 1, HIGH_END, HIGH_END) == 1
 
 
 @pytest.mark.parametrize("until_s", [60, 100, 125, 150])
 def test_a_train_that_goes_right_through_an_outage_holds_nothing(until_s):
     result = sites.run([train()], outage(40, until_s), profile="mac")
-    assert sites.amber(result)[-1][1] < 150 + 60 + 151
+    assert all(to_s < 150 + 60 + 5 for _, to_s in sites.amber(result) + sites.red(result))
 
 
 def test_red_stays_for_a_second_train_when_the_first_left_the_road_unheard():

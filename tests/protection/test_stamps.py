@@ -29,17 +29,17 @@ class Pair:
 
 @pytest.mark.parametrize("late_us", [0, 400_000, 1_100_000, 2_400_000])
 def test_whichever_copy_arrives_gives_the_time_of_the_event(late_us):
-    assert Pair().send(70 * SECOND, REPORT, late_us) == ("fresh", 70 * SECOND, 0)
+    assert Pair().send(70 * SECOND, REPORT, late_us)[:3] == ("fresh", 70 * SECOND, 0)
 
 
 def test_a_message_is_taken_once_in_order_and_on_time():
     pair = Pair()
     first, second = pair.stamp(10 * SECOND, REPORT), pair.stamp(11 * SECOND)
-    assert pair.hear(second, 11 * SECOND) == ("fresh", 11 * SECOND, 1)
+    assert pair.hear(second, 11 * SECOND)[:3] == ("fresh", 11 * SECOND, 1)
     assert pair.hear(first, 11 * SECOND).freshness == "replayed"
     assert pair.hear(second, 12 * SECOND).freshness == "copy"
     assert pair.hear(second, 15 * SECOND).freshness == "replayed"
-    assert pair.send(20 * SECOND, REPORT, late_us=3 * SECOND) == ("mistimed", 0, 1)
+    assert pair.send(20 * SECOND, REPORT, late_us=3 * SECOND)[:3] == ("mistimed", 0, 1)
 
 
 def test_a_stamp_from_the_future_locks_nothing_out():
@@ -94,7 +94,7 @@ def test_a_frame_is_still_refused_when_the_clock_shows_its_time_again(epoch):
     old = pair.stamp(5 * SECOND)
     pair.hear(old, 5 * SECOND)
     assert pair.send(TURN_US - SECOND).freshness == "fresh"
-    assert pair.send(TURN_US + SECOND, REPORT) == ("fresh", TURN_US + SECOND, 0)
+    assert pair.send(TURN_US + SECOND, REPORT)[:3] == ("fresh", TURN_US + SECOND, 0)
     assert pair.hear(old, TURN_US + 5 * SECOND).freshness == "replayed"
 
 
@@ -121,8 +121,10 @@ def test_a_restarted_controller_refuses_even_the_newest_old_frame():
 @pytest.mark.parametrize("kind, target", [("station_dead", "W1"), ("controller_restart", None)])
 def test_a_site_works_again_after_a_restart(profile, kind, target):
     fault = sites.fault(kind, target or "controller", 50, 60)
-    result = sites.run([sites.train(enter="300 s")], [fault], profile=profile, sign=True)
+    result = sites.run(
+        [sites.train(enter="300 s")], [fault], profile=profile, sign=True, resets=[250]
+    )
     assert sites.outcomes(result) == ["warned"]
-    from_s, to_s = sites.amber(result)[0]
-    assert 50 < from_s < 61 and to_s < 300
+    lit = sorted(sites.amber(result) + sites.red(result))
+    assert 50 < lit[0][0] < 61 and sites.amber(result)[-1][1] == pytest.approx(250)
     assert "replayed" not in {frame.verdict for frame in result.frames}

@@ -81,7 +81,7 @@ def mean_and_error(values):
 def death_three_ways(series, number):
     """One station_dead trial at frame level, on waveforms, and with the station's process really
     killed: each gives the train's outcome, its warning, and the time to detect."""
-    trial = series.settings(number).trial
+    trial = series.plan(number).trial
     (death,) = trial.faults
     setup = replace(trial.setup(), duration_s=death.end_s)
     on_waveforms = replace(setup, level="waveform")

@@ -173,7 +173,9 @@ def test_messages_are_counted_once_however_many_copies_are_sent():
 def test_a_stopped_controller_is_shown_by_the_signal_head_after_a_second():
     case = figures("controller_restart", "controller", 4)
     assert case["detect_s"]["max"] == pytest.approx(1)
-    assert case["recover_s"]["min"] == pytest.approx(150)
+    # It has forgotten its counts. From the train's last report, the doubt lasts the longest stand
+    # and a crawl through the longest section.
+    assert 600 + 381 / 2.5 < case["recover_s"]["min"] < case["recover_s"]["max"] < 1300
 
 
 def test_a_scenarios_own_fault_is_one_more_case_and_its_trains_can_be_used(failover, tmp_path):

@@ -32,8 +32,12 @@ def red_spans(run):
     return spans_showing(run.signals, "stop_for_train", "on")
 
 
-def shape(document):
-    """A JSON document's keys, at every depth."""
+def shape(document, like=None):
+    """A JSON document's keys, at every depth. With `like`, only those that it has too."""
+    if isinstance(like, dict) and isinstance(document, dict):
+        return {key: shape(value, like[key]) for key, value in document.items() if key in like}
+    if isinstance(like, list) and isinstance(document, list) and like:
+        return [shape(item, like[0]) for item in document[:1] if isinstance(item, dict)]
     if isinstance(document, dict):
         return {key: shape(value) for key, value in document.items()}
     return (

@@ -26,7 +26,9 @@ def test_a_comparison_is_printed_and_kept(cli, tmp_path):
     assert done.returncode == 0
     assert all(f"\n{name} " in done.stdout for name in SYSTEMS)
     document = json.loads((tmp_path / "result.json").read_text())
-    assert shape(document) == shape(json.loads(SAMPLE.read_text()))
+    released = json.loads(SAMPLE.read_text())
+    assert shape(document, like=released) == shape(released)
+    assert document["activation_failures"] == 0
     with (tmp_path / "trains.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 3 * len(SYSTEMS) * len(Condition)

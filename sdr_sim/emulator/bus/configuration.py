@@ -1,9 +1,9 @@
 """A run's set-up, trains and faults as JSON that reads back exactly. It never holds a key."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sdr_sim.engine.messages import World
+from sdr_sim.engine.messages import Reset, World
 from sdr_sim.scenario.files import scenario_text, setup_from_text
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.faults import FaultKind, FaultTable
@@ -23,7 +23,9 @@ def setup_of(document: dict[str, Any], source: str) -> Setup:
     return setup_from_text(document["scenario"], source, changes=changes)
 
 
-def world_document(trains: Iterable[Train], faults: Iterable[FaultTable]) -> dict[str, Any]:
+def world_document(
+    trains: Iterable[Train], faults: Iterable[FaultTable], resets: Sequence[Reset] = ()
+) -> dict[str, Any]:
     return {
         "trains": [
             {
@@ -36,7 +38,7 @@ def world_document(trains: Iterable[Train], faults: Iterable[FaultTable]) -> dic
             for train in trains
         ],
         "faults": [dict(fault) for fault in faults],
-    }
+    } | ({"resets": [reset._asdict() for reset in resets]} if resets else {})
 
 
 def world_of(document: dict[str, Any]) -> World:
@@ -57,4 +59,5 @@ def world_of(document: dict[str, Any]) -> World:
         FaultTable.model_construct(**fault | {"kind": FaultKind(fault["kind"])})
         for fault in document["faults"]
     ]
-    return World(tuple(trains), tuple(faults))
+    resets = [Reset(float(r["time_s"]), int(r["track"])) for r in document.get("resets", [])]
+    return World(tuple(trains), tuple(faults), tuple(resets))

@@ -90,7 +90,7 @@ class Role:
         """Only a station learns of trains, and only of those on its track."""
         station = self.station
         trains = [train for train in world.trains if station and train.track == station.track]
-        document = world_document(trains, world.faults)
+        document = world_document(trains, world.faults, world.resets)
         if station:
             faults = [f for f in world.faults if with_sensor_faults and f.target == self.name]
             document["covered_us"] = [

@@ -65,6 +65,17 @@ class ChangeProcess(_Action):
         launch.do(self.action, find_name(self.name, list(launch.processes.proxies), "process"))
 
 
+class ResetTrack(_Action):
+    action: Literal["reset"]
+    track: int = 1
+
+    def apply(self, launch: Launch) -> None:
+        world = interventions.with_reset(
+            launch.setup, launch.history.world, launch.now_s, self.track
+        )
+        launch.change_world(world, f"track {self.track}", "reset", "by the maintainer")
+
+
 class SetSpeed(_Action):
     action: Literal["speed"]
     speed: float | None = Field(ge=0, le=FASTEST)
@@ -75,5 +86,5 @@ class SetSpeed(_Action):
         launch.pacer.set_speed(speed, launch.scheduler.now_us)
 
 
-Action = SendTrain | ChangeLink | ChangeProcess | SetSpeed
+Action = SendTrain | ChangeLink | ChangeProcess | ResetTrack | SetSpeed
 ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="action")])

@@ -157,6 +157,9 @@ function build(first) {
   const value = Math.max(min, Math.round(first.line_speed_kmh * 0.75 * perKmh));
   Object.assign(byId("send-speed"), { min, max, value });
   byId("speed-unit").textContent = first.units.speed.name;
+  byId("resets").append(
+    ...tracksOf(first).map((track) => button(`Reset track ${track}`, { action: "reset", track }, () => true)),
+  );
   byId("send").querySelector("button").disabled = !token;
   byId("send").onsubmit = (event) => {
     event.preventDefault();

@@ -32,6 +32,7 @@ from sdr_sim.scenario.traffic import (
     ScenarioTraffic,
     Traffic,
 )
+from sdr_sim.studies.campaign.movements import MovementTraffic
 from sdr_sim.studies.campaign.report import report
 from sdr_sim.studies.campaign.study import Campaign, Point, scenario_runs
 from sdr_sim.studies.campaign.sweep import points_of, read_sweeps
@@ -83,7 +84,8 @@ def campaign(
     trials: Annotated[
         int | None,
         Option(
-            "Trains at each point. [default: 4000, or each place along the measured runs]",
+            "Trains at each point. [default: 4000; 500 movements; or each place along the "
+            "measured runs]",
             "N",
             1,
             MOST_TRIALS,
@@ -102,10 +104,11 @@ def campaign(
         Option("fixed, speed, acceleration, guaranteed or all. May be repeated.", "NAME"),
     ] = None,
     trains: Annotated[
-        Literal["random", "measured", "scenario"] | None,
+        Literal["random", "measured", "scenario", "movements"] | None,
         Option(
-            "Random up to the limits, measured runs with the road all along them, or the "
-            "scenario's own. [default: measured if there is a trace, else random]",
+            "Random up to the limits, measured runs with the road all along them, the "
+            "scenario's own, or random queues, followers, turnbacks and shunting. "
+            "[default: measured if there is a trace, else random]",
         ),
     ] = None,
     trace: Annotated[
@@ -187,7 +190,7 @@ def _points(
                 f"is for measured runs, and these are {traffic.name} trains. Leave it out, or "
                 "use --trace FILE or --trains measured.",
             )
-        if traffic.name == "random" or traces:
+        if traffic.name in ("random", "movements") or traces:
             own = {f"--sweep {key}": True for key in settings if key.lower().startswith("train.")}
             refuse_unused(own | settings_under("train", changes), TRAINS_NOT_IN_USE)
         yield Point(settings, setup, traffic)
@@ -198,6 +201,8 @@ def _traffic(
 ) -> Traffic:
     if trains == "scenario":
         return ScenarioTraffic.of(setup)
+    if trains == "movements":
+        return MovementTraffic()
     track = min(station.track for station in setup.site.stations)
     length_m = max(TRACE_TRAIN_M, *(station.spacing_m + 1 for station in setup.site.stations))
     facing = usual_facing(setup.site, track)

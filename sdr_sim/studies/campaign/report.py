@@ -60,7 +60,7 @@ def _conditions(result: Document) -> str:
     runs = ", ".join(f"{run['name']} at {run['places']} places" for run in result["runs"][:5])
     faults = max(point["faults"] for point in points)
     return (
-        f"{result['trials']:,} {result['traffic']} trains"
+        f"{result['trials']:,} {result['traffic']}{' trains' * (result['traffic'] != 'movements')}"
         + (f" ({runs}{', and more' * (len(result['runs']) > 5)})" if runs else "")
         + (f" over {len(points)} points" if len(points) > 1 else "")
         + (f", with the scenario's fault{'s' * (faults > 1)}" if faults else "")
@@ -79,6 +79,9 @@ def _verdict(result: Document) -> str:
         )
     if late := sum(point["gates_late"] for point in points):
         text += f" Gates late: {late:,}."
+    if result["traffic"] == "movements":
+        text += f" Signals left on: {sum(point['stuck_signals'] for point in points):,}."
+    text += f" Activation failures: {result['activation_failures']:,}."
     return f"{text} Violations: {result['violations']:,}."
 
 

@@ -6,6 +6,12 @@ from typing import Any, NamedTuple
 
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.traffic import MeasuredRun, MeasuredTraffic, Traffic
+from sdr_sim.studies.campaign.movements import (
+    MOVEMENT_COLUMNS,
+    MovementSeries,
+    MovementTally,
+    MovementTraffic,
+)
 from sdr_sim.studies.runner.series import STUDY_FORMAT, Row, Series, Study
 from sdr_sim.studies.trials.passages import PASSAGE_COLUMNS, PassageSeries, PassageTally, history_s
 from sdr_sim.studies.trials.service import QUIET_COLUMNS, QuietSeries, QuietTally
@@ -13,6 +19,7 @@ from sdr_sim.studies.trials.trial import Variant
 from sdr_sim.world.trains.script import placed
 
 USUAL_TRIALS = 4000
+USUAL_MOVEMENTS = 500
 COST_TRIALS = 16
 PLACE_COLUMNS: dict[str, type] = {"run": int, "along_m": float}
 
@@ -51,10 +58,12 @@ class Campaign:
             variant = Variant.of(setup)
             if self.points and traffic == self.points[-1][1].traffic:
                 traffic = self.points[-1][1].traffic
+            usual = USUAL_MOVEMENTS if isinstance(traffic, MovementTraffic) else USUAL_TRIALS
             measured = isinstance(traffic, MeasuredTraffic)
-            count = trials or (traffic.cycle(setup.site) if measured else USUAL_TRIALS)
+            count = trials or (traffic.cycle(setup.site) if measured else usual)
             name = ", ".join(f"{key}={value}" for key, value in settings.items())
-            trains = PassageSeries(
+            moves = isinstance(traffic, MovementTraffic)
+            alone = PassageSeries(
                 variant,
                 traffic,
                 count,
@@ -63,8 +72,9 @@ class Campaign:
                 setup.faults,
                 setup.duration_s,
             )
+            trains = MovementSeries(**vars(alone)) if moves else alone
             metered = replace(
-                trains,
+                alone,
                 count=min(count, COST_TRIALS),
                 labels=trains.labels | {"experiment": "cost"},
                 faults=(),
@@ -72,9 +82,12 @@ class Campaign:
                 saved=False,
             )
             series += [trains, metered, QuietSeries(variant, metered.count, name)]
-            tallies = _Tallies(PassageTally(), PassageTally(), QuietTally(variant))
+            tallies = _Tallies(
+                MovementTally() if moves else PassageTally(), PassageTally(), QuietTally(variant)
+            )
             self.points.append((settings, trains, tallies))
         columns = PLACE_COLUMNS | PASSAGE_COLUMNS | QUIET_COLUMNS
+        columns = columns | (MOVEMENT_COLUMNS if moves else {})
         self.study = Study("campaign", columns, series, variant.devices)
 
     def is_as_given(self, index: int) -> bool:
@@ -102,6 +115,9 @@ class Campaign:
             else [],
             "trials": sum(tallies.trains.trials for _, _, tallies in self.points),
             "violations": sum(tallies.trains.violations for _, _, tallies in self.points),
+            "activation_failures": sum(
+                point[2].trains.activation_failures for point in self.points
+            ),
             "points": [
                 {
                     "settings": settings,

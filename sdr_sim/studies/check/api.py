@@ -8,6 +8,7 @@ from sdr_sim.inputs.options import (
 from sdr_sim.reports.result import Result
 from sdr_sim.reports.traces import trace_entries
 from sdr_sim.scenario import advice
+from sdr_sim.scenario.covers import blind_window_s, covers
 from sdr_sim.studies.check.report import report
 from sdr_sim.studies.function import study
 from sdr_sim.studies.options import (
@@ -33,12 +34,13 @@ def check(
 ) -> Result:
     """Validate a scenario, and say whether its layout can give the minimum warning."""
     setup = open_setup(scenario, changes_of(changes, set))
-    covers = advice.covers(setup.site)
+    approaches = covers(setup.site)
     document: dict[str, Any] = {
         "format": CHECK_FORMAT,
         "name": setup.scenario.name,
-        "meets_bound": all(cover.meets_bound for cover in covers),
-        "approaches": [cover._asdict() for cover in covers],
+        "meets_bound": all(cover.meets_bound for cover in approaches),
+        "approaches": [cover._asdict() for cover in approaches],
+        "blind_window_s": blind_window_s(setup.site, setup.codec.frame_bits),
         "assumptions": advice.assumptions(setup),
         "warnings": advice.warnings(setup),
         **trace_entries(setup),

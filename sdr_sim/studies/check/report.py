@@ -16,29 +16,41 @@ def report(document: dict[str, Any]) -> Report:
             Column("Fastest train's warning (s)", ".1f"),
             Column("Farthest station dead (s)", ".1f"),
             "Meets the minimum",
+            Column("Least with a station dead (s)", ".1f"),
+            "Weakest station",
         ],
         [
             (
                 *(one[key] for key in ("track", "side", "warning_s", "without_farthest_s")),
                 Marked(one["meets_bound"], "good" if one["meets_bound"] else "bad"),
+                Marked(one["with_a_station_dead_s"], "bad" if one["weakest_station"] else ""),
+                one["weakest_station"],
             )
             for one in document["approaches"]
         ],
         title=f"{document['name']}: valid",
+    )
+    blind_s = document["blind_window_s"]
+    blind = f"Blind window: {blind_s:.1f} s. " + (
+        "If every link fails within so long a span before the fastest train, it is unwarned."
+        if blind_s
+        else "The loss of every link is shown before any train can come."
     )
     headings = {"assumptions": "The guaranteed policy assumes", "warnings": "Warnings"}
     lists = {heading: document[key] for key, heading in headings.items() if document[key]}
 
     def terminal() -> list[str | Table]:
         texts = ("\n- ".join([f"{name}:", *map(visible, items)]) for name, items in lists.items())
-        return [table, *trace_tables(document), *texts]
+        return [table, blind, *trace_tables(document), *texts]
 
     def page() -> str:
         sections = [Section(heading, [Bullets(items)]) for heading, items in lists.items()]
         sections += [Section("Traces", [traces]) for traces in trace_tables(document)]
         summary = f"Warnings: {len(document['warnings'])}."
         return render_page(
-            f"Check: {document['name']}", summary, [Section("Approaches", [table]), *sections]
+            f"Check: {document['name']}",
+            summary,
+            [Section("Approaches", [table, blind]), *sections],
         )
 
     return Report(terminal, page, {"approaches": lambda: flat_table(document["approaches"])})

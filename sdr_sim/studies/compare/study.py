@@ -52,6 +52,7 @@ class Comparison:
         return self.outcomes[self.setup.site.policy][Condition.NORMAL].summary.violations
 
     def document(self) -> dict[str, Any]:
+        own = self.outcomes[self.setup.site.policy][Condition.NORMAL]
         systems = [
             {
                 "name": name,
@@ -71,6 +72,7 @@ class Comparison:
             "seed": self.setup.seed,
             "minimum_warning_s": self.setup.site.minimum_warning_s,
             "violations": self.violations,
+            "activation_failures": own.summary.activation_failures,
             "notes": self.notes,
             "systems": systems,
         }

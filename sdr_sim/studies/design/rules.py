@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from controller.bounds import REPORT_DELAY_S
 from controller.other_systems import polish_rules
-from controller.policies import REPORT_DELAY_S
 from sdr_sim.inputs import display
 from sdr_sim.inputs.units import FOOT_M
-from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, Scenario
+from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, LEAST_GATE_DELAY_S, Scenario
 from sdr_sim.studies.systems import variable
 
 US_LEAST_S = 20.0
@@ -51,7 +51,7 @@ def _us(scenario: Scenario) -> tuple[float, str]:
     time_s = US_LEAST_S + clearing_s
     basis = f"20 s and {clearing_s} s for {clearance_m / FOOT_M:.0f} ft of clearance"
     if gates := scenario.crossing.gates:
-        closing_s = gates.delay_s + gates.descent_s + GATES_DOWN_BEFORE_S
+        closing_s = max(gates.delay_s, LEAST_GATE_DELAY_S) + gates.descent_s + GATES_DOWN_BEFORE_S
         if closing_s > time_s:
             time_s, basis = closing_s, "Gates down 5 s before the train"
     return time_s + buffer_s, basis + (f", and a buffer of {buffer_s:g} s" if buffer_s else "")

@@ -2,7 +2,7 @@
 
 from controller.site import Policy, Site, StationSite
 from sdr_sim.inputs import display
-from sdr_sim.scenario.advice import SIDE_NAMES, covers
+from sdr_sim.scenario.covers import SIDE_NAMES, covers
 from sdr_sim.studies.failover.cases import Case, Injection
 from sdr_sim.studies.failover.tally import Blame, Range
 from sdr_sim.world.faults import CONTROLLER, FaultKind

@@ -6,9 +6,8 @@ from itertools import combinations
 from random import Random
 from typing import NamedTuple
 
-from controller.crossing import RESTART_CAUTION_S
-from controller.overdue import LOST_AFTER_S
 from controller.supervision import RETRIES_S, blind_hold_s, idle_link_limit_s
+from linkstack.link.timing import CRAWL_MPS
 from sdr_sim.scenario.traffic import Drawn, Traffic
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.failover.cases import Case
@@ -26,9 +25,11 @@ from sdr_sim.studies.trials.trial import (
     timing_of,
 )
 from sdr_sim.world.faults import FaultTable
+from sdr_sim.world.trains.routes import site_reach_m
 
 STRATA_BITS = 6
 RECOVERY_LOOKS = 60
+LONGEST_AWAITED_S = 4 * 3600.0
 
 FAULT_COLUMNS: dict[str, type] = {
     "lead_s": float,
@@ -159,9 +160,11 @@ class FaultSeries:
         return variant.limit_s
 
     def _patience_s(self) -> float:
-        """How long recovery is waited for: past every timer that the controller has."""
-        variant = self.variant
-        timers_s = max(LOST_AFTER_S, RESTART_CAUTION_S) + blind_hold_s(variant.site)
+        """How long recovery is waited for: until any doubt that ends by itself has done so."""
+        variant, site = self.variant, self.variant.site
+        stand_s = site.limits.longest_stand_s
+        timers_s = blind_hold_s(site) + site_reach_m(site) / CRAWL_MPS
+        timers_s += stand_s if stand_s <= LONGEST_AWAITED_S else 0
         return variant.limit_s + variant.period_s + timers_s
 
 

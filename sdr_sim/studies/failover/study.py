@@ -176,6 +176,9 @@ class Failover:
             "window_s": window_s(self.variant),
             "trials": sum(tally.trials for tally in tallies),
             "violations": violations + (self.no_fault.violations if self.no_fault else 0),
+            "activation_failures": sum(
+                tally.activation_failures for tally in (*tallies, self.no_fault) if tally
+            ),
             "cases": [self._case_document(*case) for case in self.cases],
             "single_points_of_failure": [self._failure(*f) for f in failures if len(f[0].case) < 2],
             "failing_pairs": [self._failure(*f) for f in failures if len(f[0].case) > 1],

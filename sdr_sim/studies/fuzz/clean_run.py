@@ -21,7 +21,7 @@ from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.cases import Run
 from sdr_sim.studies.fuzz.frames import SITE_KEYS, values_in
 from sdr_sim.world.faults import CONTROLLER
-from sdr_sim.world.trains.generators.movements import random_trains
+from sdr_sim.world.trains.generators.succession import random_trains
 
 MOST_TRAINS = 12
 MOST_FRAMES = 500_000

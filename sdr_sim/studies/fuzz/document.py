@@ -37,6 +37,11 @@ def document(
         "wrongly_accepted": sum(log.wrongly_accepted for log in result.logs()),
         "defects": sum(finding.cause.kind is not Kind.WEAKNESS for finding in findings),
         "violations": sum(finding.count for finding in findings if finding.cause.violation),
+        "activation_failures": sum(
+            tally.activation_failures
+            for profile in result.profiles.values()
+            for tally in profile.threats.values()
+        ),
         "findings": [
             finding_document(finding, out and out / case_name(number), options)
             for number, finding in enumerate(findings, 1)

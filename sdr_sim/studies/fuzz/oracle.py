@@ -37,7 +37,8 @@ class Outcome(NamedTuple):
     signals_changed: bool = False
     unwarned: bool = False
     unnoticed_s: float | None = None
-    """From the sending of a train report that was withheld to `malfunction`; inf for never."""
+    """From the sending of a train report that was withheld until the controller takes note of the
+    loss or shows `malfunction`; inf for never."""
     states: Set[Hashable] = frozenset()
     changes: Sequence[Change] = ()
     arrivals: Sequence[Arrival] = ()
@@ -157,8 +158,10 @@ def _unnoticed_s(
         if due_s >= end_us / SECOND_US:
             continue
         noticed_s = next((max(from_s, sent_s) for from_s, to_s in amber if to_s > sent_s), math.inf)
+        noted_s = (us / SECOND_US for us, unit in played.losses if unit == message.unit)
+        noticed_s = min(noticed_s, next((s for s in noted_s if s >= sent_s), math.inf))
         waits_s.append(noticed_s - sent_s)
-        late = Cause(Kind.DEFECT, f"{case.threat}: a lost train report raises no alarm in time")
+        late = Cause(Kind.DEFECT, f"{case.threat}: a lost train report is not noticed in time")
         is_protected = case.profile is not Profile.CLASSIC
         if is_protected and noticed_s > due_s + SAME_MOMENT_S and late not in causes:
             causes.append(late)

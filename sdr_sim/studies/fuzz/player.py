@@ -58,6 +58,8 @@ class Playing:
     newest: dict[int, Message] = field(default_factory=dict)
     hearings: list[Hearing] = field(default_factory=list)
     states: set[Hashable] = field(default_factory=set)
+    losses: list[tuple[int, int]] = field(default_factory=list)
+    """When the controller took note that a unit's reports were lost, and the unit."""
 
     def run_until(self, end_us: int) -> None:
         while self.controller.next_us < end_us:
@@ -66,7 +68,10 @@ class Playing:
     def hear(self, frame: Delivered) -> None:
         now_us, heard, message, _ = frame
         self.run_until(now_us)
+        lost = self.controller.reports_lost
         verdict = self.controller.hear(now_us, heard)
+        if message and self.controller.reports_lost > lost:
+            self.losses.append((now_us, message.unit))
         newest = self.newest.get(message.unit) if message else None
         self.hearings.append(Hearing(frame, verdict, newest))
         if message and verdict is Verdict.TAKEN and not (newest and newest.order > message.order):
@@ -93,18 +98,12 @@ def _state_of(controller: Controller) -> int:
     """What the controller believes, without the times and speeds."""
     beliefs: list[Hashable] = [controller.aspects, frozenset(a.fault for a in controller.alarms)]
     for track in controller.tracks.values():
-        beliefs += [(at.occupied, at.train is None) for at in track.stations.values()]
-        beliefs += {
-            (
-                nose.approach.side,
-                nose.section,
-                nose.inbound,
-                nose.report.confirmed,
-                nose.report.inferred,
-                nose.doubted_s is None,
-            ): None
-            for nose in track.noses
-        }
+        beliefs += [(counter.covered, counter.pending) for counter in track.counts.counters]
+        beliefs += [
+            (min(section.most, 3), section.known, section.warning, section.bound is None)
+            for side in track.sides
+            for section in side.sections
+        ]
     return hash(tuple(beliefs))
 
 

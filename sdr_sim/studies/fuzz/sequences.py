@@ -51,12 +51,14 @@ class ThreatTally:
     """Cases in which a train report never came, or came too late to be taken."""
     detected: int = 0
     longest_to_detect_s: float | None = None
+    activation_failures: int = 0
 
     def add(self, outcome: Outcome) -> None:
         self.cases += 1
         self.acted_on += outcome.acted_on
         self.signals_changed += outcome.signals_changed
         self.unwarned += outcome.unwarned
+        self.activation_failures += sum(a.is_activation_failure for a in outcome.arrivals)
         if outcome.unnoticed_s is not None:
             self.reports_withheld += 1
             if outcome.unnoticed_s < math.inf:

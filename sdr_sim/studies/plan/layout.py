@@ -1,13 +1,16 @@
 """Chooses station positions, and tries them in the simulator beside the alternatives."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from controller.site import Policy
+from controller.layout import Approach
+from controller.site import Policy, Site, StationSite
 from linkstack.link.ports import Scheme
+from linkstack.link.timing import CRAWL_MPS
 from sdr_sim.progress import counted
-from sdr_sim.scenario.advice import SIDE_NAMES, covers
+from sdr_sim.scenario.covers import SIDE_NAMES, covers, worst_loss
 from sdr_sim.scenario.setup import Setup, build_setup, build_site
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import child_seed
@@ -29,6 +32,8 @@ WORK_BURSTS = 25_000
 FULLY_TRIED_TRACKS = 2
 """More tracks than these, if they differ, share the work of these in the trials of a loss."""
 CREEPING_SHARES = (0.25, 0.6)
+TRUSTED_SHARE = 0.98
+"""Of a speed, for the tolerance with which it is measured."""
 
 
 class Verdict(NamedTuple):
@@ -44,6 +49,7 @@ class Verdict(NamedTuple):
     least_with_one_lost_s: float
     holds_with_one_lost: bool
     cost: float
+    activation_failures: int
 
 
 @dataclass(frozen=True)
@@ -124,7 +130,7 @@ class Planner:
         lost = [p for track in unlike for p in self._with_one_lost(benches[track], bursts)]
         watched = {(track, SIDE_NAMES[-facing]) for track, facing in self._routes}
         covered = all(
-            cover.without_farthest_s >= site.minimum_warning_s
+            cover.with_a_station_dead_s >= site.minimum_warning_s
             for cover in covers(site)
             if (cover.track, cover.side) in watched
         )
@@ -140,6 +146,7 @@ class Planner:
             min(passage.warning_s or 0.0 for passage in lost),
             covered and all(passage.outcome == "warned" for passage in lost),
             estimate(scenario).total,
+            summary.activation_failures,
         )
 
     def _with_one_lost(self, bench: Setup, bursts: float) -> list[Passage]:
@@ -163,14 +170,32 @@ class Planner:
             ]
             trials = self._trials(trains)
             always.append((trials[0], farthest))
+            always += self._worst_trusted(site, route)
             others += [(trial, station) for trial in trials for station in stations]
         work = sum(work_of(bench, trial.end_s) for trial, _ in others)
         cases = always + evenly(others, int(len(others) * bursts / work))
         return [
             passage
             for trial, station in dict.fromkeys(cases)
-            for passage in passages_of(site, trial, run_alone(bench, trial, station_lost(station)))
+            for passage in passages_of(
+                site, trial, run_alone(bench, trial, station_lost(station)), faulty=True
+            )
         ]
+
+    def _worst_trusted(self, site: Site, route: tuple[int, int]) -> list[tuple[Trial, StationSite]]:
+        """The train that `check` finds to be the worst, if it is one that an inner station misses.
+        It is slow at the station before, and only just slow enough."""
+        approach = Approach(site, list(site.stations), -route[1])
+        loss = worst_loss(site, approach)
+        if not loss or loss.section == len(approach.pairs) - 1:
+            return []
+        dead, before = approach.pairs[loss.section : loss.section + 2]
+        gained = 2 * site.limits.acceleration_mps2 * (before.far_m - dead.distance_m)
+        slow_mps = math.sqrt(max((TRUSTED_SHARE * loss.speed_mps) ** 2 - gained, CRAWL_MPS**2))
+        run = slow_mps, before.distance_m + site.road_width_m / 2, site.limits.line_speed_mps
+        train = lawful_train(site, f"worst {route[1]}", route, self.reach_m, *run, 1.0)
+        station = next(station for station in site.stations if station.unit == dead.unit)
+        return [(trial, station) for trial in self._trials([train])]
 
     def _benches(self, scenario: Scenario) -> dict[int, Setup]:
         return {track: self._bench(scenario, track) for track in tracks_of(scenario)}

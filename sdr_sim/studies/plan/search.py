@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.bounds import REPORT_DELAY_S, TIMING_MARGIN_S
 from controller.layout import Approach
-from controller.policies import REPORT_DELAY_S, TIMING_MARGIN_S
 from controller.site import Site, StationSite
 from sdr_sim.world.trains.motion import Train
 
@@ -58,7 +58,7 @@ class Ground:
     def _distance_m(self, time_s: float) -> float:
         def least_time_s(distance_m: int) -> float:
             approach = self.approach([distance_m])
-            return approach.envelope.least_time_s(approach.posts[0].distance_m)
+            return approach.envelope.least_time_s(approach.pairs[0].distance_m)
 
         places_m = range(self.nearest_m, FARTHEST_M, ROUND_M)
         return places_m[bisect_left(places_m, time_s, key=least_time_s)]
@@ -127,16 +127,16 @@ class _Search:
         edge_m = site.road_width_m / 2
         arrival_s = train.spans_over(-edge_m, edge_m)[0][0]
         times_s = []
-        for post in self._approach.posts:
-            passed_s = train.spans_over(-edge_m - post.distance_m, edge_m + post.distance_m)[0][0]
+        for pair in self._approach.pairs:
+            passed_s = train.spans_over(-edge_m - pair.distance_m, edge_m + pair.distance_m)[0][0]
             speed_mps = max(abs(train.front.speed_at(passed_s)), 0.1)
-            top_mps = envelope.speed_after_pair(speed_mps, post.spacing_m)
-            soonest_s = envelope.run(post.distance_m, 0, min(top_mps, site.limits.line_speed_mps))[
+            top_mps = envelope.speed_after_pair(speed_mps, pair.spacing_m)
+            soonest_s = envelope.run(pair.distance_m, 0, min(top_mps, site.limits.line_speed_mps))[
                 0
             ]
             wait_s = min(
                 soonest_s - site.minimum_warning_s - TIMING_MARGIN_S,
-                post.distance_m / speed_mps - site.warning_s,
+                pair.distance_m / speed_mps - site.warning_s,
             )
             left_s = arrival_s - passed_s
             times_s.append((left_s - TIMING_MARGIN_S, left_s - max(wait_s, 0.0)))

@@ -62,6 +62,9 @@ class Plan:
             "name": self.setup.scenario.name,
             "seed": self.setup.seed,
             "notes": self.notes,
+            "activation_failures": self.layouts.verdicts[0].activation_failures
+            if self.layouts
+            else 0,
             "rules": [requirement._asdict() for requirement in self.requirements],
             "links": [margin._asdict() for margin in self.margins],
             "load": [load._asdict() for load in self.loads],

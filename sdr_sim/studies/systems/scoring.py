@@ -47,10 +47,16 @@ class Summary(NamedTuple):
     left_closed: int
     mean_delay_s: float | None
     vehicles_struck: int
+    activation_failures: int
 
 
 def passages_of(
-    site: Site, trial: Trial, run: Run, condition: Condition = Condition.NORMAL
+    site: Site,
+    trial: Trial,
+    run: Run,
+    condition: Condition = Condition.NORMAL,
+    *,
+    faulty: bool = False,
 ) -> list[Passage]:
     arrivals = score(
         [run.train],
@@ -59,6 +65,7 @@ def passages_of(
         minimum_warning_s=site.minimum_warning_s,
         end_s=run.end_s,
         has_gates=run.has_gates,
+        first_fault_s=math.inf if condition is Condition.NORMAL and not faulty else -math.inf,
     )
     red = [s for s in spans_showing(run.signals, "stop_for_train", "on") if s[0] < run.end_s]
     closed_s = sum(min(to_s, run.end_s) - from_s for from_s, to_s in red)
@@ -121,6 +128,7 @@ def summary_of(passages: Sequence[Passage], minimum_warning_s: float) -> Summary
         sum(passage.left_closed for passage in passages),
         _mean([passage.delay_s for passage in passages if passage.delay_s is not None]),
         sum(passage.struck_vehicle for passage in passages),
+        sum(passage.outcome in ("cautioned", "unwarned") for passage in passages),
     )
 
 

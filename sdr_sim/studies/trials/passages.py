@@ -162,13 +162,19 @@ class TrainTally:
             self.unwarned_beyond_limits += row["beyond_limits"] and row["outcome"] == "unwarned"
             self.worst = min(self.worst or (row["warning_s"], trial), (row["warning_s"], trial))
 
+    @property
+    def activation_failures(self) -> int:
+        return self.outcomes["cautioned"] + self.outcomes["unwarned"]
+
     def document(self) -> dict[str, Any]:
+        arrivals = self.outcomes.total()
         return {
             "trials": self.trials,
             "trains": {outcome: self.outcomes[outcome] for outcome in OUTCOMES},
-            "bounds": {name: bounds(self.outcomes[name], self.trials) for name in OUTCOMES},
+            "bounds": {name: bounds(self.outcomes[name], arrivals) for name in OUTCOMES},
             "gates_late": self.gates_late,
             "violations": self.violations,
+            "activation_failures": self.activation_failures,
             "beyond_limits": {
                 "trains": self.beyond_limits,
                 "unwarned": self.unwarned_beyond_limits,

@@ -14,6 +14,7 @@ from sdr_sim.studies.trials.trial import Variant
 from sdr_sim.world.channels.budget import link_budget
 from sdr_sim.world.channels.frame_loss import Burst, mean_loss
 from sdr_sim.world.trains.routes import routes
+from sensors.station import stagger_us
 
 CAPTURE_DB = 5.0
 """A burst that is this much stronger than its rival is taken to be read."""
@@ -142,6 +143,7 @@ def _collision_harms(variant: Variant) -> dict[tuple[int, int], float]:
         station.unit: levels_dbm([link.name for link in station.links], abs(station.position_m))
         for station in site.stations
     }
+    staggers_us = {each.unit: stagger_us(each, setup.codec.profile) for each in setup.stations}
     # The controller's orders to signs are one more rival.
     heard_at[0] = levels_dbm([link.name for sign in site.signs for link in sign.links], 0.0)
     return {
@@ -150,6 +152,7 @@ def _collision_harms(variant: Variant) -> dict[tuple[int, int], float]:
         for rival, theirs in heard_at.items()
         if rival != station.unit
         and not station.standby
+        and staggers_us.get(rival, 0) == staggers_us[station.unit]
         and all(
             name in theirs and heard_at[station.unit][name] < theirs[name] + CAPTURE_DB
             for name, *_ in station.links

@@ -1,7 +1,7 @@
 """One trial, built from scenario tables alone, so that its saved file replays it exactly."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -40,6 +40,8 @@ TRAIN_COLUMNS: dict[str, type] = {
     "outcome": str,
     "warning_s": float,
     "gates_late": bool,
+    "red_owed": bool,
+    "gates_early": bool,
 }
 
 
@@ -63,6 +65,7 @@ class Variant:
         bare = {
             "trains": (),
             "faults": (),
+            "resets": (),
             "duration_s": None,
             "crossing": scenario.crossing.model_copy(update={"keys": None}),
             "channel": scenario.channel if "channel" in scenario.model_fields_set else "frame",
@@ -166,15 +169,28 @@ class TrialRun:
     def is_red(self) -> bool:
         return self._scheduler.head.shown.stop_for_train == "on"
 
+    @property
+    def shows_malfunction(self) -> bool:
+        return self._scheduler.head.shown.malfunction == "on"
+
     def advance(self, to_s: float) -> None:
         self.now_s = min(max(to_s, self.now_s), self.setup.duration_s)
         self._scheduler.run_until(round(self.now_s * 1e6))
 
+    def arrivals(self, first_fault_s: float | None = None) -> list[Arrival]:
+        """With `first_fault_s`, the trial's own faults do not count as faults."""
+        faults = self.setup.faults if first_fault_s is None else ()
+        setup = replace(self.setup, duration_s=self.now_s, faults=faults)
+        disturbed_s = math.inf if first_fault_s is None else first_fault_s
+        return result_of(setup, self.log.signals, self.log.alarms, [], disturbed_s).arrivals
+
     def worst_arrival(self) -> Arrival:
         """Of a train that comes to the road more than once, the time that went worst."""
-        setup = replace(self.setup, duration_s=self.now_s)
-        arrivals = result_of(setup, self.log.signals, self.log.alarms, []).arrivals
-        return min(arrivals, key=lambda a: (_WORST_FIRST.index(a.outcome), not a.gates_late))
+        return worst_of(self.arrivals())
+
+
+def worst_of(arrivals: Iterable[Arrival]) -> Arrival:
+    return min(arrivals, key=lambda a: (not a.is_violation, _WORST_FIRST.index(a.outcome)))
 
 
 def arrival_row(drawn: Drawn, timing: Timing, arrival: Arrival) -> Row:
@@ -190,8 +206,11 @@ def arrival_row(drawn: Drawn, timing: Timing, arrival: Arrival) -> Row:
         "outcome": arrival.outcome,
         "warning_s": arrival.warning_s,
         "gates_late": arrival.gates_late,
+        "red_owed": arrival.red_owed,
+        "gates_early": arrival.gates_early,
     }
 
 
 def is_violation(row: Row) -> bool:
-    return bool(row["outcome"] == "unwarned" or row["gates_late"])
+    flags = {name: row[name] for name in ("gates_late", "red_owed", "gates_early")}
+    return bool(Arrival("", row["outcome"], **flags).is_violation)

@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from linkstack import Frame, Status
+from sdr_sim.scenario.advice import warnings
 from tests import sites
-from tests.sites import amber, fault, outcomes, raised_s, red, train
+from tests.sites import amber, fault, outcomes, red, train
 
 RADIO = {"links": ["radio"]}
 
@@ -39,9 +39,10 @@ def test_a_tail_that_leaves_a_station_shows_that_its_train_is_still_coming():
 
 
 def test_red_hands_over_to_caution_with_no_moment_at_which_a_train_is_unwarned():
+    # After the outage nothing shows that the train has not backed out unheard.
     found = [
-        outcomes(sites.run([held(hold_s)], [cut(150, 280)], duration=650, **RADIO))[0]
-        for hold_s in range(200, 300, 4)
+        outcomes(sites.run([held(hold_s)], [cut(150, 280)], duration=800, **RADIO))[0]
+        for hold_s in range(290, 400, 5)
     ]
     assert set(found) == {"warned", "cautioned"}
     assert found == sorted(found, reverse=True)
@@ -53,13 +54,9 @@ def test_the_train_ahead_does_not_end_the_caution_for_one_that_was_given_up():
     assert outcomes(result) == ["warned", "cautioned"]
 
 
-def test_a_train_that_waits_for_hours_keeps_red_and_raises_an_alarm_after_the_first():
-    result = sites.run([held(7200)], duration=7600)
-    leavings = [f for f in result.frames if Frame.from_bits(f.bits).status is Status.TRAIN_LEAVING]
-    tail_s = min(f.start_us for f in leavings if f.unit == 3) / 1e6
-    assert outcomes(result) == ["warned"]
-    assert raised_s(result, "train_unaccounted") == pytest.approx(tail_s + 3600, abs=1.5)
-    assert amber(result)[-1][1] < result.arrivals[0].clear_s
+def test_no_timer_ends_the_red_for_a_known_train():
+    result = sites.run([held(7200)], duration=7600, longest_stand="1 min")
+    assert (outcomes(result), len(red(result)), amber(result)) == (["warned"], 1, [])
 
 
 @pytest.mark.parametrize("profile", ["classic", "crc"])
@@ -76,16 +73,23 @@ def test_a_crawling_train_is_one_train_whichever_of_its_reports_are_lost(speed_k
         assert red(result)[-1][1] < result.arrivals[0].clear_s + 10
 
 
-def test_red_for_a_train_that_passed_unheard_is_undone_by_the_trains_that_follow():
+def test_red_for_a_train_that_left_unheard_is_ended_by_a_reset_and_by_no_other_train():
     fast = {"speed": "120 km/h", "length": "30 m"}
     trains = [train(str(s), enter=f"{s} s", **fast) for s in (30, 600, 1200)]
     # Under polling with long intervals, the cut costs too few check-ins to be noticed.
     quiet = {"supervision": "polled", "check_in": "200 s", "duration": 1400, **RADIO}
-    result = sites.run(trains, [cut(58, 100)], **quiet)
-    first, second = red(result)
+    result = sites.run(trains, [cut(58, 100)], resets=[1000], **quiet)
     assert outcomes(result) == ["warned"] * 3
-    assert first[1] == pytest.approx(result.arrivals[1].arrival_s + 300 + 30, abs=2)
-    assert max(second[1], amber(result)[-1][1]) < math.inf
+    assert [to_s for _, to_s in red(result)] == pytest.approx([1000, 1237], abs=1)
+
+
+@pytest.mark.parametrize("at_s", [100, 140])
+def test_a_reset_is_refused_under_a_train_and_just_after_one_has_moved(at_s):
+    assert outcomes(sites.run([held(200)], resets=[at_s])) == ["warned"]
+
+
+def test_a_reset_with_a_train_on_the_track_is_warned_of():
+    assert any("reset at 300 s" in w for w in warnings(sites.setup([held(480)], resets=[300])))
 
 
 @pytest.mark.parametrize(("faults", "is_told"), [([cut(58, 100)], True), ([], False)])
@@ -105,21 +109,26 @@ def test_a_forgotten_train_that_moves_off_is_not_taken_for_the_one_behind(stop_a
     assert outcomes(result)[1] != "unwarned"
 
 
-def test_a_site_with_no_island_pair_ends_its_caution_when_a_train_has_crossed():
-    layout = {name: x for name, x in sites.LAYOUT.items() if x}
+@pytest.mark.parametrize("island", [True, False])
+@pytest.mark.parametrize(
+    ("cure", "ends_s"),
+    [({}, math.inf), ({"resets": [1300]}, 1300), ({"longest_stand": "15 min"}, None)],
+)
+def test_a_doubt_outlasts_the_next_train_until_a_reset_or_the_longest_stand(island, cure, ends_s):
+    layout = {name: x for name, x in sites.LAYOUT.items() if x or island}
     trains = [train("lost"), train("next", enter="900 s")]
-    result = sites.run(trains, [cut(80, 300)], layout=layout, duration=1200, **RADIO)
+    result = sites.run(trains, [cut(80, 300)], layout=layout, duration=2400, **RADIO, **cure)
+    # From the last report, the stand and then a crawl through the longest section.
+    stood_s = 900 + (1200 + 905 + 100) / 20 + 15 * 60 + 381 / 2.5
     assert outcomes(result) == ["warned", "warned"]
-    assert amber(result)[-1][1] == pytest.approx(900 + (1200 + 905 + 100) / 20, abs=1)
+    assert amber(result)[-1][1] == pytest.approx(ends_s or stood_s, abs=2)
 
 
 @pytest.mark.parametrize("hold_s", [700, 5000])
-def test_the_first_of_a_queue_does_not_end_the_caution_for_the_rest(hold_s):
+def test_the_first_of_a_queue_does_not_end_the_protection_for_the_rest(hold_s):
     queue = [held(hold_s, "first", -60), held(hold_s + 100, "second", -200, enter="100 s")]
-    through = train("through", enter=f"{hold_s + 700} s")
-    result = sites.run([*queue, through], [cut(250, 380)], duration=hold_s + 900, **RADIO)
-    assert outcomes(result) == ["cautioned", "cautioned", "warned"]
-    assert amber(result)[-1][1] == pytest.approx(result.arrivals[2].clear_s, abs=1)
+    result = sites.run(queue, [cut(250, 380)], duration=hold_s + 600, **RADIO)
+    assert outcomes(result) == ["cautioned", "warned"]
 
 
 @pytest.mark.parametrize("last_stops_at_m", [-150, 50])

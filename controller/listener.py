@@ -1,0 +1,84 @@
+"""Gives the tracker what the stations report, under periodic, polled or continuous supervision."""
+
+from controller.intake import Received, Verdict
+from controller.readers.base import News
+from controller.readers.classic import ClassicReader
+from controller.readers.numbered import NumberedReader
+from controller.reports import CopyCollector, report_of
+from controller.site import StationSite
+from controller.track import Track
+from linkstack.frame import Frame, Status
+from linkstack.link.tally import tally_in
+from linkstack.link.timing import SECOND_US
+from linkstack.profiles import Profile
+
+_PRESENT = {Status.TRAIN_PRESENT: True, Status.TRAIN_ABSENT: False}
+
+
+class Listener:
+    """For one station. `changed` is set when the tracker has something new."""
+
+    def __init__(self, station: StationSite, track: Track, profile: Profile, now_s: float) -> None:
+        self.reader = ClassicReader(now_s) if profile is Profile.CLASSIC else NumberedReader(now_s)
+        self.changed = False
+        self._unit = station.unit
+        self._track = track
+        self._copies = CopyCollector(station, profile.frame_bits)
+        self._is_blind = False
+        # One lost report shows at the next frame. Two are at least a pair's spacing apart.
+        self._hides_a_train_s = self._copies.last_copy_s + station.spacing_m / track.line_mps
+
+    def forget(self, now_s: float) -> None:
+        """The controller has restarted, and knows nothing of what has passed."""
+        self.reader.lapse(now_s)
+        self._tell(self.reader.tell(), now_s)
+
+    def end_silence(self, silent_s: float, now_s: float) -> None:
+        """A protected frame says whether reports were lost. After a classic one, silence must."""
+        if isinstance(self.reader, ClassicReader) and silent_s > self._hides_a_train_s:
+            self.reader.lapse(now_s)
+
+    def hear(self, received: Received, frame: Frame, start_s: float, now_s: float) -> Verdict:
+        reader, verdict = self.reader, received.verdict
+        if received.restarted:
+            reader.lapse(now_s)
+        if isinstance(reader, NumberedReader):
+            reader.miss(received.reports_lost - received.restarted)
+            if verdict is Verdict.MISTIMED and received.reports_lost:
+                self._tell(reader.refuse(now_s), now_s)
+        if verdict is not Verdict.TAKEN:
+            return verdict
+        if frame.status is Status.MAJOR_FAULT:
+            self._is_blind = self.changed = True
+            self._track.silence(self._unit, now_s)
+            return verdict
+        if self._is_blind:
+            self._is_blind = False
+            reader.lapse(now_s)
+        if isinstance(reader, ClassicReader):
+            return self._hear_classic(reader, frame, start_s, now_s)
+        event_s = (received.event_us or 0) / SECOND_US
+        if frame.status >= Status.TRAIN_APPEARING:
+            news = reader.report(report_of(frame, event_s, event_s, confirmed=True))
+        else:
+            news = reader.check_in(event_s, _PRESENT.get(frame.status), tally_in(frame))
+        self._tell(news, now_s)
+        return verdict
+
+    def _hear_classic(
+        self, reader: ClassicReader, frame: Frame, start_s: float, now_s: float
+    ) -> Verdict:
+        if frame.status < Status.TRAIN_APPEARING:
+            self._tell(reader.check_in(start_s, _PRESENT.get(frame.status)), now_s)
+            return Verdict.TAKEN
+        report, is_first = self._copies.collect(frame, start_s)
+        if report.confirmed:
+            self._track.retime(self._unit, report)
+            self.changed = True
+        else:
+            report.confirmed = not is_first
+            self._tell(reader.report(report), now_s)
+        return Verdict.TAKEN if is_first else Verdict.COPY
+
+    def _tell(self, news: News, now_s: float) -> None:
+        self.changed |= self._track.take(self._unit, news, now_s)

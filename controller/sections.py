@@ -1,0 +1,219 @@
+"""The sections on one side of the road, and the bound on the train ends in each.
+
+The counts say how many ends a section may hold. This module keeps the other half of invariant 1:
+**every end that faces the road is within the bound of a section that may hold it.** An end gets
+into a section only over a station, so each passing that may have happened widens the bound on its
+far side. A bound is dropped only when the counts show the section to be empty.
+"""
+
+import math
+from collections.abc import Container
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from controller.bounds import REPORT_DELAY_S, Bound, Kinematics
+from controller.counts import HIGH_END, LOW_END, Counts
+from controller.layout import Approach
+from controller.policies import Front
+from controller.reports import Report
+from controller.site import Site, StationSite
+from linkstack.frame import Status
+from linkstack.link.timing import CRAWL_MPS
+
+ROAD = -1
+"""In place of a section's number."""
+MOST_FRONTS = 16
+
+
+@dataclass(slots=True, eq=False)
+class Section:
+    low: int
+    high: int
+    """The stations at its two ends. For the road they are the same."""
+    crawl_s: float
+    """The time in which a moving train gets through it."""
+    most: float = 0
+    """Of the ends that face the road. For the road itself, of trains."""
+    bound: Bound | None = None
+    entry: Report | None = None
+    """The report of its only end, if it has but one and that one is known."""
+    warning: bool = False
+    """Red has begun for an end in it."""
+    moved_s: float = -math.inf
+    """The last time that a train may have been moving into it, or was surely there."""
+    known: bool = False
+    fronts: list[Front] = field(default_factory=list)
+    """For prediction alone, nearest first."""
+
+    def take(self, bound: Bound, now_s: float, entry: Report | None = None) -> None:
+        """One more end may have come in; or, with the same `entry`, more is known of it."""
+        if self.bound is None:
+            self.bound, self.entry = bound, entry
+        elif entry is not None and entry is self.entry:
+            self.relax(bound)
+        else:
+            self.bound, self.entry = self.bound.widened(bound), None
+        self.moved_s = max(self.moved_s, now_s)
+
+    def relax(self, bound: Bound) -> None:
+        """Its only end is within `bound` too. What that leaves infinite, it says nothing of."""
+        if old := self.bound:
+            self.bound = Bound(
+                _later(old.arrival_s, bound.arrival_s),
+                _later(old.return_s, bound.return_s),
+                min(old.passing_mps, bound.passing_mps),
+            )
+
+    def empty(self) -> None:
+        self.bound, self.entry, self.fronts = None, None, []
+        self.warning, self.known, self.moved_s = False, False, -math.inf
+
+
+def _later(old_s: float, new_s: float) -> float:
+    return max(old_s, new_s) if new_s < math.inf else old_s
+
+
+class Side:
+    """Sections are numbered outward from 0, and `sections[ROAD]` is the road as it is reached from
+    this side. Station `k` of a side is the one at the outer end of its section `k`."""
+
+    def __init__(self, site: Site, stations: list[StationSite], side: int, road: int) -> None:
+        self.approach = Approach(site, stations, side)
+        self.kinematics = Kinematics(site, self.approach)
+        self.side = side
+        self._site = site
+        self._island_spacing_m = next((s.spacing_m for s in stations if not s.position_m), 0.0)
+        self._facing_end = HIGH_END if side < 0 else LOW_END
+        self.sections = []
+        for number, pair in enumerate(self.approach.pairs):
+            low = road + number if side > 0 else road - number - 1
+            length_m = pair.far_m - self.approach.inner_end_m(number)
+            self.sections.append(Section(low, low + 1, length_m / CRAWL_MPS))
+        self.outermost = len(self.sections) - 1
+        self.sections.append(Section(road, road, self.sections[0].crawl_s if self.sections else 0))
+        self.numbered = [(n, self.sections[n]) for n in range(ROAD, self.outermost + 1)]
+        """From the road outward."""
+
+    @property
+    def has_coming(self) -> bool:
+        return any(s.bound and s.bound.arrival_s < math.inf for s in self.sections[:ROAD])
+
+    def is_reported_in_time(self, number: int, bound: Bound) -> bool:
+        """Whether the report of the next station inward would still leave the minimum warning."""
+        if number < 1:
+            return False
+        left_s = self.kinematics.time_from_s(number, bound.passing_mps)
+        return left_s >= self._site.minimum_warning_s + REPORT_DELAY_S
+
+    def note(self, station: int, report: Report, now_s: float) -> None:
+        """Widen the bounds for a passing that may have happened. `station` is ROAD for the island.
+        Only two of the four kinds of passing are of an end that faces the road."""
+        inner = self.sections[station]
+        outer = self.sections[station + 1] if station < self.outermost else None
+        if report.status is Status.TRAIN_APPEARING and report.heading != self.side:
+            if outer and outer.bound and not report.heading:
+                self.share(outer, inner, now_s)
+            elif report.heading or not outer or not (inner.bound or station == ROAD):
+                self._come_in(station, report, now_s)
+        elif report.status is Status.TRAIN_LEAVING and report.heading != -self.side:
+            self._go_out(station, report, now_s)
+
+    def retime(self, station: int, report: Report) -> None:
+        """A later copy of a classic report has shown that its passing was not so early."""
+        for section in self.sections:
+            if section.entry is report:
+                self.note(station, report, section.moved_s)
+
+    def note_far_end(self, station: int, report: Report) -> None:
+        """The end that faces away from the road shows how its train moves. That is of use only
+        if the train's other end is alone in its section."""
+        if station == ROAD or not (report.confirmed and report.speed_mps):
+            return
+        number = self.section_of_lone_end(station)
+        if number is None:
+            return
+        section, pair = self.sections[number], self.approach.pairs[station]
+        if report.status is Status.TRAIN_APPEARING and report.heading == self.side:
+            section.relax(self.kinematics.departing(number, report, pair.spacing_m))
+        elif report.status is Status.TRAIN_LEAVING and report.heading == -self.side:
+            front = section.entry
+            is_heard = front and front.status is Status.TRAIN_APPEARING and not front.inferred
+            if front and is_heard and report.earliest_s > front.latest_s:
+                section.relax(self.kinematics.after_tail(number, front, report, pair))
+
+    def section_of_lone_end(self, station: int) -> int | None:
+        """Where the first end inward of a station is, if it is the only one there."""
+        for number in range(station, ROAD, -1):
+            if most := self.sections[number].most:
+                return number if most == 1 else None
+        return None
+
+    def share(self, source: Section, target: Section, now_s: float = -math.inf) -> None:
+        """An end of `source` may be in the next section by now, with no report to say when."""
+        if source.bound:
+            bound = source.bound._replace(passing_mps=self.kinematics.line_mps)
+            target.take(bound, max(source.moved_s, now_s))
+            target.warning |= source.warning
+
+    def share_past(self, open_stations: Container[int]) -> None:
+        """Let the bounds flow both ways past the stations whose counts are in question."""
+        pairs = [
+            (inner, outer)
+            for (_, inner), (_, outer) in pairwise(self.numbered)
+            if (inner.high if self.side > 0 else inner.low) in open_stations
+        ]
+        for inner, outer in reversed(pairs):
+            self.share(outer, inner)
+        for inner, outer in pairs:
+            self.share(inner, outer)
+
+    def take_from_over_the_road(self, road: Section) -> None:
+        """A train that may have reached the road from the other side may be past it by now."""
+        if road.bound and self.outermost > ROAD:
+            passed_s = min(road.bound.arrival_s, road.bound.return_s)
+            wait_s = self._site.limits.setback_wait_s
+            return_s = passed_s + wait_s if wait_s < math.inf else math.inf
+            self.sections[0].take(Bound(math.inf, return_s, self.kinematics.line_mps), road.moved_s)
+
+    def assume_the_worst(self, now_s: float) -> None:
+        """Nothing is known of where in its section any train is, or how it moves."""
+        for section in self.sections:
+            section.take(Bound(-math.inf, passing_mps=self.kinematics.line_mps), now_s)
+
+    def recount(self, counts: Counts) -> None:
+        end = self._facing_end
+        for number, section in self.numbered:
+            ends = (HIGH_END, LOW_END) if number == ROAD else (end, end)
+            section.most = counts.most(section.low, section.high, *ends)
+            if not section.most:
+                section.empty()
+            while len(section.fronts) > min(section.most, MOST_FRONTS):
+                section.fronts.remove(min(section.fronts, key=lambda f: f.report.confirmed))
+
+    def _come_in(self, station: int, report: Report, now_s: float) -> None:
+        inner = self.sections[station]
+        outer = self.sections[station + 1] if station < self.outermost else None
+        if station == ROAD:
+            bound = Bound(report.earliest_s)
+        else:
+            bound = self.kinematics.entered(station, report)
+        if outer and outer.bound:
+            inner.warning |= outer.warning
+            # A caution that has begun must last until the train is on the road.
+            if outer.bound.return_s - self._site.minimum_warning_s < now_s + 1:
+                bound = bound._replace(return_s=outer.bound.return_s)
+        inner.take(bound, now_s, report)
+
+    def _go_out(self, station: int, report: Report, now_s: float) -> None:
+        if station == self.outermost or report.is_touch:
+            return
+        inner, outer = self.sections[station], self.sections[station + 1]
+        # A train that was timed off the island has been on the road.
+        has_passed = station == ROAD and report.speed_mps is not None
+        if has_passed or inner.bound is None or inner.bound.arrival_s == math.inf:
+            spacing_m = self.approach.pairs[station].spacing_m if station != ROAD else 0.0
+            spacing_m = spacing_m or self._island_spacing_m
+            outer.take(self.kinematics.departing(station + 1, report, spacing_m), now_s, report)
+        else:
+            outer.take(self.kinematics.drawn_back(station + 1, report), now_s, report)
+            outer.warning |= inner.warning
