@@ -18,6 +18,7 @@ __all__ = [
     "plan",
     "run",
     "validate",
+    "verify",
 ]
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from sdr_sim.studies.plan.api import plan
     from sdr_sim.studies.run.api import run
     from sdr_sim.studies.validate.api import validate
+    from sdr_sim.studies.verify.api import verify
 else:
     # A name is imported when it is first used, so that a command starts without the others.
     _HOMES = {"Advice": "reports.console", "Result": "reports.result"}

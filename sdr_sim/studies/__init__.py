@@ -11,5 +11,6 @@ STUDIES = (
     "plan",
     "run",
     "validate",
+    "verify",
 )
 """Each is a folder here whose `api` has a function of the same name."""

@@ -36,6 +36,7 @@ QUICKLY = {
     "launch": ["--speed", "max", *CUT],
     "plan": [],
     "run": CUT,
+    "verify": ["--replay", "1:up"],
 }
 """For each study that takes a scenario."""
 

@@ -1,0 +1,1 @@
+"""Explore the controller exhaustively, over every order of moves and lost reports."""

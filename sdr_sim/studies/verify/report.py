@@ -1,0 +1,65 @@
+"""The result of `verify`, for the terminal and as a page."""
+
+from typing import Any
+
+from sdr_sim.reports.page import Bullets, Code, Section, render_page
+from sdr_sim.reports.result import Report
+from sdr_sim.reports.tables import Column, Marked, Table, flat_table
+
+CHECKED = [
+    "counts: the true number of train ends in every section is among those that the counts allow, "
+    "and with no fault they show an empty track to be empty.",
+    "signals: that too; and red is on for a train on the road, and for one that is known to be "
+    "near. No signal is dark while a train could arrive too soon, and with no fault all go dark.",
+    "A fault is one report that is lost, doubled, or overtaken by the next. In a pass of the "
+    "signals with check-ins it can also be a station's restart.",
+]
+
+
+def report(document: dict[str, Any]) -> Report:
+    example = document["counter_example"]
+    verdict = f"{document['name']} passes: nothing is wrong in {document['states']:,} states."
+    steps = []
+    if example:
+        count = len(example["steps"])
+        verdict = f"{document['name']} fails: after {count} steps, {example['broken']}."
+        steps = [f"{number}. {step}" for number, step in enumerate(example["steps"], 1)]
+    table = Table(
+        [
+            *("Tracks", "Explored", "Stations", "Trains", "Faults", "Check-ins"),
+            Column("States", ","),
+            "Result",
+        ],
+        [
+            (
+                " ".join(map(str, one["tracks"])),
+                *(one[key] for key in ("subject", "stations", "trains", "faults", "check_ins")),
+                one["states"],
+                _result(one),
+            )
+            for one in document["passes"]
+        ],
+    )
+    lists = {"What is checked": CHECKED, "Not covered": document["not_covered"]}
+
+    def terminal() -> list[str | Table]:
+        found = ["\n".join([*steps, f"Replay: {example['replay']}"])] if example else []
+        texts = ("\n- ".join([f"{name}:", *items]) for name, items in lists.items())
+        return [verdict, *found, table, *texts]
+
+    def page() -> str:
+        sections = [Section("Passes", [table])]
+        if example:
+            blocks = [Code("\n".join(steps)), Code(example["replay"])]
+            sections.insert(0, Section("The shortest counter-example", blocks))
+        sections += [Section(name, [Bullets(items)]) for name, items in lists.items()]
+        return render_page(f"Verify: {document['name']}", verdict, sections)
+
+    rows = [one | {"tracks": " ".join(map(str, one["tracks"]))} for one in document["passes"]]
+    return Report(terminal, page, {"passes": lambda: flat_table(rows)})
+
+
+def _result(one: dict[str, Any]) -> Marked:
+    if not one["holds"]:
+        return Marked("fails", "bad")
+    return Marked("holds", "good") if one["complete"] else Marked("cut short", "warn")
