@@ -5,7 +5,7 @@ Nothing here bears on safety under `guaranteed`, where a prediction can only mak
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 from controller.bounds import REPORT_DELAY_S
 from controller.layout import Approach
@@ -30,26 +30,46 @@ class Front:
         """Where it was at its report."""
         return self.approach.pairs[self.section].distance_m
 
+    @property
+    def time_s(self) -> float:
+        """The earliest that it can have been there."""
+        return self.report.earliest_s
+
+    @property
+    def speed_mps(self) -> float | None:
+        """As its station measured it, if it did."""
+        return self.report.speed_mps
+
 
 class WarningPolicy:
+    """Carries out the site's policy. For one of your own, replace `call_s` in a subclass."""
+
+    builds_on: ClassVar[str] = Policy.FIXED
+    """The site's policy as the bench sets it beneath a subclass."""
+
     def __init__(self, site: Site) -> None:
-        self._site = site
-        self._policy = site.policy
+        self.site = site
+        self._policy = Policy(site.policy)
         self._line_mps = site.limits.line_speed_mps
+
+    @property
+    def aims_at_warning_time(self) -> bool:
+        """Nothing is known of what a subclass aims at."""
+        return type(self) is WarningPolicy
 
     def call_s(self, front: Front) -> float:
         """When an inbound train calls for the warning, if nothing more is heard of it."""
         if front.report.inferred:
             return front.report.latest_s
         if self._policy is Policy.FIXED:
-            beyond = front.section > fixed_pair(self._site, front.approach)
+            beyond = front.section > fixed_pair(self.site, front.approach)
             return math.inf if beyond else front.report.latest_s
-        return self.arrival_s(front) - self._site.warning_s
+        return self.arrival_s(front) - self.site.warning_s
 
     def drop_s(self, warning_since_s: float) -> float:
         """When a warning is given up if its train has not come."""
         if self._policy in (Policy.SPEED, Policy.ACCELERATION):
-            return warning_since_s + 2 * self._site.warning_s
+            return warning_since_s + 2 * self.site.warning_s
         return math.inf
 
     def arrival_s(self, front: Front) -> float:

@@ -79,4 +79,5 @@ class SelfTest:
         longest_s = arrival_s if site.policy is Policy.FIXED else expected_s + 1
         sees_it_go = any(station.position_m * side <= 0 for station in stations)
         ended = not track.call(time_s + 60).warning
-        return expected_s - 1 <= lead_s <= longest_s and (ended or not sees_it_go)
+        in_time = expected_s - 1 <= lead_s <= longest_s or not self._policy.aims_at_warning_time
+        return in_time and (ended or not sees_it_go)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Fault(StrEnum):
+    """What a controller can find wrong. docs/controller.md says what each one shows."""
+
     LINK_SILENT = "link_silent"
     ON_STANDBY_LINK = "on_standby_link"
     DEAD_TONE = "dead_tone"
@@ -36,6 +38,8 @@ REDUNDANCY_LOST = frozenset(
 
 
 class Alarm(NamedTuple):
+    """A fault that stands."""
+
     fault: Fault
     subject: str = ""
     """The device, the device and link, or the track."""
@@ -49,6 +53,16 @@ class Aspects(NamedTuple):
     engineer: str = "dark"
     gates: str = "up"
     preemption: str = "off"
+
+
+ON_OFF = ("on", "off")
+ASPECTS = {
+    "stop_for_train": ON_OFF,
+    "malfunction": ON_OFF,
+    "engineer": ("dark", "steady", "flashing"),
+    "gates": ("up", "lowering", "down", "raising"),
+    "preemption": ON_OFF,
+}
 
 
 def on_off(lit: bool) -> str:

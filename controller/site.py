@@ -9,6 +9,8 @@ from linkstack.link.timing import air_bits, check_in_interval_us, microseconds
 
 
 class Policy(StrEnum):
+    """Our ways to time the warning. Only `guaranteed` promises the minimum."""
+
     FIXED = "fixed"
     SPEED = "speed"
     ACCELERATION = "acceleration"
@@ -17,6 +19,8 @@ class Policy(StrEnum):
 
 @dataclass(frozen=True)
 class SpeedLimit:
+    """A lower speed that holds between two positions."""
+
     from_m: float
     to_m: float
     speed_mps: float
@@ -38,6 +42,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Device:
+    """Something on the site's links that has a unit number. By itself, an advance sign."""
+
     name: str
     unit: int
     links: tuple[Link, ...]
@@ -45,6 +51,8 @@ class Device:
 
 @dataclass(frozen=True)
 class StationSite(Device):
+    """A station as the controller knows it. Its position is midway between its sensors."""
+
     track: int
     position_m: float
     spacing_m: float
@@ -53,6 +61,8 @@ class StationSite(Device):
 
 @dataclass(frozen=True)
 class GateTiming:
+    """How long after red the gates start down, and how long they take each way."""
+
     delay_s: float = 3.0
     descent_s: float = 10.0
     ascent_s: float = 10.0
@@ -60,6 +70,8 @@ class GateTiming:
 
 @dataclass(frozen=True)
 class Site:
+    """All that a controller is told. Positions are along the track, with the road at 0."""
+
     crossing: int
     limits: Limits
     stations: tuple[StationSite, ...]
@@ -67,7 +79,7 @@ class Site:
     road_width_m: float = 8.0
     warning_s: float = 25.0
     minimum_warning_s: float = 20.0
-    policy: Policy = Policy.GUARANTEED
+    policy: Policy | str = Policy.GUARANTEED
     trust_silence: bool = True
     """Whether a station that has reported no train is believed to have seen none."""
     scheme: Scheme = Scheme.PERIODIC
@@ -78,6 +90,12 @@ class Site:
     preemption_lead_s: float | None = None
     """How long before the lights the traffic signals are told; None if there are none."""
     self_test_s: float = 600.0
+
+    def __post_init__(self) -> None:
+        # A plain word would equal its member, and yet fail each test with `is`.
+        if type(self.policy) is str:
+            object.__setattr__(self, "policy", Policy(self.policy))
+        object.__setattr__(self, "scheme", Scheme(self.scheme))
 
     @property
     def tracks(self) -> list[int]:

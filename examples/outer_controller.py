@@ -102,7 +102,7 @@ def bursts_in(body: bytes) -> Iterator[tuple[str, int, str]]:
 
 
 def main(address: str) -> None:
-    socket = zmq.Context.instance().socket(zmq.DEALER)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     socket.linger = 0
     socket.connect(address)
     sequence = count()

@@ -14,6 +14,7 @@ import sys
 import zlib
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -23,18 +24,21 @@ PRESENT, ABSENT, APPEARING, LEAVING = 4, 5, 6, 7
 NOT_MEASURED = 4095
 HEAD = struct.Struct("<2sBBIIq")
 
+Json = dict[str, Any]
+Report = tuple[int, int, int]
 
-def frame(device, link, status, direction, speed):
+
+def frame(device: Json, link: Json, status: int, direction: int, speed: int) -> str:
     data = f"{device['crossing']:020b}{link['code']:02b}{device['unit']:06b}"
     data += f"{status:04b}{direction}{speed:012b}"
     return data + "".join(str(data[at : at + 9].count("1") % 2) for at in range(0, 45, 9))
 
 
-def transmit_record(link, bits):
+def transmit_record(link: Json, bits: str) -> bytes:
     """Eight samples a bit, 1200 Hz for a one and 2200 Hz for a zero. The bits are not sent."""
     tones_hz = [1200 if bit == "1" else 2200 for bit in bits for _ in range(8)]
     samples = [math.sin(math.tau * hz * n / 8000) for n, hz in enumerate(tones_hz)]
-    name = link["name"].encode()
+    name: bytes = link["name"].encode()
     fields = struct.pack("<H", len(name)) + name
     fields += struct.pack(f"<I{len(samples)}f", 4 * len(samples), *samples)
     fields += struct.pack("<H?", 0, False)
@@ -42,13 +46,13 @@ def transmit_record(link, bits):
 
 
 class Station:
-    def __init__(self, device):
+    def __init__(self, device: Json) -> None:
         self.device = device
-        self.check_in_us = None
-        self.covered_us = []
-        self.reports = []
+        self.check_in_us: int | None = None
+        self.covered_us: list[list[int]] = []
+        self.reports: list[tuple[int, Report]] = []
 
-    def learn(self, surroundings, now_us):
+    def learn(self, surroundings: Json, now_us: int) -> None:
         """Plan three copies of a report for when each end of a train has passed both sensors."""
         low, high = surroundings["covered_us"]
         self.covered_us, self.reports = low + high, []
@@ -60,7 +64,7 @@ class Station:
                 self.reports += [(time_us, report) for time_us in times_us if time_us >= now_us]
         self.reports.sort()
 
-    def step(self, now_us):
+    def step(self, now_us: int) -> tuple[bytes, int]:
         """The records to send, and when to be stepped next."""
         if self.check_in_us is None:
             self.check_in_us = now_us + self.device["unit"] * 100_000
@@ -79,8 +83,8 @@ class Station:
         return b"".join(records), min([self.check_in_us, *(us for us, _ in self.reports[:1])])
 
 
-def main(name, address, key_file=None):
-    socket = zmq.Context().socket(zmq.DEALER)
+def main(name: str, address: str, key_file: str | None = None) -> int | str:
+    socket: zmq.Socket[bytes] = zmq.Context().socket(zmq.DEALER)
     socket.linger = 0
     if key_file:
         keys = json.loads(Path(key_file).read_text())
@@ -90,7 +94,7 @@ def main(name, address, key_file=None):
     socket.connect(address)
     sequence = count()
 
-    def send(kind, body, answers=0, time_us=0):
+    def send(kind: int, body: bytes, answers: int = 0, time_us: int = 0) -> None:
         message = HEAD.pack(b"LS", 1, kind, next(sequence), answers, time_us) + body
         socket.send(message + struct.pack("<I", zlib.crc32(message)))
 
@@ -116,7 +120,7 @@ def main(name, address, key_file=None):
             send(DONE, records, number, next_us)
         elif kind == STOP:
             stop = json.loads(body)
-            return stop["reason"] if stop["error"] else 0
+            return str(stop["reason"]) if stop["error"] else 0
     return "The launch is silent. Check the address and the key."
 
 

@@ -1,7 +1,17 @@
 """What goes on the wire. The modem is in `linkstack.modem`."""
 
 from linkstack.errors import InputError
-from linkstack.frame import Command, Direction, Frame, FrameError, LinkKind, Rejection, Status
+from linkstack.frame import (
+    Command,
+    Direction,
+    Frame,
+    FrameError,
+    LinkKind,
+    Rejection,
+    Status,
+    WideCrossing,
+)
+from linkstack.layouts import FrameProfile
 from linkstack.profiles import Codec, Message, Profile, Stamp
 
 __all__ = [
@@ -10,6 +20,7 @@ __all__ = [
     "Direction",
     "Frame",
     "FrameError",
+    "FrameProfile",
     "InputError",
     "LinkKind",
     "Message",
@@ -17,4 +28,5 @@ __all__ = [
     "Rejection",
     "Stamp",
     "Status",
+    "WideCrossing",
 ]

@@ -27,12 +27,16 @@ TOP_SPEED_KMH = 409.4
 
 
 class LinkKind(IntEnum):
+    """The medium that a frame is sent on."""
+
     CABLE = 0
     CARRIER = 1
     VHF = 2
 
 
 class Status(IntEnum):
+    """What a device says. The last two report a train, and the others are check-ins."""
+
     OK = 1
     MINOR_FAULT = 2
     MAJOR_FAULT = 3
@@ -75,6 +79,7 @@ class Rejection(StrEnum):
     CRC = "crc"
     NO_KEY = "no_key"
     MAC = "mac"
+    LAYOUT = "layout"
 
 
 class FrameError(InputError):
@@ -86,6 +91,10 @@ class FrameError(InputError):
 
     def __str__(self) -> str:
         return str(self.args[1])
+
+
+class WideCrossing(int):
+    """A crossing ID that only a `FrameProfile` with a wider field can hold."""
 
 
 class RawFields(NamedTuple):
@@ -142,7 +151,7 @@ class Frame:
     """Steps of 0.1 km/h. In a command: the addressed unit, or 0 for all."""
 
     def __post_init__(self) -> None:
-        _require_assigned(self.crossing, self.link, self.unit, self.status)
+        require_assigned(self.crossing, self.link, self.unit, self.status)
         if self.direction not in (0, 1) or not 0 <= self.speed_code <= SPEED_NOT_MEASURED:
             raise InputError("Direction is 0 or 1, and the speed code is from 0 to 4095.")
 
@@ -179,7 +188,7 @@ def _build_head(*values: int) -> str:
 @lru_cache(maxsize=4096)
 def _parse_head(head: str) -> tuple[int, LinkKind, int, Status, Direction]:
     raw = DATA_LAYOUT.parse(bits_to_bytes(head.ljust(DATA_BITS, "0")))
-    _require_assigned(raw.crossing, raw.link, raw.unit, raw.status)
+    require_assigned(raw.crossing, raw.link, raw.unit, raw.status)
     return raw.crossing, LinkKind(raw.link), raw.unit, Status(raw.status), Direction(raw.direction)
 
 
@@ -191,9 +200,9 @@ def speed_code_of(speed_kmh: float | None) -> int:
     return round(speed_kmh * 10)
 
 
-def _require_assigned(crossing: int, link: int, unit: int, status: int) -> None:
+def require_assigned(crossing: int, link: int, unit: int, status: int) -> None:
     # All zeros and all ones pass parity, so those IDs would let a steady tone read as a frame.
-    if not 1 <= crossing <= LAST_CROSSING:
+    if not (1 <= crossing <= LAST_CROSSING or type(crossing) is WideCrossing):
         raise FrameError(
             Rejection.UNASSIGNED_CROSSING,
             f"Crossing ID {crossing:#x} is unassigned. Use 0x1 to 0xFFFFE.",

@@ -31,6 +31,7 @@ def require_private(path: Path, found: os.stat_result) -> None:
 
 
 def read_keys(path: Path) -> dict[int, bytes]:
+    """The keys in a file that only its owner can read, by unit, as a `Codec` takes them."""
     cure = "Make one with `linkstack keys`."
     try:
         found = path.stat()

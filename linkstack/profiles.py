@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from linkstack.errors import InputError
 from linkstack.frame import (
     FRAME_BITS,
+    LAST_CROSSING,
     LAST_DEVICE_UNIT,
     Frame,
     FrameError,
@@ -28,6 +29,8 @@ CONTROLLER_KEY = 0
 
 
 class Profile(StrEnum):
+    """How a frame is protected: by parity alone, or also by a stamp and a CRC or a MAC."""
+
     CLASSIC = "classic"
     CRC = "crc"
     MAC = "mac"
@@ -52,6 +55,8 @@ STAMP_BITS = Stamp(epoch=14, sequence=16, clock_ms=32)
 
 
 class Message(NamedTuple):
+    """A frame that passed its checks, with its stamp if its profile has one."""
+
     frame: Frame
     stamp: Stamp | None = None
 
@@ -82,7 +87,9 @@ class Codec:
         self, profile: Profile = Profile.CLASSIC, keys: Mapping[int, bytes] | None = None
     ) -> None:
         self.profile = Profile(profile)
+        self.name = self.profile.value
         self.frame_bits = self.profile.frame_bits
+        self.last_crossing = LAST_CROSSING
         self._keys = dict(keys or {})
 
     def encode(self, frame: Frame, stamp: Stamp | None = None) -> str:
@@ -110,6 +117,10 @@ class Codec:
             raise FrameError(reason, f"The frame's {reason.name} does not match its content.")
         counts, clock_ms = divmod(int(covered[FRAME_BITS:], 2), 1 << STAMP_BITS.clock_ms)
         return Message(frame, Stamp(*divmod(counts, 1 << STAMP_BITS.sequence), clock_ms))
+
+    def peek(self, bits: str) -> Frame:
+        """What bits say, for a log: no key is needed. Raises `FrameError` if they say nothing."""
+        return Frame.from_bits(bits[:FRAME_BITS])
 
     def _check_bits(self, frame: Frame, covered: str) -> str:
         data = int(covered, 2).to_bytes(COVERED_BITS // 8)

@@ -27,6 +27,8 @@ LARGEST_DRIFT_GAUSS = 5.0
 
 
 class Change(Enum):
+    """What a sensor can tell. `ON` and `OFF` are a train covering and leaving it."""
+
     ON = auto()
     OFF = auto()
     ROLLING = auto()
@@ -38,6 +40,8 @@ class Change(Enum):
 
 
 class Edge(NamedTuple):
+    """A change at one sensor of a pair."""
+
     time_us: int
     sensor: int
     """0 is the sensor at the lower position."""

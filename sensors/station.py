@@ -32,6 +32,8 @@ def sends_follow_ups(profile: Profile, scheme: Scheme) -> bool:
 
 @dataclass(frozen=True)
 class StationSettings:
+    """All that a station is told. It must agree with the controller's `Site`."""
+
     crossing: int
     unit: int
     spacing_m: float

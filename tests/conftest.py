@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sdr_sim.plugins.registry import REGISTERED
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -26,6 +28,12 @@ def shared_data():
     if not (SHARED / "data").is_dir():
         pytest.skip("needs the outside data in ../shared/data")
     return SHARED / "data"
+
+
+@pytest.fixture(autouse=True)
+def _forget_plugins():
+    yield
+    REGISTERED.clear()
 
 
 @pytest.fixture

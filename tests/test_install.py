@@ -54,3 +54,10 @@ def test_an_installed_copy_runs(tmp_path, source):
     output = call(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path})
     assert json.loads(output)["violations"] == 0
     assert (tmp_path / "out" / "report.html").exists()
+    if source == "wheel":
+        shutil.copy(ROOT / "examples" / "cautious_policy.py", tmp_path)
+        own = ["--plugin=cautious_policy.py", "--workers=2", "--json"]
+        faults = ["--policy=cautious", "--fault=link_down", "--trials=6", "--comparison-trials=0"]
+        for study in (["compare", "--trains=2"], ["failover", *faults]):
+            words = [*command[:3], *study, *own]
+            assert '"cautious"' in call(*words, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path})

@@ -7,6 +7,8 @@ from linkstack.frame import LinkKind
 
 
 class Link(NamedTuple):
+    """A way between devices, under a name that all of them use."""
+
     name: str
     kind: LinkKind
     key_up_us: int = 0

@@ -44,6 +44,8 @@ class Stamper:
 
 
 class Freshness(StrEnum):
+    """Whether a stamped message may be acted on. Only a fresh one may."""
+
     FRESH = "fresh"
     COPY = "copy"
     """Of a message that was taken within the last moments."""
@@ -54,6 +56,8 @@ class Freshness(StrEnum):
 
 
 class Judgement(NamedTuple):
+    """What a `ReplayGuard` made of a message."""
+
     freshness: Freshness
     event_us: int = 0
     """When the sender stamped it, by the receiver's clock."""

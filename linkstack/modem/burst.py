@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from linkstack.frame import DATA_BITS, PARITY_GROUP_BITS, FrameError, Rejection
+from linkstack.frame import DATA_BITS, FRAME_BITS, PARITY_GROUP_BITS, FrameError, Rejection
 from linkstack.modem import collisions, framing
 from linkstack.modem.baseband import (
     NOISE_DIMENSIONS,
@@ -163,6 +163,8 @@ def _odds_of_hidden_errors(slots: Slots, frame: slice) -> float:
     # An impulse makes its own slot noisier than the rest.
     noise = np.maximum(slots.noise, slots.misfits[frame] / (1.5 * NOISE_DIMENSIONS))
     odds = np.exp(-slots.margins[frame] / noise)
+    if len(odds) != FRAME_BITS:
+        return 0.0  # A user's layout has no parity groups.
     groups = np.column_stack([odds[:DATA_BITS].reshape(-1, PARITY_GROUP_BITS), odds[DATA_BITS:]])
     return float(np.square(groups.sum(axis=1)).sum() - odds @ odds) / 2
 

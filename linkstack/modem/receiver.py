@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from linkstack.errors import InputError
-from linkstack.frame import LAST_CROSSING
 from linkstack.modem import search
 from linkstack.modem.baseband import STEPS, lead_bits, to_baseband, window_bits
 from linkstack.modem.burst import Reading, read_burst, read_plain
@@ -42,7 +41,7 @@ class Receiver:
         self, rate_hz: float, *, codec: Codec | None = None, crossing: int | None = None
     ) -> None:
         require_rate(rate_hz)
-        if crossing is not None and not 1 <= crossing <= LAST_CROSSING:
+        if crossing is not None and not 1 <= crossing <= (codec or Codec()).last_crossing:
             raise InputError(f"Crossing ID {crossing:#x} is unassigned. Use 0x1 to 0xFFFFE.")
         self._rate_hz = float(rate_hz)
         self._samples_per_bit = rate_hz / BIT_RATE_HZ

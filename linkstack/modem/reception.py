@@ -18,6 +18,8 @@ WEAK = "weak"
 
 @dataclass(frozen=True, slots=True)
 class Reception:
+    """A burst that the receiver found, and what it made of it."""
+
     time_s: float
     """The start of the burst, from the start of the stream."""
     outcome: str

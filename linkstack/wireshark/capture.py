@@ -35,7 +35,7 @@ class Capture:
         # A codec of the user's own may lay its bits out in any way.
         is_ours = type(self._codec).__module__.startswith("linkstack.")
         layout = layout_of(bits, profile, self._supervision) if is_ours else None
-        notes = {"profile": profile, "layout": layout.name if layout else None, **notes}
+        notes = {"profile": self._codec.name, "layout": layout.name if layout else None, **notes}
         self._write(self._format.packet(time_us, link, bits, notes))
 
     def _write(self, data: bytes) -> None:

@@ -69,6 +69,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the `linkstack` program. It ends in `SystemExit`, with the exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     # The arrays are small: BLAS threads only cost start-up time and fight worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -10,6 +10,7 @@ from linkstack.profiles import Profile
 from sdr_sim.inputs.options import quantity as quantity
 from sdr_sim.inputs.options import refuse_unused as refuse_unused
 from sdr_sim.inputs.units import System
+from sdr_sim.reports.console import advise
 from sdr_sim.reports.console import json_text as json_text
 from sdr_sim.reports.console import note as note
 
@@ -43,6 +44,16 @@ PcapOption = Annotated[
     ),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that already exist.")]
+PluginOption = Annotated[
+    list[str] | None,
+    typer.Option("--plugin", metavar="FILE_OR_MODULE", help="Load your own plug-ins."),
+]
 ProfileOption = Annotated[
     Profile | None, typer.Option(case_sensitive=False, help="How frames are protected.")
 ]
+
+
+def use_plugins(given: list[str] | None) -> None:
+    from sdr_sim.plugins.loading import load_plugins
+
+    advise("warning", load_plugins(given or ()))

@@ -1,6 +1,8 @@
 """Makes a command of a study's function: a flag for each keyword, and `--json`."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from inspect import Parameter, Signature
 from typing import Annotated, Any
 
@@ -24,7 +26,9 @@ def command_of(study: Callable[..., Result]) -> Callable[..., None]:
                     f"{flag.name} and --json both write to standard output. Give only one."
                 )
         printing = beside_capture(given.get("pcap"), as_json=as_json)
-        result = study(**{key: one for key, one in given.items() if one is not None})
+        # What a plug-in prints must not spoil the document.
+        with redirect_stdout(sys.stderr if as_json else sys.stdout):
+            result = study(**{key: one for key, one in given.items() if one is not None})
         with printing:
             finish(result, as_json=as_json)
 

@@ -15,7 +15,6 @@ from pydantic import TypeAdapter
 from controller.signals import Alarm, Aspects, Fault
 from linkstack.errors import InputError
 from linkstack.files import refuse_existing
-from linkstack.frame import FRAME_BITS, Frame
 from linkstack.link.timing import SECOND_US
 from sdr_sim.emulator.bus.configuration import setup_of, site_document, world_document, world_of
 from sdr_sim.emulator.history import Ending, Event, History, Launched, Tally
@@ -176,8 +175,6 @@ def _replay(history: History, kind: str, now_us: int, entry: dict[str, Any]) -> 
             link, sender, bits = str(entry["link"]), int(entry["sender"]), str(entry["bits"])
             key_ups_us = {known.name: known.key_up_us for known in history.setup.scenario.links}
             start_us = now_us + key_ups_us[link]
-            if not sender:
-                Frame.from_bits(bits[:FRAME_BITS])
             history(
                 now_us, Burst(link, sender, None, Emission(start_us, start_us, 0.0, None, bits))
             )

@@ -1,12 +1,11 @@
 """A launch as it stands now, for the terminal and the live page."""
 
 from collections import deque
-from contextlib import suppress
 from typing import Any
 
 from controller.signals import Alarm
 from controller.supervision import silence_limit_s
-from linkstack.frame import FRAME_BITS, Frame, FrameError, Status
+from linkstack.frame import Status
 from linkstack.link.timing import SECOND_US
 from sdr_sim.emulator.arrivals import Arrivals
 from sdr_sim.emulator.interventions import CUTS
@@ -32,12 +31,6 @@ SHOWN_BEYOND = 1.25
 Snapshot = dict[str, Any]
 
 
-def _frame_in(bits: str) -> Frame | None:
-    with suppress(FrameError):
-        return Frame.from_bits(bits[:FRAME_BITS])
-    return None
-
-
 class View:
     """An observer. It knows a station only as the controller has heard it, beside its process."""
 
@@ -49,6 +42,7 @@ class View:
         self._launch = launch
         self._arrivals = Arrivals(launch.history)
         site = launch.setup.site
+        self._frame_in = launch.setup.frame_in
         self._names = {device.unit: device.name for device in (*site.stations, *site.signs)}
         self._heard_us: dict[tuple[int, str], int] = {}
         self._status: dict[int, Status] = {}
@@ -61,7 +55,7 @@ class View:
         elif type(message) is Decoded and message.listener == CONTROLLER:
             if windows := self.windows[message.link]:
                 windows[-1][1].append(message)
-            frame = _frame_in(message.bits) if message.outcome == "frame" else None
+            frame = self._frame_in(message.bits) if message.outcome == "frame" else None
             if frame and message.verdict in ("taken", "copy", ""):
                 self._heard_us[frame.unit, message.link] = now_us
                 self._status[frame.unit] = frame.status
@@ -73,7 +67,7 @@ class View:
             self._alarms = message.alarms
 
     def sender_of(self, bits: str) -> str:
-        frame = _frame_in(bits)
+        frame = self._frame_in(bits)
         return self._names.get(frame.unit, CONTROLLER if frame.command else "") if frame else ""
 
     def snapshot(self) -> Snapshot:
@@ -87,7 +81,7 @@ class View:
         events = [e for e in launch.history.events[-EVENTS_SHOWN:] if e.event != "started"]
         return {
             "name": setup.scenario.name,
-            "conditions": f"policy {site.policy}, profile {setup.codec.profile}, seed {setup.seed}",
+            "conditions": f"policy {site.policy}, profile {setup.codec.name}, seed {setup.seed}",
             "time_s": launch.now_s,
             "duration_s": setup.duration_s,
             "speed": None if pacer.speed == UNPACED else pacer.speed,
@@ -167,7 +161,7 @@ class View:
         ]
 
     def _frame(self, sent: Transmission, now_us: int) -> Snapshot:
-        frame = _frame_in(sent.bits)
+        frame = self._frame_in(sent.bits)
         says = "not a frame"
         if frame and frame.command:
             addressee = self._names.get(frame.speed_code, "all")

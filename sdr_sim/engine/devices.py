@@ -12,6 +12,7 @@ from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, microseconds
 from linkstack.profiles import CONTROLLER_KEY
 from sdr_sim.engine.hall_feed import ExactFeed, SampledFeed
+from sdr_sim.engine.logic import controller_logic, station_logic
 from sdr_sim.engine.messages import (
     Busy,
     Decoded,
@@ -139,7 +140,7 @@ class StationNode(DeviceNode):
 
     def __init__(self, setup: Setup, index: int, memory: Memory | None = None) -> None:
         self._station: StationSite = setup.site.stations[index]
-        self._settings = setup.stations[index]
+        self._index, self._settings = index, setup.stations[index]
         station = self._station
         super().__init__(
             setup, station.name, station.unit, station.position_m, station.links, memory
@@ -151,7 +152,7 @@ class StationNode(DeviceNode):
         wait_us = unit_draw(setup.seed, "check-in", settings.unit) * settings.check_in_us
         self._clock = DeviceClock(self._faults)
         first_us = self._clock.reading_us(now_us) + (0 if epoch else round(wait_us))
-        self.logic = Station(settings, setup.codec, first_us, epoch, self._guard)
+        self.logic = station_logic(setup, self._index, first_us, epoch, self._guard)
         self._feed: SampledFeed | ExactFeed = (
             SampledFeed(self._station, setup.seed, now_us)
             if setup.level == "waveform"
@@ -232,7 +233,7 @@ class ControllerNode(DeviceNode):
         """The times and tracks of those still to come, last first."""
 
     def _start(self, now_us: int, epoch: int) -> None:
-        self.logic = Controller(self._setup.site, self._setup.codec, now_us, epoch, self._guard)
+        self.logic = controller_logic(self._setup, self._setup.codec, now_us, epoch, self._guard)
 
     def _stop(self, outbox: list[Message]) -> None:
         self._orders = None

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.signals import Alarm
-from linkstack.frame import FRAME_BITS, Frame
 from linkstack.link.timing import BIT_US, SECOND_US
+from linkstack.profiles import Codec
 from sdr_sim.engine.medium import CLOSE_AFTER_US, LONGEST_CLUSTER_US
 from sdr_sim.engine.messages import Burst, Decoded, Message, Orders, Shown
 from sdr_sim.world.faults import CONTROLLER
@@ -71,15 +71,12 @@ class Transmission:
     the receiver found a burst and refused it; `lost`; or `unfinished` at the end of the run."""
     verdict: str = ""
     """What the controller did with it."""
+    unit: int = 0
+    """As the frame gives it: the controller sends under a command's number."""
 
     @property
     def end_us(self) -> int:
         return self.start_us + len(self.bits) * BIT_US
-
-    @property
-    def unit(self) -> int:
-        """As the frame gives it: the controller sends under a command's number."""
-        return self.sender or Frame.from_bits(self.bits[:FRAME_BITS]).unit
 
 
 class FrameLog:
@@ -88,7 +85,8 @@ class FrameLog:
 
     watches = (Burst, Decoded)
 
-    def __init__(self, *, shared_channel: bool = True) -> None:
+    def __init__(self, codec: Codec, *, shared_channel: bool = True) -> None:
+        self._codec = codec
         self.frames: list[Transmission] = []
         self._shared_channel = shared_channel
         self._recent: dict[str, deque[Transmission]] = {}
@@ -111,6 +109,7 @@ class FrameLog:
 
     def _sent(self, keyed_us: int, burst: Burst) -> None:
         sent = Transmission(burst.emission.start_us, burst.link, burst.sender, burst.emission.bits)
+        sent.unit = sent.sender or self._codec.peek(sent.bits).unit
         recent = self._recent.setdefault(burst.link, deque())
         while recent and recent[0].start_us < keyed_us - SETTLES_WITHIN_US:
             recent.popleft()

@@ -21,8 +21,10 @@ from sdr_sim.engine.timeline import in_force, next_change_us
 from sdr_sim.engine.transceiver import emit
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
-from sdr_sim.world.channels.base import HEALTHY, SAMPLE_US, Conditions
+from sdr_sim.world.channels.base import HEALTHY, SAMPLE_US, Conditions, WaveformChannel
 from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.own import OwnFrameChannel, needs_samples
+from sdr_sim.world.channels.settings import LinkSettings
 from sdr_sim.world.channels.waveform import waveform_channel
 from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 
@@ -44,6 +46,14 @@ class _Cluster:
     close_us: int
 
 
+def _channel_of(setup: Setup, link: LinkSettings, seed: int) -> WaveformChannel | FrameChannel:
+    if setup.level == "waveform" or needs_samples(link):
+        return waveform_channel(link, seed)
+    if link.model:
+        return OwnFrameChannel(link, seed, link.model, setup.codec)
+    return FrameChannel(link, seed)
+
+
 class MediumNode:
     """Quiet stretches are skipped, and so is the audio of a listener for whom nothing was sent."""
 
@@ -53,11 +63,7 @@ class MediumNode:
         self.next_us = 0
         self._setup = setup
         self._seed = child_seed(setup.seed, "link", self.name)
-        self.channel = (
-            waveform_channel(self._link, self._seed)
-            if setup.level == "waveform"
-            else FrameChannel(self._link, self._seed)
-        )
+        self.channel = _channel_of(setup, self._link, self._seed)
         self._is_cable = self._link.kind == "cable"
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
         self._clusters: list[_Cluster] = []
@@ -218,7 +224,9 @@ class MediumNode:
         rates_per_s = [1 / fault.every_s for fault in neighbours]
         wait_us = microseconds(rng.expovariate(sum(rates_per_s))) + 1
         self._foreign_us = min(self._foreign_us, now_us + wait_us)
-        crossing = self._setup.site.crossing % LAST_CROSSING + 1
+        crossing = (
+            self._setup.site.crossing % min(self._setup.codec.last_crossing, LAST_CROSSING) + 1
+        )
         kind = LinkKind[self._link.kind.upper()]
         unit = rng.choice(list(self._stations))
         frame = Frame(crossing, kind, unit, Status.TRAIN_ABSENT)

@@ -41,7 +41,7 @@ class Result:
             "name": setup.scenario.name,
             "seed": setup.seed,
             "policy": str(setup.site.policy),
-            "profile": str(setup.codec.profile),
+            "profile": setup.codec.name,
             "channel": setup.level,
             "duration_s": setup.duration_s,
             "violations": self.violations,
@@ -70,7 +70,7 @@ def _rounded(value: Any) -> Any:
 
 
 def frame_log_for(setup: Setup) -> FrameLog:
-    return FrameLog(shared_channel=setup.site.scheme is not Scheme.CONTINUOUS)
+    return FrameLog(setup.codec, shared_channel=setup.site.scheme is not Scheme.CONTINUOUS)
 
 
 def result_of(

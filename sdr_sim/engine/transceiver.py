@@ -5,7 +5,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Literal
 
-from linkstack.frame import FRAME_BITS, Frame, LinkKind
+from linkstack.frame import LinkKind
 from linkstack.link.ports import Heard, Link, Outgoing
 from linkstack.link.timing import BIT_US, SECOND_US
 from linkstack.modem import demodulate, modulate
@@ -103,7 +103,7 @@ class Transceiver:
                     continue
                 dead_tone = mine[0].tone if mine else None
             commands = self._unit == CONTROLLER_KEY
-            addressee = Frame.from_bits(bits[:FRAME_BITS]).speed_code if commands else None
+            addressee = self._setup.codec.peek(bits).speed_code if commands else None
             start_us = now_us + self._key_up_us[link]
             emission = emit(self._setup, start_us, self._position_m, bits, dead_tone)
             outbox.append(build(Burst, (link, self._unit, addressee, emission)))

@@ -73,7 +73,7 @@ def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | Non
 def _conditions(result: Simulated) -> str:
     setup = result.setup
     return (
-        f"{setup.duration_s:g} s, policy {setup.site.policy}, profile {setup.codec.profile}, "
+        f"{setup.duration_s:g} s, policy {setup.site.policy}, profile {setup.codec.name}, "
         f"{setup.level} channel, seed {setup.seed}"
     )
 

@@ -72,13 +72,15 @@ def load_setup(name: Source, changes: Mapping[str, Any] | None = None) -> Setup:
     return replace(setup, notes=(*notes, *setup.notes))
 
 
-def load_scenario(name: Source) -> Scenario:
+def load_scenario(name: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario without the traces and keys that it names."""
     source, text = (
         (MAPPING, "") if isinstance(name, Mapping) else (str(name), _read(locate(name))[0])
     )
     try:
         document = _document_of(name) if isinstance(name, Mapping) else _parse(text, source)
+        for key, value in plain(changes or {}).items():
+            apply_change(document, key, value)
         display.adopt(_own_system(document))
         return _validate(document)
     except ScenarioProblem as problem:

@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from sdr_sim.inputs import display
 from sdr_sim.inputs.units import Dimension
+from sdr_sim.plugins.choices import UNKNOWN
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.world.channels.settings import LINK_KINDS
 
@@ -40,6 +41,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}"
 
 
+def unknown_name(given: Any, known: Sequence[str]) -> str:
+    """Of a place where a plug-in may stand."""
+    hint = f"{suggest(str(given)[:80], known)}" if known else "No such plug-in is loaded"
+    stop = "" if hint.endswith("?") else "."
+    return f"{_shown(given)} is not known. {hint}{stop} For one of your own, add --plugin FILE"
+
+
 def problem_of(error: ValidationError, root: type[BaseModel] = Scenario) -> ScenarioProblem:
     # A misspelt key also shows as a missing one, and the misspelling is the one to name.
     detail = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
@@ -56,6 +64,8 @@ def problem_of(error: ValidationError, root: type[BaseModel] = Scenario) -> Scen
     elif kind in ("enum", "literal_error") and "'" in context["expected"]:
         known = re.findall(r"'([^']*)'", context["expected"])
         problem = f"{_shown(given)} is not known. {suggest(str(given)[:80], known)}"
+    elif kind == UNKNOWN:
+        problem = unknown_name(given, context["known"])
     elif kind in _BOUNDS:
         bound = _with_unit(next(iter(context.values())), field)
         value = _with_unit(given, field) if isinstance(given, float) else _shown(given)
@@ -83,6 +93,7 @@ _CURES = {
     "too_short": "is empty. Give at least one",
     "too_long": "has too many entries. The limit is {max_length}",
     "tuple_type": "must be a list. A table that may repeat takes double brackets, [[like_this]]",
+    "dict_type": "must be a table of keys and values",
     "model_type": "must be one table, under a heading in single brackets",
     "model_attributes_type": "must be a table of keys and values",
 }

@@ -7,7 +7,10 @@ from typing import TypeVar
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, LONGEST_REPEATED_US
 from sdr_sim.inputs import display
-from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest
+from sdr_sim.plugins.choices import codec_for
+from sdr_sim.plugins.guard import PluginName
+from sdr_sim.plugins.registry import Kind, names_of
+from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest, unknown_name
 from sdr_sim.scenario.tables import MOST_TRAINS, Scenario, SignTable, StationTable
 from sdr_sim.world.faults import CONTROLLER, RULES, FaultTable
 
@@ -15,6 +18,8 @@ DeviceTable = TypeVar("DeviceTable", StationTable, SignTable)
 
 
 def resolve_references(scenario: Scenario) -> Scenario:
+    _give_options(scenario)
+    _require_crossing_id(scenario)
     _require_distinct(scenario)
     _require_layout(scenario)
     _require_room_for_copies(scenario)
@@ -46,6 +51,28 @@ def resolve_fault(scenario: Scenario, fault: FaultTable, place: Place) -> FaultT
         what = f"link of {fault.target}"
         update["link"] = _find(fault.link or links[0], links, what, (*place, "link"))
     return fault.model_copy(update=update)
+
+
+def _give_options(scenario: Scenario) -> None:
+    """Each `[plugin.NAME]` holds the keywords for the plug-ins of that name. A profile takes none,
+    since its name alone must say how a frame is read."""
+    loaded = [name for kind in Kind if kind is not Kind.PROFILE for name in names_of(kind)]
+    for name in scenario.plugin_options:
+        if name not in loaded:
+            raise ScenarioProblem(("plugin", name), unknown_name(name, loaded))
+    crossing = scenario.crossing
+    places = [crossing.policy, crossing.controller]
+    places += [station.logic for station in scenario.stations]
+    for named in (*places, *(link.model for link in scenario.links)):
+        if isinstance(named, PluginName):
+            named.options = scenario.plugin_options.get(named, {})
+
+
+def _require_crossing_id(scenario: Scenario) -> None:
+    crossing = scenario.crossing
+    if crossing.id > (last := codec_for(crossing.profile).last_crossing):
+        problem = f"{crossing.id} is out of range. It must be at most {last}, which is 0x{last:X}"
+        raise ScenarioProblem(("crossing", "id"), problem)
 
 
 def _find(name: str, known: Sequence[str], what: str, place: Place) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -10,12 +11,13 @@ from uuid import uuid4
 from controller.site import Device, GateTiming, Limits, Site, SpeedLimit, StationSite
 from controller.supervision import check_in_period_s
 from linkstack.errors import InputError
-from linkstack.frame import FRAME_BITS, Frame, FrameError, LinkKind
+from linkstack.frame import LAST_CROSSING, Frame, FrameError, LinkKind, WideCrossing
 from linkstack.keys import read_keys
 from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import BIT_US, SECOND_US, microseconds
 from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
 from sdr_sim.inputs.units import System
+from sdr_sim.plugins.choices import codec_for
 from sdr_sim.scenario.problems import ScenarioProblem
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.scenario.trains import build_trains
@@ -76,13 +78,14 @@ class Setup:
     @property
     def has_own_controller(self) -> bool:
         """The user's, of which nothing is known but what it shows."""
-        return any(device.name == CONTROLLER for device in self.devices)
+        outside = any(device.name == CONTROLLER for device in self.devices)
+        return outside or self.scenario.crossing.controller is not None
 
     def frame_in(self, bits: str) -> Frame | None:
         """What a burst says, for the record: its check is not tried. A user's device may send
         bits that say nothing."""
         try:
-            return Frame.from_bits(bits[:FRAME_BITS])
+            return self.codec.peek(bits)
         except FrameError:
             return None
 
@@ -95,7 +98,7 @@ class Setup:
 
 def build_setup(scenario: Scenario, folder: Path) -> Setup:
     site = build_site(scenario)
-    codec = Codec(scenario.crossing.profile, _keys(scenario, folder))
+    codec = codec_for(scenario.crossing.profile, _keys(scenario, folder))
     trains, notes = build_trains(scenario.trains, folder)
     duration_s = scenario.duration_s or time_to_clear_s(site, trains)
     stations = tuple(_station_settings(site, station, codec) for station in site.stations)
@@ -122,7 +125,7 @@ def build_site(scenario: Scenario) -> Site:
     }
     gates = crossing.gates
     return Site(
-        crossing=crossing.id,
+        crossing=WideCrossing(crossing.id) if crossing.id > LAST_CROSSING else crossing.id,
         limits=Limits(
             crossing.line_speed_mps,
             crossing.max_acceleration_mps2,
@@ -192,16 +195,19 @@ def key_units(scenario: Scenario) -> list[int]:
     return [CONTROLLER_KEY, *units]
 
 
+def simulated_keys(crossing: int, units: Iterable[int]) -> dict[int, bytes]:
+    """Anyone can work these out. They let a simulation run without a key file."""
+    return {
+        unit: hashlib.sha256(f"simulated {crossing} {unit}".encode()).digest() for unit in units
+    }
+
+
 def _keys(scenario: Scenario, folder: Path) -> dict[int, bytes]:
     crossing = scenario.crossing
-    if crossing.profile is not Profile.MAC:
+    if codec_for(crossing.profile).profile is not Profile.MAC:
         return {}
     if crossing.keys is None:
-        # Anyone can work these out. They let a simulation run without a key file.
-        return {
-            unit: hashlib.sha256(f"simulated {crossing.id} {unit}".encode()).digest()
-            for unit in key_units(scenario)
-        }
+        return simulated_keys(crossing.id, key_units(scenario))
     try:
         keys = read_keys(folder / crossing.keys)
     except InputError as error:

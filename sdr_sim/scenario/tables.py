@@ -3,10 +3,10 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, StrictBool, StrictInt, model_validator
 
 from controller.site import Policy
-from linkstack.frame import LAST_CROSSING, LAST_DEVICE_UNIT
+from linkstack.frame import LAST_DEVICE_UNIT
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.inputs import display
@@ -20,6 +20,7 @@ from sdr_sim.inputs.fields import (
     Table,
     WattsPerKilogram,
 )
+from sdr_sim.plugins.choices import ControllerChoice, PolicyChoice, ProfileChoice, StationChoice
 from sdr_sim.scenario.plan_tables import PlanTable, PricesTable
 from sdr_sim.scenario.system_tables import ObstacleTable, PredictorTable, VariableTable
 from sdr_sim.world.channels.settings import LinkSettings
@@ -61,7 +62,7 @@ def _read_gates(written: Any) -> Any:
 
 
 class CrossingTable(Table):
-    id: Annotated[StrictInt, BeforeValidator(_read_id)] = Field(ge=1, le=LAST_CROSSING)
+    id: Annotated[StrictInt, BeforeValidator(_read_id)] = Field(ge=1, le=2**63 - 2)
     road_width_m: Metres = Field(8.0, alias="road_width", ge=1, le=200)
     line_speed_mps: MetresPerSecond = Field(120 / 3.6, alias="line_speed", ge=1, le=FASTEST_MPS)
     max_acceleration_mps2: MetresPerSecond2 = Field(0.6, alias="max_acceleration", ge=0, le=5)
@@ -71,8 +72,9 @@ class CrossingTable(Table):
     trust_silence: StrictBool = True
     warning_s: Seconds = Field(25.0, alias="warning_time", ge=1, le=600)
     minimum_warning_s: Seconds = Field(20.0, alias="minimum_warning_time", ge=1, le=600)
-    policy: Annotated[Policy, AnyCase] = Policy.GUARANTEED
-    profile: Annotated[Profile, AnyCase] = Profile.CLASSIC
+    policy: PolicyChoice = Policy.GUARANTEED
+    profile: ProfileChoice = Profile.CLASSIC
+    controller: ControllerChoice | None = None
     keys: str | None = None
     supervision: Annotated[Scheme, AnyCase] = Scheme.PERIODIC
     check_in_s: Seconds = Field(60.0, alias="check_in", ge=1, le=86_400)
@@ -105,6 +107,7 @@ class StationTable(Table):
     spacing_m: Metres = Field(10.0, alias="spacing", ge=1, le=500)
     links: LinkNames
     redundancy: Annotated[Literal["parallel", "standby"], AnyCase] = "parallel"
+    logic: StationChoice | None = None
 
 
 class SignTable(Table):
@@ -206,6 +209,7 @@ class Scenario(Table):
     obstacle: ObstacleTable = Field(default_factory=ObstacleTable)
     plan: PlanTable = Field(default_factory=PlanTable)
     prices: PricesTable = Field(default_factory=PricesTable)
+    plugin_options: dict[str, dict[str, JsonValue]] = Field({}, alias="plugin", max_length=100)
 
     def distances_m(self, link_name: str) -> dict[str, float]:
         """From the controller to each station and sign on a link, by name."""

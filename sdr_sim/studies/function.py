@@ -14,6 +14,8 @@ from linkstack.errors import InputError
 from sdr_sim.emulator.devices.failures import ending_devices
 from sdr_sim.inputs import display
 from sdr_sim.inputs.options import Option, flag_of, many, pairs
+from sdr_sim.plugins.loading import load_plugins
+from sdr_sim.reports.console import advise
 from sdr_sim.reports.result import Result
 from sdr_sim.scenario.files import plain
 
@@ -100,7 +102,7 @@ def flags_of(function: Callable[..., Result]) -> list[Flag]:
 
 def study(function: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
     """Each parameter that is annotated with an `Option` is checked before the call, and `units`
-    is put into effect."""
+    and `plugin` are put into effect."""
 
     @wraps(function)
     def checked(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Result:
@@ -109,6 +111,7 @@ def study(function: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
         for flag in flags:
             if flag.keyword in values:
                 values[flag.keyword] = flag.checked(values[flag.keyword])
+        advise("warning", load_plugins(many(values.get("plugin"))))
         token = _COMMAND.set(["linkstack", function.__name__, *_words(flags, values)])
         try:
             with ending_devices(), display.showing(values.get("units")):

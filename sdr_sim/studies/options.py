@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from linkstack.errors import InputError
-from linkstack.profiles import Profile
 from sdr_sim.inputs.options import (
     Names,
     Option,
     Pairs,
+    Paths,
     many,
     read_value,
     refuse_unused,
     settings_under,
 )
 from sdr_sim.inputs.units import System
+from sdr_sim.plugins.choices import AnyProfile, choices
+from sdr_sim.plugins.registry import Kind
 from sdr_sim.reports.console import advise
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.scenario.files import Source, load_setup, plain
@@ -54,6 +56,13 @@ StudyChannelOption = Annotated[
 UnitsOption = Annotated[
     System | None,
     Option("Of the lengths and speeds shown. [default: those of the scenario's line_speed]"),
+]
+PluginOption = Annotated[
+    Paths | None,
+    Option(
+        "Load your own policies, controllers, stations, channels and profiles. May be repeated.",
+        "FILE_OR_MODULE",
+    ),
 ]
 OutOption = Annotated[
     str | Path | None, Option("Keep the data and report.html here.", "DIR", shapes_result=False)
@@ -128,9 +137,10 @@ def advise_on_layout(setup: Setup) -> None:
     advise("warning", warnings(replace(setup, trains=())))
 
 
-def profiles_named(names: Names | None) -> list[Profile]:
+def profiles_named(names: Names | None) -> list[AnyProfile]:
     """Each once, in the order given."""
     words = [name.strip().lower() for name in many(names)]
-    if unknown := [word for word in words if word not in list(Profile)]:
-        raise InputError(f"--profile: there is no {unknown[0][:80]!r}. Use {', '.join(Profile)}.")
-    return [Profile(word) for word in dict.fromkeys(words)]
+    known = choices(Kind.PROFILE)
+    if unknown := [word for word in words if word not in known]:
+        raise InputError(f"--profile: there is no {unknown[0][:80]!r}. Use {', '.join(known)}.")
+    return [known[word] for word in dict.fromkeys(words)]

@@ -24,6 +24,7 @@ from tests.emulator.rig import until
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALL = {"comparison_trials": 0, "workers": 1}
 SHORT = {"duration": "60 s", "channel": "frame", "train": []}
+ONE_TRAIN = {"train": [{"name": "one", "start": "-1500 m", "speed": "100 km/h"}]}
 pytestmark = pytest.mark.filterwarnings("ignore::sdr_sim.Advice")
 
 
@@ -169,6 +170,24 @@ def test_a_studys_finding_replays(trials, tmp_path, cli, monkeypatch):
     monkeypatch.chdir(tmp_path)
     again = cli(*shlex.split(finding["replay"])[1:], "--json")
     assert json.loads(again.stdout)["device_failures"][0]["kind"] == finding["kind"] == "crash"
+
+
+def test_fuzz_meets_ours_from_outside_as_it_does_inside():
+    chosen = {"changes": ONE_TRAIN, "cases": 7, "profile": "mac", "depth": "sequences"}
+    inside = sdr_sim.fuzz("single-link", **chosen)
+    outside = sdr_sim.fuzz("single-link", device=ours("controller"), **chosen)
+    assert outside["defects"] == 0
+    for threat, tally in inside["profiles"]["mac"]["threats"].items():
+        for key in ("cases", "acted_on", "signals_changed", "unwarned"):
+            assert outside["profiles"]["mac"]["threats"][threat][key] == tally[key]
+
+
+def test_a_crash_under_fuzz_is_a_finding_that_replays(cli):
+    device = faulty("exit", name="controller")
+    (finding,) = sdr_sim.fuzz("single-link", ONE_TRAIN, device=device)["findings"]
+    again = json.loads(cli(*shlex.split(finding["replay"])[1:], "--json").stdout)
+    assert [one["cause"] for one in again["findings"]] == [finding["cause"]]
+    assert finding["cause"] == "device controller crashed: it ended with status 3"
 
 
 def test_each_worker_keeps_one_process_and_resets_it(tmp_path):

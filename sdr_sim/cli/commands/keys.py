@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from sdr_sim.cli.options import ForceOption, ScenarioArgument, note
+from sdr_sim.cli.options import ForceOption, PluginOption, ScenarioArgument, note, use_plugins
 
 
 def command(
@@ -15,12 +15,14 @@ def command(
         ),
     ] = None,
     force: ForceOption = False,
+    plugin: PluginOption = None,
 ) -> None:
     """Make a key for each of a site's devices, for the mac profile."""
     from linkstack.keys import create_keys
     from sdr_sim.scenario.files import load_scenario, locate
     from sdr_sim.scenario.setup import key_units
 
+    use_plugins(plugin)
     loaded = load_scenario(scenario)
     named = loaded.crossing.keys
     path = output or (locate(scenario).parent / named if named else Path("site.keys"))

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from sdr_sim.cli.options import PluginOption, use_plugins
 from sdr_sim.inputs.options import positive_time_s
 from sdr_sim.reports.console import announce
 
@@ -22,6 +23,7 @@ def command(
     wait: Annotated[
         str, typer.Option(metavar="TIME", help="How long to wait for the launch.")
     ] = "1 min",
+    plugin: PluginOption = None,
 ) -> None:
     """Be one device of a launch that expects it from outside, or whose own process has died."""
     from linkstack.keys import read_keys
@@ -29,6 +31,7 @@ def command(
     from sdr_sim.emulator.bus.keys import NodeKeys, read_bus_keys
     from sdr_sim.emulator.processes.node import serve
 
+    use_plugins(plugin)
     bus_keys = read_bus_keys(bus_key, NodeKeys) if bus_key else None
     frame_keys = read_keys(keys) if keys else {}
     if bus_keys and not keys:

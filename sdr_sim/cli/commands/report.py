@@ -8,8 +8,10 @@ from sdr_sim.cli.options import (
     JsonOption,
     OutOption,
     PcapOption,
+    PluginOption,
     UnitsOption,
     system_of,
+    use_plugins,
 )
 from sdr_sim.cli.pipes import beside_capture
 from sdr_sim.inputs import display
@@ -24,6 +26,7 @@ def command(
     units: UnitsOption = None,
     out: OutOption = None,
     force: ForceOption = False,
+    plugin: PluginOption = None,
 ) -> None:
     """Draw the result of a launch from its event record, even if the launch was killed."""
     from sdr_sim.cli.studies import finish
@@ -34,6 +37,7 @@ def command(
     from sdr_sim.reports.result import keep
     from sdr_sim.reports.run import RUN_FILES
 
+    use_plugins(plugin)
     printing = beside_capture(pcap, as_json=as_json)
     folder = out_folder(out, *RUN_FILES, force=force)
     with display.showing(system_of(units)):

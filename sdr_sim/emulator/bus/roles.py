@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from controller.signals import Aspects
+from controller.signals import ASPECTS, Aspects
 from controller.site import StationSite
 from linkstack.errors import InputError
-from linkstack.frame import FRAME_BITS, LAST_DEVICE_UNIT, Frame, FrameError
+from linkstack.frame import LAST_DEVICE_UNIT, FrameError
 from linkstack.link.ports import Link
 from linkstack.link.timing import BIT_US, copy_offsets_us, microseconds
 from linkstack.modem import demodulate, modulate
@@ -40,14 +40,6 @@ from sdr_sim.world.trains.motion import Train
 
 LONGEST_BURST_US = 250_000
 LOUDEST_SAMPLE = 4.0
-ON_OFF = ("on", "off")
-ASPECTS = {
-    "stop_for_train": ON_OFF,
-    "malfunction": ON_OFF,
-    "engineer": ("dark", "steady", "flashing"),
-    "gates": ("up", "lowering", "down", "raising"),
-    "preemption": ON_OFF,
-}
 
 
 @dataclass(frozen=True)
@@ -77,7 +69,7 @@ class Role:
             "role": self.kind,
             "unit": self.unit,
             "crossing": site.crossing,
-            "profile": str(setup.codec.profile),
+            "profile": setup.codec.name,
             "supervision": str(site.scheme),
             "links": [{"name": link.name, "code": int(link.kind)} for link in self.links],
             "key_up_us": {link.name: link.key_up_us for link in self.links},
@@ -150,7 +142,7 @@ class Role:
         addressee = None
         if self.kind == "controller":
             try:
-                addressee = min(Frame.from_bits(bits[:FRAME_BITS]).speed_code, LAST_DEVICE_UNIT + 1)
+                addressee = min(codec.peek(bits).speed_code, LAST_DEVICE_UNIT + 1)
             except FrameError:
                 sender, addressee = FOREIGN_UNIT, 0
         start_us = now_us + next(own.key_up_us for own in self.links if own.name == link)

@@ -14,6 +14,7 @@ from linkstack.errors import InputError
 
 CLEAN_UP_S = 1.5
 CRASHED = "crashed"
+PLUGIN_FAILED = "plugin_failed"
 
 
 @dataclass

@@ -7,6 +7,7 @@ one. When the input closes, however the launcher ended, every node is killed, fr
 import gc
 import json
 import os
+import pickle
 import select
 import signal
 import sys
@@ -19,12 +20,14 @@ from linkstack.errors import InputError
 from linkstack.keys import read_keys
 from sdr_sim.emulator.bus.addresses import Address
 from sdr_sim.emulator.bus.keys import NodeKeys
-from sdr_sim.emulator.processes.children import CRASHED
+from sdr_sim.emulator.processes.children import CRASHED, PLUGIN_FAILED
 from sdr_sim.emulator.processes.node import serve
+from sdr_sim.plugins.registry import PluginError
 from sdr_sim.scenario.files import DEFAULT_EXAMPLE, example_path, load_scenario
 
 PARENT_CHECK_S = 0.5
 JOIN_WITHIN_S = 600.0
+LONGEST_DETAIL = 2000
 
 
 def _set_title(title: str) -> None:
@@ -34,17 +37,19 @@ def _set_title(title: str) -> None:
 
 
 def _be_node(request: dict[str, Any], inherited: list[int]) -> NoReturn:
-    status = 1
+    status, news = 1, os.dup(1)
     try:
         signal.set_wakeup_fd(-1)
         for number in (signal.SIGCHLD, signal.SIGHUP):
             signal.signal(number, signal.SIG_DFL)
         nothing = os.open(os.devnull, os.O_RDWR)
         os.dup2(nothing, 0)
-        os.dup2(nothing, 1)
+        os.dup2(2, 1)
         for descriptor in (nothing, *inherited):
             os.close(descriptor)
         _set_title(f"ls-{request['name']}")
+        if request["plugins"]:
+            pickle.loads(bytes.fromhex(request["plugins"]))
         serve(
             request["name"],
             Address(*request["address"]),
@@ -54,6 +59,8 @@ def _be_node(request: dict[str, Any], inherited: list[int]) -> NoReturn:
             ticket=request["ticket"],
         )
         status = 0
+    except PluginError as error:
+        _report(request["ticket"], os.getpid(), PLUGIN_FAILED, str(error)[:LONGEST_DETAIL], news)
     except InputError as error:
         _complain(request, str(error))
     except Exception:
@@ -66,9 +73,9 @@ def _complain(request: dict[str, Any], text: str) -> None:
     print(f"linkstack: node {request['name']!r}: {text}", file=sys.stderr, flush=True)
 
 
-def _report(ticket: str, pid: int, state: str, detail: str = "") -> None:
+def _report(ticket: str, pid: int, state: str, detail: str = "", news: int = 1) -> None:
     line = json.dumps({"ticket": ticket, "pid": pid, "state": state, "detail": detail})
-    os.write(1, line.encode() + b"\n")
+    os.write(news, line.encode() + b"\n")
 
 
 def _reap(tickets: dict[int, str]) -> None:

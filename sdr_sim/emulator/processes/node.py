@@ -10,7 +10,6 @@ from zmq.utils.monitor import recv_monitor_message
 
 from linkstack.errors import InputError
 from linkstack.link.timing import microseconds
-from linkstack.profiles import Codec, Profile
 from sdr_sim.emulator.bus.addresses import Address
 from sdr_sim.emulator.bus.configuration import setup_of, world_of
 from sdr_sim.emulator.bus.keys import NodeKeys
@@ -40,6 +39,7 @@ from sdr_sim.emulator.bus.wire import (
 from sdr_sim.engine.devices import ControllerNode, DeviceNode, Memory
 from sdr_sim.engine.messages import Burst, Message
 from sdr_sim.engine.scheduler import build_node
+from sdr_sim.plugins.choices import codec_for
 
 LAST_MESSAGE_MS = 200
 KEEPALIVE_S = 5
@@ -58,7 +58,7 @@ class HostedNode:
                     f"This launch signs its frames, and {name} has no key for unit {missing[0]}. "
                     "Pass its file from `linkstack buskeys` as --bus-key, or pass --keys."
                 )
-            setup = replace(setup, codec=Codec(Profile.MAC, frame_keys))
+            setup = replace(setup, codec=codec_for(setup.scenario.crossing.profile, frame_keys))
         self._memory = None
         if start["restarted"]:
             self._memory = _memory_in(bytes.fromhex(start["memory"]))

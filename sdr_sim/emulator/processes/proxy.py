@@ -20,9 +20,9 @@ from sdr_sim.emulator.bus.router import Bus, Peer
 from sdr_sim.emulator.bus.wire import BadMessage, Envelope, Flaw, Kind, json_body
 from sdr_sim.emulator.processes.children import Process
 from sdr_sim.engine.messages import Burst, Busy, Message, World
+from sdr_sim.plugins.guard import MOST_STEPS_A_SECOND
 
 LARGEST_MEMORY_BYTES = 64 * 1024
-MOST_STEPS_A_SECOND = 10_000
 MOST_SILENCES = 3
 
 
@@ -55,6 +55,9 @@ class NodeProxy:
         self.process: Process | None = None
         self.arrival_us: int | None = None
         """The controller's forecast."""
+        # A burst's bits are for the record, and for a user's channel.
+        modelled = [link.name for link in role.setup.scenario.links if link.model]
+        self._gets_only_samples = role.setup.level == "waveform" and role.name not in modelled
         self._bus = bus
         self._wait = wait
         self._on_change = on_change
@@ -158,8 +161,7 @@ class NodeProxy:
         records: list[Record] = [] if self._knows_world else [self._surroundings()]
         self._knows_world = True
         for message in inbox:
-            if type(message) is Burst and self.role.setup.level == "waveform":
-                # The bits are for the record. A medium gets only samples.
+            if type(message) is Burst and self._gets_only_samples:
                 records.append(message._replace(emission=message.emission._replace(bits="")))
             elif type(message) is not World and not (
                 type(message) is Busy and message.until_us <= now_us

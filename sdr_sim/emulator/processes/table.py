@@ -15,8 +15,10 @@ from sdr_sim.emulator.bus.roles import find_name, roles_of
 from sdr_sim.emulator.bus.router import Bus, Peer
 from sdr_sim.emulator.bus.wire import BadMessage, Envelope, Flaw, Kind, read_json
 from sdr_sim.emulator.devices.proxy import DeviceProxy
-from sdr_sim.emulator.processes.children import ForkServer
+from sdr_sim.emulator.processes.children import PLUGIN_FAILED, ForkServer
 from sdr_sim.emulator.processes.proxy import NodeProxy, State
+from sdr_sim.plugins.loading import pack
+from sdr_sim.plugins.registry import REGISTERED, PluginError
 from sdr_sim.scenario.setup import Setup
 
 SLICE_S = 0.05
@@ -77,6 +79,7 @@ class ProcessTable:
         keys = self._bus.own_keys
         request = {
             "address": self._bus.address.from_here,
+            "plugins": pack(None).hex() if REGISTERED else "",
             "bus_keys": keys and keys.model_dump(),
             "key_file": self._key_file and str(self._key_file),
         }
@@ -146,6 +149,8 @@ class ProcessTable:
 
     def _hear_fork_server(self, fork_server: ForkServer) -> None:
         for process, state, cause in fork_server.news():
+            if state == PLUGIN_FAILED:
+                raise PluginError(f"{process.name}: {cause}")
             proxy = self.proxies[process.name]
             if proxy.process is not process:
                 continue

@@ -9,6 +9,7 @@ from sdr_sim.inputs.options import (
     Option,
     many,
 )
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.reports.folder import out_folder
 from sdr_sim.reports.result import Result, keep
 from sdr_sim.scenario.files import Source, load_scenario
@@ -19,6 +20,7 @@ from sdr_sim.studies.function import command_line, study
 from sdr_sim.studies.options import (
     ForceOption,
     OutOption,
+    PluginOption,
     SeedOption,
     UnitsOption,
     WorkersOption,
@@ -59,6 +61,7 @@ def ber(
     ] = None,
     frames: Annotated[int, Option("Frames a point.", "N", 1, MOST_FRAMES)] = 400,
     seed: SeedOption = None,
+    plugin: PluginOption = None,
     workers: WorkersOption = None,
     units: UnitsOption = None,
     out: OutOption = None,
@@ -68,7 +71,8 @@ def ber(
 
     With no options: white noise against Eb/N0, and each kind of link against distance.
     """
-    links, profiles, usual_seed = None, [Profile.CLASSIC], 1
+    profiles: list[AnyProfile] = [Profile.CLASSIC]
+    links, usual_seed = None, 1
     if scenario is not None:
         site = load_scenario(scenario)
         links, profiles, usual_seed = list(site.links), [site.crossing.profile], site.seed

@@ -169,7 +169,7 @@ def _draw(curve: Curve, figure: "Figure") -> None:
             rates = [ideal(sweep.ebn0_db(value), sweep.profile.frame_bits) for value in fine]
             heights = [getattr(rate, measure) for rate in rates]
             axes.plot(fine * scale, heights, dashes, color=plots.GREY, linewidth=1, label=label)
-        if measure == "frame_loss" and sweep.link is not None:
+        if measure == "frame_loss" and sweep.link is not None and not sweep.link.model:
             losses = np.array([frame_level_loss(sweep, value) for value in fine])
             axes.plot(fine * scale, losses, ":", color=plots.RED, label="frame-level channel")
         measured = [(point.value * scale, getattr(point, measure)) for point in curve.points]

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.ber import theory
 from sdr_sim.studies.runner.execution import outcomes_of
@@ -30,7 +30,7 @@ class Sweep(NamedTuple):
 
     link: LinkSettings | None
     """None for plain white noise."""
-    profile: Profile
+    profile: AnyProfile
     values: Sequence[float]
     """Distances in metres, or Eb/N0 in dB if `held_at_m` is given or there is no link."""
     held_at_m: float | None = None
@@ -159,7 +159,8 @@ def _batch(sweep: Sweep, value: float, frames: int, seed: int) -> Tally:
 
 
 def frame_level_loss(sweep: Sweep, value: float) -> float | None:
-    return None if sweep.link is None else mean_loss(sweep.link, sweep.burst(value))
+    link = sweep.link
+    return None if link is None or link.model else mean_loss(link, sweep.burst(value))
 
 
 def document(curves: Sequence[Curve], seed: int) -> dict[str, Any]:

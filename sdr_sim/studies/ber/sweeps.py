@@ -3,9 +3,9 @@
 import math
 
 from linkstack.errors import InputError
-from linkstack.profiles import Profile
 from sdr_sim.inputs.options import quantity
 from sdr_sim.inputs.units import DECIBELS, LENGTH, Dimension
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.ber.study import WHITE_NOISE, WHITE_NOISE_EBN0_DB, Sweep, telling_distances_m
 from sdr_sim.world.channels.settings import LINK_KINDS, LinkSettings
 
@@ -35,7 +35,7 @@ def channels_named(
 
 def sweeps_of(
     channels: list[LinkSettings | None],
-    profiles: list[Profile],
+    profiles: list[AnyProfile],
     ebn0: str | None,
     distance: str | None,
 ) -> list[Sweep]:

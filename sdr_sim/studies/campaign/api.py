@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from controller.site import Policy
 from linkstack.errors import InputError
 from sdr_sim.engine.scheduler import node_names
 from sdr_sim.inputs.options import (
@@ -21,6 +20,8 @@ from sdr_sim.inputs.options import (
     settings_under,
 )
 from sdr_sim.inputs.units import LENGTH
+from sdr_sim.plugins.choices import choices
+from sdr_sim.plugins.registry import Kind
 from sdr_sim.reports.console import advise
 from sdr_sim.reports.result import Result
 from sdr_sim.scenario.files import Source, load_setup, plain
@@ -55,6 +56,7 @@ from sdr_sim.studies.options import (
     ForceOption,
     FormatOption,
     OutOption,
+    PluginOption,
     ProfileOption,
     ScenarioArgument,
     SchedulerOption,
@@ -126,6 +128,7 @@ def campaign(
     seed: SeedOption = None,
     set: SetOption = None,
     channel: StudyChannelOption = None,
+    plugin: PluginOption = None,
     device: DeviceOption = None,
     patience: PatienceOption = None,
     workers: WorkersOption = None,
@@ -162,11 +165,12 @@ def _policy_sweep(names: list[str]) -> list[str]:
     if not names:
         return []
     words = [word.strip().lower() for name in names for word in name.split(",")]
-    if unknown := [word for word in words if word not in ("all", *Policy)]:
+    known = choices(Kind.POLICY)
+    if unknown := [word for word in words if word not in ("all", *known)]:
         raise InputError(
-            f"--policy: there is no {unknown[0][:80]!r}. Use {', '.join(Policy)} or all."
+            f"--policy: there is no {unknown[0][:80]!r}. Use {', '.join(known)} or all."
         )
-    return [f"{POLICY_KEY}={','.join(Policy if 'all' in words else words)}"]
+    return [f"{POLICY_KEY}={','.join(known if 'all' in words else words)}"]
 
 
 def _points(

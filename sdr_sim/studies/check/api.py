@@ -13,6 +13,7 @@ from sdr_sim.studies.check.report import report
 from sdr_sim.studies.function import study
 from sdr_sim.studies.options import (
     Changes,
+    PluginOption,
     ScenarioArgument,
     SetOption,
     UnitsOption,
@@ -31,6 +32,7 @@ def check(
     set: SetOption = None,
     strict: Annotated[bool, Option("Exit with status 1 if there is a warning.")] = False,
     units: UnitsOption = None,
+    plugin: PluginOption = None,
 ) -> Result:
     """Validate a scenario, and say whether its layout can give the minimum warning."""
     setup = open_setup(scenario, changes_of(changes, set))

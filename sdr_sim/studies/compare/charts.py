@@ -39,7 +39,14 @@ def spread(comparison: Comparison) -> Chart:
                 (warned, [p.warning_s or 0.0 for p in passages]),
                 (closed, [p.closed_s for p in passages]),
             ):
-                axes.plot(times_s, rows, "o", color=PALETTE[row], alpha=0.6, markeredgewidth=0)
+                axes.plot(
+                    times_s,
+                    rows,
+                    "o",
+                    color=PALETTE[row % len(PALETTE)],
+                    alpha=0.6,
+                    markeredgewidth=0,
+                )
                 if times_s:
                     axes.vlines(float(np.median(times_s)), row - 0.38, row + 0.38, color="black")
         warned.axvline(comparison.setup.site.minimum_warning_s, color=RED, ls="--", lw=1)
@@ -53,21 +60,27 @@ def spread(comparison: Comparison) -> Chart:
 
 
 def against_speed(comparison: Comparison) -> Chart:
+    count = len(comparison.outcomes)
+    rows = -(-count // 4)
+
     def draw(figure: "Figure") -> None:
-        grid = figure.subplots(2, 4, sharex=True, sharey=True, squeeze=False).flatten()
+        grid = figure.subplots(rows, 4, sharex=True, sharey=True, squeeze=False).flatten()
         for index, (name, passages) in enumerate(_arrivals(comparison).items()):
             axes = grid[index]
             speeds = [display.speed_from_kmh.value(p.speed_kmh or 0.0) for p in passages]
             warnings_s = [p.warning_s or 0.0 for p in passages]
-            axes.plot(speeds, warnings_s, "o", color=PALETTE[index], alpha=0.6, mew=0)
+            axes.plot(
+                speeds, warnings_s, "o", color=PALETTE[index % len(PALETTE)], alpha=0.6, mew=0
+            )
             axes.axhline(comparison.setup.site.minimum_warning_s, color=RED, ls="--", lw=1)
             axes.set_title(name)
             axes.tick_params(labelbottom=True)
-        grid[-1].remove()
+        for axes in grid[count:]:
+            axes.remove()
         figure.supxlabel(f"Speed at the road ({display.speed.unit})", fontsize=9)
         figure.supylabel("Warning time (s)", fontsize=9)
 
-    return chart("Warning time against the speed at which each train arrives.", draw, 4.4)
+    return chart("Warning time against the speed at which each train arrives.", draw, 2.2 * rows)
 
 
 def against_ballast(setup: Setup) -> Chart:

@@ -6,6 +6,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from controller.site import Policy, Site
+from sdr_sim.plugins.choices import AnyPolicy
+from sdr_sim.plugins.guard import PluginName
+from sdr_sim.plugins.registry import Kind, names_of
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.runner.execution import outcomes_of
 from sdr_sim.studies.systems.obstacle import ObstacleSystem
@@ -79,8 +82,11 @@ class Comparison:
 
 
 def systems_of(setup: Setup) -> dict[str, System]:
+    options = setup.scenario.plugin_options
+    own = [PluginName.of(Kind.POLICY, name, options.get(name)) for name in names_of(Kind.POLICY)]
+    policies: list[AnyPolicy] = [*Policy, *own]
     return {
-        **{str(policy): TelemetrySystem(setup, policy) for policy in Policy},
+        **{str(policy): TelemetrySystem(setup, policy) for policy in policies},
         "predictor": PredictorSystem(setup),
         "variable": VariableSystem(setup),
         "obstacle": ObstacleSystem(setup),

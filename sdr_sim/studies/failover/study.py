@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from controller.site import Policy
+from linkstack.frame import LAST_CROSSING
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.scenario.setup import Setup
@@ -101,9 +102,11 @@ class Failover:
             if scheme is Scheme.CONTINUOUS:
                 changes["station.redundancy"] = "parallel"
             self._schemes.append(self._quiet_tally(variant.changed(changes)))
-        for profile in Profile:
-            other = variant.changed({"crossing.profile": profile.value})
-            same = profile is variant.setup.codec.profile
+        own = variant.setup.codec.name
+        for profile in dict.fromkeys([*map(str, Profile), own]):
+            same = profile == own
+            fitting = {"crossing.id": min(site.crossing, LAST_CROSSING)}
+            other = variant if same else variant.changed({"crossing.profile": profile, **fitting})
             passages = self.no_fault if same else self._passages(other, f"profile {profile}")
             self._profiles.append((self._quiet_tally(other), passages))
         intervals_s = {min(max(f * site.check_in_s, 1), 86_400) for f in CHECK_IN_FACTORS}
@@ -149,7 +152,7 @@ class Failover:
     def _quiet_tally(self, variant: Variant) -> QuietTally:
         """A setting that several comparisons share is run once."""
         site = variant.site
-        key = (site.scheme, variant.setup.codec.profile, variant.period_s, site.missed_check_ins)
+        key = (site.scheme, variant.setup.codec.name, variant.period_s, site.missed_check_ins)
         if key not in self._quiet:
             self._quiet[key] = QuietTally(variant)
             name = "{}, {}, {:g} s, {} missed".format(*key)
@@ -169,7 +172,7 @@ class Failover:
             "seed": setup.seed,
             "channel": setup.level,
             "policy": str(site.policy),
-            "profile": str(setup.codec.profile),
+            "profile": setup.codec.name,
             "scheme": str(site.scheme),
             "traffic": self.traffic.name,
             "time_out_s": self.variant.limit_s,

@@ -11,22 +11,26 @@ from linkstack.profiles import Profile
 from sdr_sim.inputs.options import (
     Names,
     Option,
+    Pairs,
     many,
     quantity,
     refuse_unused,
     settings_under,
 )
 from sdr_sim.inputs.units import TIME
+from sdr_sim.plugins.choices import AnyProfile
+from sdr_sim.plugins.registry import Kind, names_of
 from sdr_sim.reports.console import advise, json_text, tell
 from sdr_sim.reports.folder import RESULT_NAME, out_folder
 from sdr_sim.reports.page import render_page
 from sdr_sim.reports.progress import progress_bar
 from sdr_sim.reports.result import Report, Result, keep
-from sdr_sim.scenario.files import Source, plain
-from sdr_sim.studies.function import command_line, study
+from sdr_sim.scenario.files import Source, load_scenario, plain
+from sdr_sim.studies.devices import DeviceOption, PatienceOption, with_devices
+from sdr_sim.studies.function import command_line, own_code_flags, study
 from sdr_sim.studies.fuzz.bits import BitTrial
-from sdr_sim.studies.fuzz.cases import BitCase, Depth, case_document, read_case
-from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.cases import BitCase, Case, Depth, SequenceCase, case_document, read_case
+from sdr_sim.studies.fuzz.clean_run import Devices, site_setup
 from sdr_sim.studies.fuzz.decoders import our_codec
 from sdr_sim.studies.fuzz.document import case_name, document
 from sdr_sim.studies.fuzz.outside import OutsideDecoder
@@ -40,6 +44,7 @@ from sdr_sim.studies.options import (
     Changes,
     ForceOption,
     OutOption,
+    PluginOption,
     SeedOption,
     SetOption,
     UnitsOption,
@@ -51,6 +56,7 @@ MOST_CASES = 10**11
 MOST_VECTORS = 1_000_000
 USUAL_VECTORS = 1000
 USUAL_OUTSIDE_CASES = 10_000
+USUAL_DEVICE_CASES = 140
 USUAL_TIMEOUT = "2s"
 LONGEST_TIMEOUT_S = 600
 
@@ -89,6 +95,9 @@ def fuzz(
         str | Path | None, Option("Run one finding again: its file or JSON.", "CASE")
     ] = None,
     units: UnitsOption = None,
+    plugin: PluginOption = None,
+    device: DeviceOption = None,
+    patience: PatienceOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:
@@ -101,12 +110,19 @@ def fuzz(
     site = {"SCENARIO": scenario, "--set": bool(changes), "--depth": depth, **traffic}
     choice = {"--cases": cases, "--seed": seed, "--profile": profile}
     _refuse_beside("--against", against, site)
+    _refuse_beside("--device", device or None, {"--against": against, "--vectors": vectors})
+    if device and any(word != Depth.SEQUENCES for word in many(depth)):
+        raise InputError("A --device meets only --depth sequences. Leave the other depths out.")
+    if not device:
+        refuse_unused({"--patience": patience}, "is for a device. Add --device NAME=COMMAND.")
     _refuse_beside("--replay", replay, {**site, **choice, "--out": out, "--vectors": vectors})
     _refuse_beside("--vectors", vectors, {**site, "--against": against, "--out": out})
     if against is None:
         refuse_unused({"--timeout": timeout}, "is for your decoder. Add --against COMMAND.")
     timeout = USUAL_TIMEOUT if timeout is None else timeout
-    depths = list(dict.fromkeys(map(Depth, many(depth)))) or list(Depth)
+    depths = list(dict.fromkeys(map(Depth, many(depth)))) or (
+        [Depth.SEQUENCES] if device else list(Depth)
+    )
     _refuse_idle_settings(scenario, changes, traffic, depths)
     seed = 1 if seed is None else seed
     profiles = profiles_named(profile) or (list(Profile) if against is None else [Profile.CLASSIC])
@@ -117,6 +133,7 @@ def fuzz(
         raise InputError(f"--timeout: give a time above 0 s, and {LONGEST_TIMEOUT_S} s at most.")
     folder = out_folder(out, RESULT_NAME, "channels.csv", case_name(1), force=force)
     outside = [] if against is None else [f"--against={against}", f"--timeout={timeout}"]
+    outside += own_code_flags()
     limits, story = "", None
 
     with ExitStack() as stack:
@@ -127,7 +144,8 @@ def fuzz(
             case = read_case(str(replay))
             if decoder and not (isinstance(case, BitCase) and not case.bits.strip("01")):
                 raise InputError("--against takes only bits, and this case is not. Leave it out.")
-            fuzzed, story = run_again(case, BitTrial(decoder, our_codec) if decoder else None)
+            trial = BitTrial(decoder, our_codec) if decoder else None
+            fuzzed, story = run_again(case, trial, _devices_for(case, device, patience))
         elif decoder:
             counts = shares(cases or USUAL_OUTSIDE_CASES * len(profiles), profiles)
             advance = stack.enter_context(progress_bar("Frames", sum(counts.values())))
@@ -135,8 +153,13 @@ def fuzz(
             if (ran := sum(tally.cases for tally in fuzzed.logs())) < sum(counts.values()):
                 advise("note", [f"your decoder failed so often that only {ran} cases were run."])
         else:
-            target = Target(plain(scenario or "default"), changes, random_trains, outages)
-            setup = site_setup(target.scenario, target.changes, profiles[-1])
+            source = plain(scenario or "default")
+            if not profile and (device or names_of(Kind.PROFILE)):
+                own = load_scenario(source, changes).crossing.profile
+                profiles = [own] if device or not isinstance(own, Profile) else profiles
+            setup = with_devices(site_setup(source, changes, profiles[-1]), device, patience)
+            target = Target(source, changes, random_trains, outages, setup.devices)
+            cases = cases or (USUAL_DEVICE_CASES * len(profiles) if device else None)
             limits = blind_window_note(setup, outages=outages)
             each = shares(cases, profiles) if cases else dict.fromkeys(profiles)
             plans = {name: plan_of(name, count, depths) for name, count in each.items()}
@@ -149,6 +172,15 @@ def fuzz(
             folder.write_text(case_name(number), json_text(case_document(finding.case)))
     shown = report(fuzzed, found, limits, command_line(), story)
     return keep(Result(found, shown, found=bool(found["defects"] or found["violations"])), folder)
+
+
+def _devices_for(case: Case, device: Pairs | None, patience: str | None) -> Devices:
+    if not device:
+        return ()
+    if not isinstance(case, SequenceCase):
+        raise InputError("A --device meets only sequences, and this case is none. Leave it out.")
+    setup = site_setup(case.run.scenario, case.run.changes, case.profile)
+    return with_devices(setup, device, patience).devices
 
 
 def _refuse_beside(option: str, value: object, others: Mapping[str, object]) -> None:
@@ -171,7 +203,7 @@ def _refuse_idle_settings(
 
 
 def _write_vectors(
-    path: Path, profiles: list[Profile], cases: int | None, seed: int, *, force: bool
+    path: Path, profiles: list[AnyProfile], cases: int | None, seed: int, *, force: bool
 ) -> Result:
     count = cases or USUAL_VECTORS * len(profiles)
     if count > MOST_VECTORS:

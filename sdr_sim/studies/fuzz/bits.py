@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.fuzz.cases import BitCase
 from sdr_sim.studies.fuzz.decoders import Decoder, Reading, difference, our_codec, reference
 from sdr_sim.studies.fuzz.findings import Cause, FindingLog, Kind, smallest
@@ -21,10 +22,12 @@ class FamilyTally:
     wrongly_accepted: int = 0
 
 
-def undetected(profile: Profile, flips: int) -> Cause:
+def undetected(profile: AnyProfile, flips: int) -> Cause:
     """Damage that makes another valid frame, so that no decoder can tell."""
     if profile is Profile.CLASSIC:
         return Cause(Kind.WEAKNESS, "damage passes parity", wrongly_accepted=True)
+    if not isinstance(profile, Profile):
+        return Cause(Kind.WEAKNESS, "damage passes the check", wrongly_accepted=True)
     by_chance = profile is Profile.CRC and flips > SURELY_CAUGHT_BITS
     kind = Kind.WEAKNESS if by_chance else Kind.DEFECT
     return Cause(kind, f"damage passes the {profile.name}", wrongly_accepted=True)
@@ -35,7 +38,7 @@ class BitTrial:
     tried: Decoder = our_codec
     trusted: Decoder = reference
 
-    def judge(self, profile: Profile, cases: Sequence[BitCase]) -> list[list[Cause]]:
+    def judge(self, profile: AnyProfile, cases: Sequence[BitCase]) -> list[list[Cause]]:
         """Fewer verdicts than cases if the decoder on trial had to be given up."""
         frames = [case.bits for case in cases]
         return list(
@@ -50,7 +53,7 @@ class BitTrial:
         return [undetected(case.profile, case.size)] if got.values and is_damaged else []
 
     def fuzz(
-        self, profile: Profile, count: int, seed: int, log: FindingLog, advance: Advance
+        self, profile: AnyProfile, count: int, seed: int, log: FindingLog, advance: Advance
     ) -> dict[str, FamilyTally]:
         tallies: dict[str, FamilyTally] = {}
         stream = islice(bit_cases(profile, seed, only_bits=self.tried is not our_codec), count)
@@ -88,6 +91,8 @@ class BitTrial:
             return replace(
                 case, bits=flipped(sent, smallest(places, lambda few: fails(flipped(sent, few))))
             )
+        if not isinstance(profile, Profile):
+            return case
         values = list(values_in(bits).items())
         odd = smallest(values, lambda few: fails(sealed(profile, PLAIN | dict(few))))
         return case if odd == values else replace(case, bits=sealed(profile, PLAIN | dict(odd)))

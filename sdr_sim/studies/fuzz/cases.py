@@ -10,8 +10,8 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from linkstack.errors import InputError
 from linkstack.link.ports import Heard
-from linkstack.profiles import Profile
 from sdr_sim.inputs.text import read_text
+from sdr_sim.plugins.choices import ProfileChoice
 
 CASE_FORMAT = 1
 LARGEST_CASE_BYTES = 4 * 1024 * 1024
@@ -57,7 +57,7 @@ class Harm(StrEnum):
 
 @dataclass(frozen=True)
 class BitCase:
-    profile: Profile
+    profile: ProfileChoice
     bits: Annotated[str, Field(max_length=LONGEST_BITS)]
     sent: Bits = ""
     """The frame of which `bits` is a damaged form; empty if `bits` was made as it is."""
@@ -84,7 +84,7 @@ class Damage(NamedTuple):
 
 @dataclass(frozen=True)
 class AudioCase:
-    profile: Profile
+    profile: ProfileChoice
     rate_hz: Annotated[int, Field(ge=8000, le=192_000)]
     seed: Seed
     chunk: Annotated[int, Field(ge=1)]
@@ -122,7 +122,7 @@ class Run:
 
 @dataclass(frozen=True)
 class SequenceCase:
-    profile: Profile
+    profile: ProfileChoice
     run: Run
     threat: Threat
     edits: tuple[Edit, ...]

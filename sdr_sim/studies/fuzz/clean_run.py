@@ -8,35 +8,54 @@ from typing import NamedTuple
 
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.errors import InputError
-from linkstack.frame import DATA_BITS, FRAME_BITS, Status
+from linkstack.frame import Status
 from linkstack.link.ports import Heard
 from linkstack.link.timing import SECOND_US
-from linkstack.profiles import COVERED_BITS, Codec, Profile
+from linkstack.profiles import Profile
 from sdr_sim.engine import messages
 from sdr_sim.engine.simulation import simulate
+from sdr_sim.plugins.choices import AnyProfile, codec_for
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.files import Source
-from sdr_sim.scenario.setup import Setup, build_setup, time_to_clear_s
+from sdr_sim.scenario.setup import (
+    OutsideDevice,
+    Setup,
+    build_setup,
+    simulated_keys,
+    time_to_clear_s,
+)
 from sdr_sim.seeds import child_seed
+from sdr_sim.studies.devices import stand_ins
 from sdr_sim.studies.fuzz.cases import Run
 from sdr_sim.studies.fuzz.frames import SITE_KEYS, values_in
+from sdr_sim.studies.fuzz.outside_controller import raising_failures
 from sdr_sim.world.faults import CONTROLLER
 from sdr_sim.world.trains.generators.succession import random_trains
 
 MOST_TRAINS = 12
 MOST_FRAMES = 500_000
 SAME_MESSAGE_US = 2 * SECOND_US
-_UNIT_BIT = 22
+
+Devices = tuple[OutsideDevice, ...]
 
 
-def site_setup(scenario: Source, changes: dict[str, object], profile: Profile) -> Setup:
+def site_setup(
+    scenario: Source, changes: dict[str, object], profile: AnyProfile, devices: Devices = ()
+) -> Setup:
     """At frame level, and with public keys: a finding shows frames, and one that was made with
     a site's real key would be good on that site."""
-    setup = load_setup(scenario, {**changes, "crossing.profile": Profile.CLASSIC.value})
+    keyless = Profile.CLASSIC if isinstance(profile, Profile) else profile
+    setup = load_setup(scenario, {**changes, "crossing.profile": keyless.value})
     crossing = setup.scenario.crossing.model_copy(update={"profile": profile, "keys": None})
     setup = build_setup(setup.scenario.model_copy(update={"crossing": crossing}), setup.folder)
     faults = tuple(fault for fault in setup.faults if fault.target != CONTROLLER)
-    return replace(setup, level="frame", faults=faults, codec=Codec(profile, SITE_KEYS))
+    setup = replace(setup, level="frame", faults=faults, devices=devices)
+    return replace(setup, codec=codec_for(profile, keys_of(setup)))
+
+
+def keys_of(setup: Setup) -> dict[int, bytes]:
+    """An outside device works out the simulated keys for itself."""
+    return simulated_keys(setup.site.crossing, SITE_KEYS) if setup.devices else SITE_KEYS
 
 
 def run_setup(setup: Setup, run: Run) -> Setup:
@@ -82,9 +101,11 @@ class Traffic:
         self.frames: list[Delivered] = []
         self.commands: list[str] = []
         self._by_bits: dict[str, list[Message]] = {}
-        self._by_content: dict[str, Message] = {}
+        self._by_content: dict[tuple[int, ...], Message] = {}
         self._sent: list[Message] = []
-        simulate(setup, log_frames=False, observers=[self._observe])
+        self._setup = setup
+        with raising_failures():
+            simulate(setup, log_frames=False, observers=[self._observe], stand_ins=stand_ins(setup))
         self.by_heard = {frame.heard: frame for frame in self.frames}
         self.messages = [message for message in self._sent if message.copies]
         self.reports = [message for message in self.messages if message.is_report]
@@ -113,11 +134,13 @@ class Traffic:
                 frame.message.copies.append(frame)
 
     def _note_sent(self, now_us: int, bits: str) -> None:
-        content = bits[_UNIT_BIT:DATA_BITS] + bits[FRAME_BITS:COVERED_BITS]
+        if self._setup.frame_in(bits) is None:
+            return
+        values = values_in(bits, self._setup.scenario.crossing.profile)
+        content = tuple(value for name, value in values.items() if name != "link")
         message = self._by_content.get(content)
-        is_stamped = len(bits) > FRAME_BITS
+        is_stamped = "epoch" in values
         if message is None or not (is_stamped or now_us - message.sent_us <= SAME_MESSAGE_US):
-            values = values_in(bits)
             order = (values["epoch"], values["clock_ms"]) if is_stamped else (0, now_us)
             is_report = values["status"] >= Status.TRAIN_APPEARING
             message = self._by_content[content] = Message(values["unit"], is_report, now_us, order)

@@ -1,14 +1,14 @@
 """What a decoder made of some bits, and how two decoders can differ."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 from linkstack import bulk
 from linkstack.frame import FrameError, Rejection
 from linkstack.profiles import Codec, Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.fuzz.findings import Cause, Kind, cause_of
-from sdr_sim.studies.fuzz.frames import TEST_KEYS, values_in
+from sdr_sim.studies.fuzz.frames import TEST_KEYS, own_codec, values_in
 from sdr_sim.studies.fuzz.watchdog import Hang, cpu_limit
 
 HANG_AFTER_S = 2.0
@@ -28,15 +28,17 @@ class Reading(NamedTuple):
         return " ".join(["accept", *map(str, self.values)])
 
 
-Decoder = Callable[[Profile, Sequence[str]], list[Reading]]
+Decoder = Callable[[AnyProfile, Sequence[str]], list[Reading]]
 
 
-@cache
-def codec_of(profile: Profile) -> Codec:
-    return Codec(profile, TEST_KEYS)
+_OURS = {profile: Codec(profile, TEST_KEYS) for profile in Profile}
 
 
-def our_codec(profile: Profile, frames: Sequence[str]) -> list[Reading]:
+def codec_of(profile: AnyProfile) -> Codec:
+    return own_codec(profile) or _OURS[Profile(profile)]
+
+
+def our_codec(profile: AnyProfile, frames: Sequence[str]) -> list[Reading]:
     """Gives fewer readings than frames if one hangs."""
     readings = []
     try:
@@ -56,7 +58,7 @@ def _read(codec: Codec, bits: str) -> Reading:
     except Exception as error:
         return Reading(failure=cause_of(error))
     try:
-        if codec.encode(frame, stamp) != bits:
+        if type(codec) is Codec and codec.encode(frame, stamp) != bits:
             text = "accepts bits that are not the encoding of what it read"
             return Reading(failure=Cause(Kind.DEFECT, text, wrongly_accepted=True))
     except Exception as error:
@@ -65,8 +67,10 @@ def _read(codec: Codec, bits: str) -> Reading:
     return Reading(tuple(map(int, (*head, *(stamp or ())))))
 
 
-def reference(profile: Profile, frames: Sequence[str]) -> list[Reading]:
-    """The numpy path, which shares no logic with the codec."""
+def reference(profile: AnyProfile, frames: Sequence[str]) -> list[Reading]:
+    """The numpy path, which shares no logic with the codec. A user's profile has no second one."""
+    if not isinstance(profile, Profile):
+        return our_codec(profile, frames)
     whole = [bits for bits in frames if len(bits) == profile.frame_bits and not bits.strip("01")]
     codes = bulk.check(bulk.pack(whole, profile.frame_bits), profile, TEST_KEYS)
     verdicts = {bits: bulk.VERDICTS[code] for bits, code in zip(whole, codes, strict=True)}

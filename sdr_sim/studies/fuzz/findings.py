@@ -7,7 +7,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from sdr_sim.emulator.devices.failures import VERBS
+from sdr_sim.plugins.registry import PluginError
 from sdr_sim.studies.fuzz.cases import Case
+from sdr_sim.studies.fuzz.outside_controller import DeviceFailed
 from sdr_sim.studies.fuzz.watchdog import Hang
 
 MOST_SHRINKING_TRIES = 300
@@ -28,9 +31,16 @@ class Cause(NamedTuple):
     text: str
     wrongly_accepted: bool = False
     violation: bool = False
+    of_device: bool = False
 
 
 def cause_of(error: Exception | Hang) -> Cause:
+    if isinstance(error, PluginError):
+        raise error
+    if isinstance(error, DeviceFailed):
+        device, kind, _, detail = error.failure
+        text = f"device {device} {VERBS[kind]}: {detail}"
+        return Cause(Kind.DEFECT if kind == "protocol" else Kind(kind), text, of_device=True)
     if isinstance(error, Hang):
         return Cause(Kind.HANG, "does not finish")
     place = traceback.extract_tb(error.__traceback__)[-1]
@@ -54,7 +64,7 @@ class FindingLog:
     wrongly_accepted: int = 0
     findings: dict[Cause, Finding] = field(default_factory=dict)
     stopped: bool = False
-    """By a hang: each further one would cost as long again."""
+    """By a hang, or a device's failure: each further one would cost as long again."""
 
     def note(self, case: Case, causes: Iterable[Cause], count: int = 1) -> None:
         """`count` is how many cases this one stands for."""
@@ -65,7 +75,7 @@ class FindingLog:
             if case.size < finding.case.size:
                 finding.case = case
             accepted |= cause.wrongly_accepted
-            self.stopped |= cause.kind is Kind.HANG
+            self.stopped |= cause.kind is Kind.HANG or cause.of_device
         self.wrongly_accepted += accepted * count
 
     def to_shrink(self) -> list[Finding]:

@@ -12,9 +12,11 @@ from controller.site import Policy
 from linkstack.link.timing import SECOND_US
 from linkstack.profiles import Profile
 from sdr_sim.engine.checker import Arrival, Change, score, spans_showing
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.fuzz.cases import Edit, SequenceCase, Threat
 from sdr_sim.studies.fuzz.clean_run import Message
 from sdr_sim.studies.fuzz.findings import Cause, Kind, cause_of
+from sdr_sim.studies.fuzz.frames import handled_like
 from sdr_sim.studies.fuzz.player import Hearing, Player, Playing
 from sdr_sim.studies.fuzz.watchdog import Hang, cpu_limit
 
@@ -43,6 +45,12 @@ class Outcome(NamedTuple):
     changes: Sequence[Change] = ()
     arrivals: Sequence[Arrival] = ()
     hearings: Sequence[Hearing] = ()
+
+
+def _withstands(profile: AnyProfile, threat: Threat) -> bool:
+    """Nothing is known of how strong a user's check is."""
+    is_known = isinstance(profile, Profile) or threat is not Threat.CORRUPTION
+    return is_known and threat in WITHSTANDS[handled_like(profile)]
 
 
 def withheld(player: Player, edits: Iterable[Edit]) -> list[Message]:
@@ -76,7 +84,7 @@ def judge_sequence(player: Player, case: SequenceCase) -> Outcome:
             clean = player.play((), case.restart_us, end_us) if restarts else player.clean
     except (Exception, Hang) as error:
         return Outcome([cause_of(error)])
-    promised = case.threat in WITHSTANDS[case.profile]
+    promised = _withstands(case.profile, case.threat)
     causes = []
 
     acted_on = any(_is_acted_on(hearing) for hearing in played.hearings if hearing.frame.hostile)
@@ -162,8 +170,10 @@ def _unnoticed_s(
         noticed_s = min(noticed_s, next((s for s in noted_s if s >= sent_s), math.inf))
         waits_s.append(noticed_s - sent_s)
         late = Cause(Kind.DEFECT, f"{case.threat}: a lost train report is not noticed in time")
-        is_protected = case.profile is not Profile.CLASSIC
-        if is_protected and noticed_s > due_s + SAME_MOMENT_S and late not in causes:
+        # A user's controller may make up for a loss without showing that it has seen one.
+        is_protected = handled_like(case.profile) is not Profile.CLASSIC
+        is_owed = is_protected and not player.setup.has_own_controller
+        if is_owed and noticed_s > due_s + SAME_MOMENT_S and late not in causes:
             causes.append(late)
     return max(waits_s, default=None)
 
@@ -190,7 +200,7 @@ def _why_unwarned(player: Player, case: SequenceCase, played: Playing, arrival: 
         return cause(Kind.WEAKNESS, f"{case.threat}: {text}")
     # The other policies promise nothing even when every frame arrives.
     kind = Kind.DEFECT if site.policy is Policy.GUARANTEED else Kind.WEAKNESS
-    if case.threat in WITHSTANDS[case.profile]:
+    if _withstands(case.profile, case.threat):
         return cause(kind, f"{case.threat}: a train is unwarned")
     if case.profile is Profile.CLASSIC and case.size == 1:
         return cause(kind, f"{case.threat}: one wrong frame leaves a train unwarned")

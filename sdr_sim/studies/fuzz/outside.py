@@ -16,8 +16,10 @@ from linkstack.bulk import FIELDS
 from linkstack.errors import InputError
 from linkstack.frame import RawFields
 from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.fuzz.decoders import Reading
 from sdr_sim.studies.fuzz.findings import Cause, Kind
+from sdr_sim.studies.fuzz.frames import handled_like
 
 START_UP_FACTOR = 5
 """A program's first answer may take this many times as long as the others."""
@@ -58,7 +60,7 @@ class OutsideDecoder:
     ) -> None:
         self._stop(LAST_WORDS_S)
 
-    def __call__(self, profile: Profile, frames: Sequence[str]) -> list[Reading]:
+    def __call__(self, profile: AnyProfile, frames: Sequence[str]) -> list[Reading]:
         readings = []
         for bits in frames:
             if self._hangs >= MOST_HANGS or self._restarts >= MOST_RESTARTS:
@@ -142,11 +144,11 @@ def _death(process: subprocess.Popen[bytes]) -> _Failure:
     return _Failure(Kind.CRASH, f"dies {how}")
 
 
-def _reading(line: str, profile: Profile) -> Reading:
+def _reading(line: str, profile: AnyProfile) -> Reading:
     verb, *words = line.lower().split() or [""]
     if verb == "reject" and len(words) <= 1:
         return Reading(reason="".join(words))
-    count = len(RawFields._fields if profile is Profile.CLASSIC else FIELDS)
+    count = len(RawFields._fields if handled_like(profile) is Profile.CLASSIC else FIELDS)
     numbers = [_NUMBER.fullmatch(word) for word in words]
     if verb == "accept" and len(words) == count and all(numbers):
         return Reading(tuple(int(found[0], 16 if found[1] else 10) for found in numbers if found))

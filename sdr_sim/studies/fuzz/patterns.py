@@ -11,9 +11,11 @@ from linkstack import bulk
 from linkstack.bulk import Words
 from linkstack.frame import Rejection
 from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import SURELY_CAUGHT_BITS, Advance, BitTrial, undetected
 from sdr_sim.studies.fuzz.cases import BitCase
+from sdr_sim.studies.fuzz.decoders import our_codec
 from sdr_sim.studies.fuzz.findings import FindingLog
 from sdr_sim.studies.fuzz.frames import TEST_KEYS, good_frame
 
@@ -34,8 +36,10 @@ class PatternTally:
     wrongly_accepted: int = 0
 
 
-def every_pattern_count(profile: Profile) -> int:
-    return sum(comb(profile.frame_bits, flips) for flips in range(1, SURELY_CAUGHT_BITS + 1))
+def every_pattern_count(profile: AnyProfile) -> int:
+    """A user's check is tried a frame at a time, which is too slow for more than two flips."""
+    most = SURELY_CAUGHT_BITS if isinstance(profile, Profile) else 2
+    return sum(comb(profile.frame_bits, flips) for flips in range(1, most + 1))
 
 
 class Patterns:
@@ -80,7 +84,7 @@ class Patterns:
 
 
 def _plan(
-    profile: Profile, count: int, patterns: Patterns
+    profile: AnyProfile, count: int, patterns: Patterns
 ) -> Iterator[tuple[PatternTally, Iterator[Words]]]:
     """Each number of flipped bits in full while the cases last. The rest are drawn at random."""
     flips = 1
@@ -101,7 +105,7 @@ def _name(flips: int) -> str:
 
 
 def fuzz_patterns(
-    profile: Profile, count: int, seed: int, log: FindingLog, advance: Advance
+    profile: AnyProfile, count: int, seed: int, log: FindingLog, advance: Advance
 ) -> list[PatternTally]:
     draw = Random(child_seed(seed, "patterns", profile.value))
     tallies = []
@@ -116,12 +120,20 @@ def fuzz_patterns(
     return tallies
 
 
+def _codes(words: Words, profile: AnyProfile) -> bulk.Codes:
+    if isinstance(profile, Profile):
+        return bulk.check(words, profile, TEST_KEYS)
+    readings = our_codec(profile, bulk.unpack(words, profile.frame_bits))
+    reasons = [None if one.values else Rejection(one.reason or "layout") for one in readings]
+    return np.array([bulk.VERDICTS.index(reason) for reason in reasons], np.uint8)
+
+
 def _try(
-    profile: Profile, errors: Words, tally: PatternTally, log: FindingLog, draw: Random
+    profile: AnyProfile, errors: Words, tally: PatternTally, log: FindingLog, draw: Random
 ) -> None:
     sent = good_frame(draw, profile)
     words = errors ^ bulk.pack([sent], profile.frame_bits)
-    codes = bulk.check(words, profile, TEST_KEYS)
+    codes = _codes(words, profile)
     accepted = np.flatnonzero(codes == 0).tolist()
     log.cases += len(codes)
     tally.cases += len(codes)

@@ -18,10 +18,13 @@ from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import BIT_US, SECOND_US, microseconds
 from linkstack.profiles import Codec
 from sdr_sim.engine.checker import Change
+from sdr_sim.engine.logic import controller_logic
 from sdr_sim.engine.medium import CLOSE_AFTER_US
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.fuzz.cases import Edit, Run
 from sdr_sim.studies.fuzz.clean_run import Delivered, Message, Traffic, run_setup
+from sdr_sim.studies.fuzz.outside_controller import OutsideController
+from sdr_sim.world.faults import CONTROLLER
 from sdr_sim.world.trains.routes import site_reach_m
 
 CHECKPOINTS = 60
@@ -31,7 +34,7 @@ train is on the site."""
 
 
 class _RememberingCodec(Codec):
-    """The real codec, asked only once about the frames that every case has in common."""
+    """Our codec, asked only once about the frames that every case has in common."""
 
     def __init__(self, codec: Codec) -> None:
         vars(self).update(
@@ -50,7 +53,7 @@ class Hearing(NamedTuple):
 class Playing:
     """A controller at some moment, and what it has shown and been told."""
 
-    controller: Controller
+    controller: Controller | OutsideController
     guard: ReplayGuard
     now_us: int = 0
     shown: Aspects = field(default_factory=Aspects)
@@ -94,8 +97,10 @@ class Playing:
         self.shown = aspects
 
 
-def _state_of(controller: Controller) -> int:
+def _state_of(controller: Controller | OutsideController) -> int:
     """What the controller believes, without the times and speeds."""
+    if not isinstance(controller, Controller):
+        return hash(controller.aspects)
     beliefs: list[Hashable] = [controller.aspects, frozenset(a.fault for a in controller.alarms)]
     for track in controller.tracks.values():
         beliefs += [(counter.covered, counter.pending) for counter in track.counts.counters]
@@ -116,7 +121,8 @@ class _Checkpoint(NamedTuple):
 
 
 class Player:
-    """Starts each case from a copy of the controller as it was just before the first edit."""
+    """Starts each case from a copy of the controller as it was just before the first edit.
+    A user's controller cannot be copied, and is played from the start."""
 
     def __init__(self, site_setup: Setup, run: Run) -> None:
         self.run = run
@@ -124,15 +130,15 @@ class Player:
         self.traffic = Traffic(setup)
         self.end_us = microseconds(setup.duration_s)
         self.silence_us = microseconds(silence_limit_s(setup.site, setup.codec.frame_bits))
-        self._codec = _RememberingCodec(setup.codec)
+        self._codec = _RememberingCodec(setup.codec) if type(setup.codec) is Codec else setup.codec
         site, reach_m = setup.site, site_reach_m(setup.site)
         self._trains_on_site = sorted(
             span for train in setup.trains for span in train.spans_over(-reach_m, reach_m)
         )
         self._shared = [site, self._codec, site.limits, *site.stations, *site.links]
         self._checkpoints: list[_Checkpoint] = []
-        guard = ReplayGuard()
-        self.clean = Playing(Controller(site, self._codec, guard=guard), guard)
+        self._can_be_copied = not setup.has_own_controller
+        self.clean = self._started()
         self._keep_checkpoint(0)
         frames = self.traffic.frames
         for index, frame in enumerate(frames, 1):
@@ -153,10 +159,10 @@ class Player:
         starts_us = [heard.start_us for edit in edits for heard in edit if heard]
         first_us = min([*starts_us, end_us if restart_us is None else restart_us])
         index = bisect_right(self._checkpoints, first_us, key=lambda kept: kept.now_us) - 1
-        checkpoint = self._checkpoints[max(index, 0)]
-        playing = self._restored(checkpoint)
+        checkpoint = self._checkpoints[index] if index > 0 else None
+        playing = self._restored(checkpoint) if checkpoint else self._started()
         last = bisect_right(self.traffic.frames, end_us, key=lambda frame: frame.now_us)
-        frames = self.traffic.frames[checkpoint.next_frame : last]
+        frames = self.traffic.frames[checkpoint.next_frame if checkpoint else 0 : last]
         frames = [frame for frame in frames if frame.heard not in removed]
         frames += [self._delivered(edit.added) for edit in edits if edit.added]
         for frame in sorted(frames, key=lambda frame: frame.now_us):
@@ -183,13 +189,24 @@ class Player:
         now_us = heard.start_us + len(heard.bits) * BIT_US + CLOSE_AFTER_US
         return Delivered(now_us, heard, self.traffic.message_of(heard), hostile=True)
 
+    def _started(self) -> Playing:
+        guard = ReplayGuard()
+        if any(device.name == CONTROLLER for device in self.setup.devices):
+            return Playing(OutsideController(self.setup), guard)
+        return Playing(controller_logic(self.setup, self._codec, 0, 0, guard), guard)
+
     def _restart(self, playing: Playing, now_us: int) -> None:
         playing.run_until(now_us)
-        playing.guard = ReplayGuard(playing.guard.remember())
-        playing.controller = Controller(self.setup.site, self._codec, now_us, 1, playing.guard)
+        if isinstance(playing.controller, OutsideController):
+            playing.controller.restart(now_us)
+        else:
+            playing.guard = ReplayGuard(playing.guard.remember())
+            playing.controller = controller_logic(self.setup, self._codec, now_us, 1, playing.guard)
         playing.step(now_us)
 
     def _keep_checkpoint(self, next_frame: int) -> None:
+        if not self._can_be_copied:
+            return
         clean, file = self.clean, io.BytesIO()
         places = {id(shared): place for place, shared in enumerate(self._shared)}
 
@@ -198,7 +215,11 @@ class Player:
                 return places.get(id(value))
 
         # Five times as fast as deepcopy. These bytes never leave the process.
-        Pickler(file).dump((clean.controller, clean.guard, clean.now_us, clean.shown))
+        try:
+            Pickler(file).dump((clean.controller, clean.guard, clean.now_us, clean.shown))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            self._can_be_copied = False  # A user's policy can hold anything.
+            return
         self._checkpoints.append(
             _Checkpoint(
                 clean.now_us, next_frame, file.getvalue(), len(clean.changes), dict(clean.newest)

@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-from linkstack.frame import FRAME_BITS, Frame, FrameError
+from linkstack.frame import FrameError
 from linkstack.link.timing import SECOND_US
+from linkstack.profiles import Codec
 from sdr_sim.inputs import display
 from sdr_sim.reports.tables import Column, Marked, Table
 from sdr_sim.studies.fuzz.bits import BitTrial
 from sdr_sim.studies.fuzz.cases import AudioCase, BitCase, Case, Depth, SequenceCase
-from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.clean_run import Devices, site_setup
 from sdr_sim.studies.fuzz.findings import Cause, FindingLog, Kind
 from sdr_sim.studies.fuzz.oracle import Outcome, judge_sequence
 from sdr_sim.studies.fuzz.samples import judge_audio, receive
@@ -23,13 +24,13 @@ class Replay(NamedTuple):
     story: Table
 
 
-def replay(case: Case, trial: BitTrial | None = None) -> Replay:
+def replay(case: Case, trial: BitTrial | None = None, devices: Devices = ()) -> Replay:
     if isinstance(case, BitCase):
         causes, story = _bits(case, trial or BitTrial())
     elif isinstance(case, AudioCase):
         causes, story = _audio(case)
     else:
-        causes, story = _sequence(case)
+        causes, story = _sequence(case, devices)
     log = FindingLog(cases=1)
     log.note(case, causes)
     seed = case.run.seed if isinstance(case, SequenceCase) else getattr(case, "seed", 0)
@@ -54,25 +55,28 @@ def _audio(case: AudioCase) -> tuple[list[Cause], Table]:
     return causes, Table([Column("Time (ms)", ".1f"), "Event", "Bits"], rows)
 
 
-def _sequence(case: SequenceCase) -> tuple[list[Cause], Table]:
+def _sequence(case: SequenceCase, devices: Devices) -> tuple[list[Cause], Table]:
     columns: list[Column | str] = [Column("Time (s)", ".3f"), "Event", "Outcome"]
-    player = player_of(site_setup(case.run.scenario, case.run.changes, case.profile), case.run)
+    setup = site_setup(case.run.scenario, case.run.changes, case.profile, devices)
+    player = player_of(setup, case.run)
     if isinstance(player, Cause):
         return [player], Table(columns, [])
     player.require_playable(case.edits)
     outcome = judge_sequence(player, case)
-    return outcome.causes, Table(columns, _events(case, outcome))
+    return outcome.causes, Table(columns, _events(case, outcome, setup.codec))
 
 
-def _events(case: SequenceCase, outcome: Outcome) -> list[tuple[float, str, str | Marked]]:
+def _events(
+    case: SequenceCase, outcome: Outcome, codec: Codec
+) -> list[tuple[float, str, str | Marked]]:
     events: list[tuple[float, str, str | Marked]] = []
     for removed, _ in case.edits:
         if removed:
-            text = f"taken off {removed.link}: {_meaning(removed.bits)}"
+            text = f"taken off {removed.link}: {_meaning(removed.bits, codec)}"
             events.append((removed.start_us / SECOND_US, text, ""))
     for (_, heard, _, hostile), verdict, _ in outcome.hearings:
         if hostile:
-            text = f"put on {heard.link}: {_meaning(heard.bits)}"
+            text = f"put on {heard.link}: {_meaning(heard.bits, codec)}"
             events.append((heard.start_us / SECOND_US, text, verdict.value))
     if case.restart_us is not None:
         events.append((case.restart_us / SECOND_US, "the controller restarts", ""))
@@ -87,9 +91,9 @@ def _events(case: SequenceCase, outcome: Outcome) -> list[tuple[float, str, str 
     return sorted((event for event in events if event[0] >= from_s), key=lambda event: event[0])
 
 
-def _meaning(bits: str) -> str:
+def _meaning(bits: str, codec: Codec) -> str:
     try:
-        frame = Frame.from_bits(bits[:FRAME_BITS])
+        frame = codec.peek(bits)
     except FrameError as error:
         return f"no frame ({error.reason})"
     kmh = frame.speed_kmh

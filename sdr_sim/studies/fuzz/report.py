@@ -35,7 +35,9 @@ def report(
     def page() -> str:
         stories = []
         for finding in fuzzed.findings:
-            is_ours = fuzzed.target is not None and finding.cause.kind is not Kind.HANG
+            is_ours = (
+                fuzzed.target and not fuzzed.target.devices and finding.cause.kind is not Kind.HANG
+            )
             told = replay(finding.case).story if is_ours else story
             stories.append(told and Table(told.columns, told.rows[:STORY_ROWS]))
         return _page(document, note, stories, command)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.supervision import check_in_period_s
 from linkstack.link.timing import COPIES
 from linkstack.profiles import COVERED_BITS, Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.statistics.intervals import upper_bound
@@ -22,7 +23,7 @@ MOST_NOISE_DB = 200.0
 
 class Odds(NamedTuple):
     link: str
-    profile: Profile
+    profile: AnyProfile
     noise: str
     """`as built`, or `worst`: raised until half of the frames are lost."""
     extra_noise_db: float
@@ -86,7 +87,7 @@ def _worst_noise_db(link: LinkSettings, burst: Burst) -> float:
     return round(low_db, 1)
 
 
-def _model(link: LinkSettings, profile: Profile, burst: Burst) -> float:
+def _model(link: LinkSettings, profile: AnyProfile, burst: Burst) -> float:
     """The chance that one frame is damaged, times the chance that the damage passes."""
     loss = max(mean_loss(link, burst), LEAST_LOSS)
     if profile is Profile.CLASSIC:

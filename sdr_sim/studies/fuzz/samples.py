@@ -10,6 +10,7 @@ import numpy as np
 
 from linkstack.modem import Receiver, Reception, modulate
 from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import Advance, FamilyTally
 from sdr_sim.studies.fuzz.cases import AudioCase, Damage, Harm, Tones
@@ -89,7 +90,7 @@ def judge_audio(case: AudioCase) -> list[Cause]:
     read = [found.bits for found in receptions if found.outcome == "frame"]
     sent = [burst.bits for burst in case.bursts]
     if any(bits not in sent for bits in read):
-        kind = Kind.WEAKNESS if case.profile is Profile.CLASSIC else Kind.DEFECT
+        kind = Kind.DEFECT if case.profile in (Profile.CRC, Profile.MAC) else Kind.WEAKNESS
         # A stutter or a mask can leave just the frame of a burst that was too long.
         if kind is Kind.WEAKNESS or not all(any(bits in one for one in sent) for bits in read):
             causes.append(Cause(kind, "reads a frame that was not sent", wrongly_accepted=True))
@@ -107,7 +108,7 @@ class _Maker:
     """Each method gives the bursts and the damage of one family of cases."""
 
     draw: Random
-    profile: Profile
+    profile: AnyProfile
 
     def tones(self, bits: str | None = None, after_ms: float = 0, gain_db: float = 0) -> Tones:
         start_ms = round(QUIET_MS + after_ms + self.draw.random(), 3)
@@ -168,7 +169,7 @@ _FAMILIES: dict[str, Callable[[_Maker], tuple[list[Tones], list[Damage]]]] = {
 
 
 def fuzz_samples(
-    profile: Profile, count: int, seed: int, log: FindingLog, advance: Advance
+    profile: AnyProfile, count: int, seed: int, log: FindingLog, advance: Advance
 ) -> dict[str, FamilyTally]:
     draw = Random(child_seed(seed, "samples", profile.value))
     tallies: dict[str, FamilyTally] = {}

@@ -9,12 +9,12 @@ from typing import Any
 
 from linkstack.errors import InputError
 from linkstack.link.timing import SECOND_US
-from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import Advance
 from sdr_sim.studies.fuzz.cases import Edit, Run, SequenceCase, Threat
-from sdr_sim.studies.fuzz.clean_run import site_setup
+from sdr_sim.studies.fuzz.clean_run import Devices, site_setup
 from sdr_sim.studies.fuzz.findings import Cause, Finding, FindingLog, cause_of, smallest
 from sdr_sim.studies.fuzz.oracle import HANG_AFTER_S, Outcome, judge_sequence, withheld
 from sdr_sim.studies.fuzz.player import Player
@@ -35,6 +35,7 @@ class Target:
     changes: dict[str, object] = field(default_factory=dict)
     random_trains: bool = False
     outages: bool = False
+    devices: Devices = ()
 
     @property
     def threats(self) -> list[Threat]:
@@ -80,11 +81,13 @@ def player_of(setup: Setup, run: Run) -> Player | Cause:
 class SequenceFuzzer:
     """A case that brings the controller to a state not seen before is kept, and built upon."""
 
-    def __init__(self, target: Target, profile: Profile, seed: int, *, steer: bool = True) -> None:
+    def __init__(
+        self, target: Target, profile: AnyProfile, seed: int, *, steer: bool = True
+    ) -> None:
         self.log = FindingLog()
         self.tallies = {threat: ThreatTally() for threat in target.threats}
         self.states: set[Hashable] = set()
-        self.setup = site_setup(target.scenario, target.changes, profile)
+        self.setup = site_setup(target.scenario, target.changes, profile, target.devices)
         self._target = target
         self._profile = profile
         self._seed = seed

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from linkstack.profiles import Profile
+from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.fuzz.bits import Advance, BitTrial, FamilyTally
 from sdr_sim.studies.fuzz.cases import Depth, Threat
 from sdr_sim.studies.fuzz.clean_run import site_setup
@@ -39,7 +40,7 @@ def shares(total: int, keys: Sequence[Key]) -> dict[Key, int]:
     return {key: (total + len(keys) - 1 - n) // len(keys) for n, key in enumerate(keys)}
 
 
-def plan_of(profile: Profile, cases: int | None, depths: Sequence[Depth]) -> Plan:
+def plan_of(profile: AnyProfile, cases: int | None, depths: Sequence[Depth]) -> Plan:
     """The slower sorts grow with the root of `cases`, and the fastest that is asked for gets the
     rest."""
     if cases is None:
@@ -72,7 +73,7 @@ class ProfileResult:
 @dataclass
 class Fuzzed:
     seed: int
-    profiles: dict[Profile, ProfileResult]
+    profiles: dict[AnyProfile, ProfileResult]
     target: Target | None = None
     """None where a user's decoder was on trial."""
 
@@ -86,13 +87,13 @@ class Fuzzed:
         return sorted(found, key=lambda f: (f.cause.kind is Kind.WEAKNESS, not f.cause.violation))
 
 
-def fuzz_site(target: Target, plans: dict[Profile, Plan], seed: int, advance: Advance) -> Fuzzed:
+def fuzz_site(target: Target, plans: dict[AnyProfile, Plan], seed: int, advance: Advance) -> Fuzzed:
     results = {p: _fuzz_profile(target, p, plan, seed, advance) for p, plan in plans.items()}
     return Fuzzed(seed, results, target)
 
 
 def _fuzz_profile(
-    target: Target, profile: Profile, plan: Plan, seed: int, advance: Advance
+    target: Target, profile: AnyProfile, plan: Plan, seed: int, advance: Advance
 ) -> ProfileResult:
     result = ProfileResult()
     if plan.patterns or plan.frames:
@@ -105,7 +106,7 @@ def _fuzz_profile(
     if plan.samples and not _is_broken(result):
         log = result.logs[Depth.SAMPLES] = FindingLog()
         result.samples = fuzz_samples(profile, plan.samples, seed, log, advance)
-        if not _is_broken(result):
+        if isinstance(profile, Profile) and not _is_broken(result):
             setup = site_setup(target.scenario, target.changes, profile)
             result.channels = link_odds(setup, -(-plan.samples // 4), seed)
     if plan.sequences and not any(log.stopped for log in result.logs.values()):
@@ -122,7 +123,7 @@ def _is_broken(result: ProfileResult) -> bool:
 
 
 def fuzz_outside(
-    decoder: OutsideDecoder, counts: dict[Profile, int], seed: int, advance: Advance
+    decoder: OutsideDecoder, counts: dict[AnyProfile, int], seed: int, advance: Advance
 ) -> Fuzzed:
     results = {}
     for profile, count in counts.items():

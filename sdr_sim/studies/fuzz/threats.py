@@ -18,11 +18,10 @@ from linkstack.link.ports import Heard
 from linkstack.link.timing import SECOND_US
 from linkstack.profiles import CONTROLLER_KEY, STAMP_BITS, Profile
 from sdr_sim.studies.fuzz.cases import Edit, Threat
-from sdr_sim.studies.fuzz.clean_run import Delivered, Message
+from sdr_sim.studies.fuzz.clean_run import Delivered, Message, keys_of
 from sdr_sim.studies.fuzz.frames import (
     Values,
     flipped,
-    key_of,
     random_bits,
     retouched,
     sealed,
@@ -42,7 +41,8 @@ class Attacker:
         self._draw = draw
         self._traffic = traffic = player.traffic
         self._site = player.setup.site
-        self._profile = player.setup.codec.profile
+        self._profile = player.setup.scenario.crossing.profile
+        self._codec = player.setup.codec
         if near_us is None:
             near_us = draw.choice(traffic.reports or traffic.messages).sent_us
         self._near_us = near_us
@@ -58,6 +58,9 @@ class Attacker:
             Threat.MASQUERADE: self._masquerade,
             Threat.OUTAGE: self._cut_off,
         }[threat]()
+
+    def _key_of(self, unit: int) -> bytes:
+        return keys_of(self._player.setup)[CONTROLLER_KEY if unit > LAST_DEVICE_UNIT else unit]
 
     def _span_us(self, least_s: float, most_s: float) -> int:
         """As often short as long, on a scale of ratios."""
@@ -144,7 +147,9 @@ class Attacker:
             places = {place for _ in range(draw.randint(1, 2)) for place in self._hidden_pair()}
             bits = flipped(heard.bits, sorted(places))
         elif choice < 0.8:
-            bits = retouched(heard.bits, self._other_content(values_in(heard.bits)))
+            bits = retouched(
+                heard.bits, self._other_content(values_in(heard.bits, self._profile)), self._profile
+            )
         else:
             bits = flipped(heard.bits, draw.sample(range(len(heard.bits)), draw.randint(1, 6)))
         return [Edit(heard, heard._replace(bits=bits))] if bits != heard.bits else []
@@ -173,9 +178,9 @@ class Attacker:
         before = reversed(self._between(at_us - self._player.silence_us, at_us))
         last = next((f for f in before if f.message and f.message.unit == unit), None)
         last = last or self._message().copies[0]
-        values = values_in(last.heard.bits)
+        values = values_in(last.heard.bits, self._profile)
         values |= {"status": Status.TRAIN_LEAVING} | self._other_content(values) | {"unit": unit}
-        if self._profile is not Profile.CLASSIC:
+        if self._codec.profile is not Profile.CLASSIC:
             is_report = values["status"] >= Status.TRAIN_APPEARING
             values["sequence"] = (values["sequence"] + 1 + 256 * is_report) % 2**STAMP_BITS.sequence
             values["epoch"] = (values["epoch"] + (self._draw.random() < 0.1)) % 2**STAMP_BITS.epoch
@@ -187,10 +192,10 @@ class Attacker:
         heard, values = self._next_values(self._moment_us())
         units = [CONTROLLER_KEY, *(station.unit for station in self._site.stations)]
         captured = draw.choice([unit for unit in units if unit != values["unit"]])
-        key = draw.choice([key_of(captured), key_of(captured), b"", bytes(32)])
+        key = draw.choice([*[self._key_of(captured)] * 2, b"", bytes(32)])
         bits = sealed(self._profile, values, key)
-        if self._profile is Profile.MAC and draw.random() < 0.3:
-            bits = retouched(heard.bits, values)
+        if self._codec.profile is Profile.MAC and draw.random() < 0.3:
+            bits = retouched(heard.bits, values, self._profile)
         forged = heard._replace(bits=bits)
         return [Edit(None, _later(forged, n * COPY_GAP_US)) for n in range(draw.randint(1, 3))]
 
@@ -207,7 +212,8 @@ class Attacker:
             {"link": (values["link"] + draw.randint(1, 3)) % 4},
         ]
         other_profile = draw.choice([other for other in Profile if other is not profile])
-        frames = [sealed(profile, values | changes) for changes in misaddressed]
+        wrong = [values | changes for changes in misaddressed]
+        frames = [sealed(profile, each, self._key_of(each["unit"])) for each in wrong]
         frames += [sealed(other_profile, values), random_bits(draw, FRAME_BITS + 7)]
         frames += draw.sample(self._traffic.commands, min(len(self._traffic.commands), 1))
         stray = heard._replace(bits=draw.choice(frames))

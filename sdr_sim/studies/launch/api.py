@@ -40,6 +40,7 @@ from sdr_sim.studies.options import (
     ForceOption,
     OutOption,
     PcapOption,
+    PluginOption,
     PolicyOption,
     ProfileOption,
     ScenarioArgument,
@@ -69,6 +70,7 @@ def launch(
     thaw: Annotated[Names | None, Option("SIGCONT a frozen process.", AT)] = None,
     restart: Annotated[Names | None, Option("Start a process anew.", AT)] = None,
     external: Annotated[Names | None, Option("Expect this device from outside.", "NAME")] = None,
+    plugin: PluginOption = None,
     device: DeviceOption = None,
     listen: Annotated[
         str | int, Option("The bus's address; port 0 is any free one.", "ADDRESS")

@@ -25,6 +25,7 @@ from sdr_sim.studies.options import (
     Changes,
     ForceOption,
     OutOption,
+    PluginOption,
     ScenarioArgument,
     SeedOption,
     SetOption,
@@ -62,6 +63,7 @@ def plan(
     seed: SeedOption = None,
     set: SetOption = None,
     units: UnitsOption = None,
+    plugin: PluginOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:

@@ -33,6 +33,7 @@ from sdr_sim.studies.options import (
     ForceOption,
     OutOption,
     PcapOption,
+    PluginOption,
     PolicyOption,
     ProfileOption,
     ScenarioArgument,
@@ -60,6 +61,7 @@ def run(
             "Keep what the controller heard on a link as SigMF, in --out or in FILE.", "LINK[=FILE]"
         ),
     ] = None,
+    plugin: PluginOption = None,
     device: DeviceOption = None,
     patience: PatienceOption = None,
     pcap: PcapOption = None,

@@ -11,9 +11,8 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-import cloudpickle
-
 from linkstack.errors import InputError
+from sdr_sim.plugins.loading import pack
 from sdr_sim.studies.runner.series import Numbered, Study
 from sdr_sim.studies.runner.workers import MOST_DEATHS
 
@@ -76,7 +75,7 @@ def run_on_cluster(
     from distributed import KilledWorker, as_completed
 
     # A task, not scattered data: the scheduler can make it again if its worker dies.
-    packed = client.submit(bytes, cloudpickle.dumps(study))
+    packed = client.submit(bytes, pack(study))
     batches: dict[Any, list[int]] = {}
     finished = as_completed(loop=client.loop)
     deaths: Counter[int] = Counter()

@@ -17,9 +17,9 @@ from itertools import islice
 from multiprocessing.connection import Connection, Pipe
 from typing import TypeVar
 
-import cloudpickle
-
 from linkstack.errors import InputError
+from sdr_sim.plugins.loading import pack
+from sdr_sim.plugins.registry import PluginError
 
 BATCH_TRIALS = 8
 MOST_DEATHS = 5
@@ -49,7 +49,7 @@ def _serve(pipe: Connection) -> None:
                     run = run or pickle.loads(packed)
                     outcome = run(trial)
                 except InputError as error:
-                    outcome = InputError(str(error))
+                    outcome = error if type(error) is PluginError else InputError(str(error))
                 except Exception:
                     outcome = RuntimeError(
                         f"Trial {trial} failed in its worker:\n{traceback.format_exc()}"
@@ -64,6 +64,7 @@ class _Worker:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
             stdin=subprocess.DEVNULL,
+            stdout=2,  # What a plug-in prints is no part of the result.
             pass_fds=[theirs.fileno()],
             process_group=0,
             env={
@@ -93,7 +94,7 @@ def run_locally(
     if count == 1 or os.name != "posix":
         yield from ((trial, run(trial)) for trial in trials)
         return
-    packed = cloudpickle.dumps(run)
+    packed = pack(run)
     deaths: Counter[int] = Counter()
     workers: list[_Worker] = []
 

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from controller.site import Policy, StationSite
+from controller.site import StationSite
 from controller.supervision import check_in_period_s
 from linkstack.link.timing import COPIES
 from sdr_sim.engine.simulation import simulate
+from sdr_sim.plugins.choices import AnyPolicy
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.systems.system import FAULT_S, Condition, Run, Trial, fault_time_s
@@ -23,7 +24,7 @@ class TelemetrySystem:
 
     conditions = (Condition.FAILED_LINK, Condition.FAILED_SENSOR)
 
-    def __init__(self, setup: Setup, policy: Policy) -> None:
+    def __init__(self, setup: Setup, policy: AnyPolicy) -> None:
         self._setup = replace(setup, site=replace(setup.site, policy=policy))
         self.equipment_m = {
             "farthest sensor": site_reach_m(setup.site) - setup.site.road_width_m / 2

@@ -18,13 +18,22 @@ from linkstack.frame import (
 )
 from linkstack.link.timing import BIT_US
 from linkstack.modem import BIT_RATE_HZ, Reception, demodulate, modulate
-from linkstack.profiles import STAMP_BITS, Codec, Profile, Stamp
+from linkstack.profiles import STAMP_BITS, Profile, Stamp
+from sdr_sim.plugins.choices import AnyProfile, codec_for
 from sdr_sim.seeds import child_seed
 from sdr_sim.world.channels import dsp
-from sdr_sim.world.channels.base import HEALTHY, RATE_HZ, SAMPLE_US, Audio, Conditions, Emission
+from sdr_sim.world.channels.base import (
+    HEALTHY,
+    RATE_HZ,
+    SAMPLE_US,
+    Audio,
+    Conditions,
+    Emission,
+    WaveformChannel,
+)
 from sdr_sim.world.channels.propagation import power_ratio
 from sdr_sim.world.channels.settings import LinkSettings, VhfLink
-from sdr_sim.world.channels.waveform import WaveformChannel, waveform_channel
+from sdr_sim.world.channels.waveform import waveform_channel
 
 QUIET_US = 15_000
 """How much is heard before and after the bursts."""
@@ -54,15 +63,15 @@ class Heard(NamedTuple):
 class Bench:
     """Makes random bursts, and holds what the receiver reads against what was sent."""
 
-    def __init__(self, profile: Profile, seed: int, *, crossing_known: bool = False) -> None:
+    def __init__(self, profile: AnyProfile, seed: int, *, crossing_known: bool = False) -> None:
         self.random = draw = random.Random(child_seed(seed, "frames"))
         keys = {unit: draw.randbytes(32) for unit in range(LAST_DEVICE_UNIT + 1)}
-        self._codec = Codec(profile, keys)
+        self._codec = codec_for(profile, keys)
         self._crossing_known = crossing_known
         self._crossing = 1
 
     def next_crossing(self) -> None:
-        self._crossing = self.random.randint(1, LAST_CROSSING)
+        self._crossing = self.random.randint(1, min(self._codec.last_crossing, LAST_CROSSING))
 
     def burst(self, start_us: int, position_m: float, *, dead_tone: bool = False) -> Emission:
         draw = self.random
@@ -156,7 +165,7 @@ def measure_link(
     *,
     frames: int,
     seed: int,
-    profile: Profile = Profile.CLASSIC,
+    profile: AnyProfile = Profile.CLASSIC,
     conditions: Conditions = HEALTHY,
     dead_tone: bool = False,
     crossing_known: bool = False,
@@ -170,7 +179,7 @@ def measure_link(
 
 
 def measure_white_noise(
-    ebn0_db: float, *, frames: int, seed: int, profile: Profile = Profile.CLASSIC
+    ebn0_db: float, *, frames: int, seed: int, profile: AnyProfile = Profile.CLASSIC
 ) -> Tally:
     channel = WhiteNoise(ebn0_db, child_seed(seed, "channel"))
     return _measure(Bench(profile, seed), channel, frames, trial_spacing_us(None))

@@ -96,7 +96,7 @@ class QuietTally:
         power_w = sums["energy_j"] / sums["quiet_s"] + receivers_w(setup)
         return {
             "scheme": str(site.scheme),
-            "profile": str(setup.codec.profile),
+            "profile": setup.codec.name,
             "check_in_s": variant.period_s,
             "missed_check_ins": site.missed_check_ins,
             "burst_s": setup.longest_air_s,

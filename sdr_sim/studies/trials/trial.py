@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.simulation import result_of
 from sdr_sim.inputs import display
 from sdr_sim.inputs.fields import ForPeople
+from sdr_sim.plugins.registry import fingerprint
 from sdr_sim.scenario.files import scenario_text, setup_from_text
 from sdr_sim.scenario.setup import OutsideDevice, Setup
 from sdr_sim.scenario.tables import TrainTable
@@ -46,7 +47,7 @@ TRAIN_COLUMNS: dict[str, type] = {
 
 
 @lru_cache(maxsize=64)
-def _setup_of(text: str) -> Setup:
+def _setup_of(text: str, plugins: str) -> Setup:
     return setup_from_text(text)
 
 
@@ -57,6 +58,7 @@ class Variant:
 
     text: str
     devices: tuple[OutsideDevice, ...] = ()
+    plugins: str = field(default_factory=fingerprint)
 
     @staticmethod
     def of(setup: Setup) -> "Variant":
@@ -85,7 +87,7 @@ class Variant:
 
     @property
     def setup(self) -> Setup:
-        return _setup_of(self.text)
+        return _setup_of(self.text, self.plugins)
 
     @property
     def site(self) -> Site:

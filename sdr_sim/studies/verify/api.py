@@ -8,11 +8,12 @@ from linkstack.errors import InputError
 from sdr_sim.inputs.options import Option, pairs, refuse_unused
 from sdr_sim.reports.folder import out_folder
 from sdr_sim.reports.result import Result, keep
-from sdr_sim.studies.function import study
+from sdr_sim.studies.function import own_code_flags, study
 from sdr_sim.studies.options import (
     Changes,
     ForceOption,
     OutOption,
+    PluginOption,
     ProfileOption,
     ScenarioArgument,
     SeedOption,
@@ -42,6 +43,7 @@ def verify(
     set: SetOption = None,
     profile: ProfileOption = None,
     seed: SeedOption = None,
+    plugin: PluginOption = None,
     units: UnitsOption = None,
     workers: WorkersOption = None,
     out: OutOption = None,
@@ -55,6 +57,11 @@ def verify(
         refuse_unused({"--outline": outline}, "goes with --replay. Leave it out.")
     changes = changes_of(changes, set, seed=seed, profile=profile)
     setup = open_setup(scenario, changes)
+    if setup.has_own_controller or any(station.logic for station in setup.scenario.stations):
+        raise InputError(
+            "verify explores the states of our own controller and stations, and would say nothing "
+            "of yours. Try them with failover, campaign and fuzz."
+        )
     site, kind = setup.site, setup.codec.profile
     if track is not None and track not in site.tracks:
         raise InputError(f"--track: there is no {track}. Use {', '.join(map(str, site.tracks))}.")
@@ -66,12 +73,13 @@ def verify(
     document: dict[str, Any] = {
         "format": VERIFY_FORMAT,
         "name": setup.scenario.name,
-        "profile": str(kind),
+        "profile": setup.codec.name,
         "depth": depth if replay is None else "replay",
         **summed(site, passes),
     }
     if example := document["counter_example"]:
         name = "SCENARIO.toml" if isinstance(scenario, Mapping) else str(scenario)
         settings = [f"--set={pair}" for pair in pairs(changes)]
+        settings += own_code_flags()
         example["replay"] = shlex.join(["linkstack", "verify", name, *settings, *example["replay"]])
     return keep(Result(document, report(document), found=bool(example)), folder)

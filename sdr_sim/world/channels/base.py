@@ -1,7 +1,8 @@
 """What the waveform and frame-level channels are both given."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,3 +44,18 @@ class Conditions:
 
 
 HEALTHY = Conditions()
+
+
+class WaveformChannel(Protocol):
+    def render(
+        self,
+        emissions: Sequence[Emission],
+        listener_m: float,
+        start_us: int,
+        sample_count: int,
+        conditions: Conditions,
+    ) -> Audio:
+        """The audio at the listener's receiver input over a window, noise included.
+
+        The result depends on the seed and on the calls that came before.
+        """

@@ -20,6 +20,7 @@ from sdr_sim.inputs.fields import (
     Volts,
     Watts,
 )
+from sdr_sim.plugins.choices import ChannelChoice
 
 LEAST_CARRIER_LEAD_US = 5000
 """Even a radio that is taken to key up at once has its carrier on this long before its tones."""
@@ -29,6 +30,8 @@ class _Link(Table):
     name: str = Field(min_length=1, max_length=80)
     key_up_s: Seconds = Field(0.0, alias="key_up", ge=0, le=0.5)
     """From keying the transmitter until its tones can be heard."""
+    model: ChannelChoice | None = None
+    """A plug-in, which acts on top of what the link's kind does."""
 
     @property
     def key_up_us(self) -> int:

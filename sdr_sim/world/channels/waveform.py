@@ -1,31 +1,19 @@
 """Channels as signal processing on samples."""
 
-from collections.abc import Sequence
-from typing import Protocol
-
-from sdr_sim.world.channels.base import Audio, Conditions, Emission
+from sdr_sim.world.channels.base import WaveformChannel
 from sdr_sim.world.channels.cable import CableChannel
 from sdr_sim.world.channels.carrier import CarrierChannel
+from sdr_sim.world.channels.own import OwnWaveformChannel
 from sdr_sim.world.channels.settings import CableLink, CarrierLink, LinkSettings, VhfLink
 from sdr_sim.world.channels.vhf import VhfChannel
 
 
-class WaveformChannel(Protocol):
-    def render(
-        self,
-        emissions: Sequence[Emission],
-        listener_m: float,
-        start_us: int,
-        sample_count: int,
-        conditions: Conditions,
-    ) -> Audio:
-        """The audio at the listener's receiver input over a window, noise included.
-
-        The result depends on the seed and on the calls that came before.
-        """
-
-
 def waveform_channel(link: LinkSettings, seed: int) -> WaveformChannel:
+    ours = _channel_of_its_kind(link, seed)
+    return OwnWaveformChannel(link.model, seed, ours) if link.model else ours
+
+
+def _channel_of_its_kind(link: LinkSettings, seed: int) -> WaveformChannel:
     match link:
         case CableLink():
             return CableChannel(link, seed)
