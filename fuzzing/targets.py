@@ -29,6 +29,7 @@ from linkstack.profiles import Codec, Profile
 from linkstack.recordings.decoding import Decoder
 from linkstack.recordings.opening import Stated, open_recording
 from sdr_sim.emulator.bus import records, wire
+from sdr_sim.emulator.bus.beliefs import SectionBelief
 from sdr_sim.engine import messages
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
@@ -88,6 +89,7 @@ def _bus_seeds() -> list[bytes]:
         records.Transmit("radio", audio, bits),
         records.Remember(b"[]"),
         records.Forecast(-1),
+        records.Beliefs((SectionBelief(1, -900.0, 0.0, 0, 1),)),
         records.Damage(1, 2),
         messages.Window("radio", "controller", 5, audio),
         messages.Busy("cable", 1, 2),

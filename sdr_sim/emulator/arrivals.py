@@ -91,7 +91,7 @@ class Arrivals:
             "speed": None if kmh is None else display.speed_from_kmh(kmh, ".0f"),
             "warning_s": shown_warning_s(arrival.warning_s, minimum_s),
             "outcome": arrival.outcome,
-            "gates": "late" if arrival.gates_late else "",
+            "gates": "late" if arrival.gates_late else "early" if arrival.gates_early else "",
             "on_road": arrival.arrival_s is not None and arrival.clear_s is None,
             "violation": arrival.is_violation,
         }

@@ -100,6 +100,7 @@ class View:
             "devices": [self._device(proxies[name], now_us) for name in self._names.values()],
             "links": [self._link(link.name, link.kind, now_us) for link in setup.scenario.links],
             "trains": self._trains(),
+            "sections": [section._asdict() for section in controller.beliefs],
             **self._arrivals.snapshot(launch.now_s),
             "minimum_warning_s": site.minimum_warning_s,
             "units": {"length": _unit(display.length), "speed": _unit(display.speed)},

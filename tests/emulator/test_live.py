@@ -13,10 +13,12 @@ import pytest
 
 from linkstack.errors import InputError
 from sdr_sim.emulator.arrivals import Arrivals
+from sdr_sim.emulator.bus.beliefs import beliefs_of
 from sdr_sim.emulator.history import Ending, History
 from sdr_sim.emulator.interventions import with_train
 from sdr_sim.engine.messages import World
-from sdr_sim.engine.scheduler import Scheduler
+from sdr_sim.engine.scheduler import Scheduler, build_node
+from sdr_sim.world.faults import CONTROLLER
 from tests.emulator.rig import ENDLESS, LONG_S, SITE, small, until
 
 NAME = "<script>window.ran=1</script>"
@@ -58,6 +60,7 @@ def test_cut_a_link_send_a_train_and_see_the_lamps_answer(page, linkstack, site)
     page.fill("#send-speed", "25")
     press("Send a train")
     see("#track .train", "sent 1")
+    see("#track .section.held", "1 train")
     see("#arrival", re.compile(r"in \d+"))
     see("#aspect", "Stop for train")
     press("Pause")
@@ -105,6 +108,7 @@ def test_a_train_that_crosses_unwarned_cannot_be_missed(page, linkstack, site):
     page.locator("#violation", has_text=re.compile(r"sent 1 .* 0.0 s of red")).wait_for()
     page.locator("#arrivals tr", has_text=re.compile(r"sent 1.*60 mph0.0 sunwarned$")).wait_for()
     assert "1 violation" in page.title()
+    assert page.locator("#track .section text").all_text_contents() == ["empty", "empty"]
     page.set_viewport_size({"width": 800, "height": 500})
     page.locator("#bus").scroll_into_view_if_needed()
     assert 0 <= page.locator("#violation").bounding_box()["y"] < 50
@@ -187,3 +191,23 @@ def test_the_terminal_shows_a_live_table(program, site):
     assert re.search(rb"controller +\d+ +\S*running", shown)
     assert rb"[red]E\x1b[9m" in shown
     assert b"\x1b[9m" not in shown
+
+
+@pytest.mark.parametrize("faults", [[], [{"kind": "station_dead", "target": "island"}]])
+def test_the_sections_that_are_drawn_hold_the_trains(faults):
+    train = {"name": "a", "start": "-1100 m", "length": "80 m", "speed": "108 km/h"}
+    trains = [train | {"enter": "30 s", "count": 2, "every": "12 s"}]
+    setup = small(faults, train=trains, duration="130 s", channel="frame")
+    controller = build_node(setup, CONTROLLER)
+    scheduler, seen = Scheduler(setup, [], {CONTROLLER: controller}), set()
+    for now_s in range(25, 130):
+        scheduler.run_until(now_s * 1_000_000)
+        fronts_m = [one.front.position_at(now_s) for one in setup.trains]
+        # Reports take a moment, so an end that is beside a station proves nothing.
+        if any(-20 < front - at < 140 for front in fronts_m for at in (-850, 0, 850)):
+            continue
+        for section in beliefs_of(setup.site, controller.logic.tracks):
+            true = sum(section.from_m < front < section.to_m for front in fronts_m)
+            assert section.least <= true <= section.most
+            seen.add((section.least, section.most))
+    assert seen == ({(0, 0), (0, 1), (0, 2)} if faults else {(0, 0), (1, 1), (2, 2)})

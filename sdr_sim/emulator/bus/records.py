@@ -22,6 +22,7 @@ from construct import (
 )
 
 from controller.signals import Alarm, Aspects, Fault
+from sdr_sim.emulator.bus.beliefs import SectionBelief
 from sdr_sim.emulator.bus.wire import BadMessage, Flaw
 from sdr_sim.engine.messages import (
     Burst,
@@ -68,6 +69,12 @@ class Forecast(NamedTuple):
     arrival_us: int
 
 
+class Beliefs(NamedTuple):
+    """From the controller, for the live page."""
+
+    sections: tuple[SectionBelief, ...]
+
+
 class Damage(NamedTuple):
     """From a node: what has been wrong with the launcher's messages since it last said so."""
 
@@ -75,7 +82,7 @@ class Damage(NamedTuple):
     missed: int
 
 
-Record = Message | Transmit | Surroundings | Remember | Forecast | Damage
+Record = Message | Transmit | Surroundings | Remember | Forecast | Beliefs | Damage
 
 
 def _converted(layout: Any, read: Any, write: Any) -> Any:
@@ -112,6 +119,9 @@ _ORDERS = {
     "aspects": _tuple(Aspects, **dict.fromkeys(Aspects._fields, _TEXT)),
     "alarms": _converted(PrefixedArray(Int16ul, _ALARM), frozenset, sorted),
 }
+_SECTION = _tuple(
+    SectionBelief, track=Int8ul, from_m=Float64l, to_m=Float64l, least=Int8ul, most=Int8ul
+)
 _HEARD = {"link": _TEXT, "listener": _TEXT, "start_us": Int64sl}
 _READ = {**_HEARD, "outcome": _TEXT, "bits": _TEXT, "dead_tone": Flag}
 
@@ -129,6 +139,7 @@ FIELDS: dict[int, tuple[type, dict[str, Any]]] = {
     11: (Burst, {"link": _TEXT, "sender": Int8sl, "addressee": _ADDRESSEE, "emission": _EMISSION}),
     12: (Delivery, _READ),
     13: (Damage, {"bad": Int32ul, "missed": Int32ul}),
+    14: (Beliefs, {"sections": _converted(PrefixedArray(Int16ul, _SECTION), tuple, list)}),
 }
 _LAYOUTS = {
     code: Struct("record" / _tuple(cls, **fields), "rest" / GreedyBytes)

@@ -8,13 +8,16 @@ from typing import Any, cast
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from controller.crossing import Controller
 from linkstack.errors import InputError
 from linkstack.link.timing import microseconds
 from sdr_sim.emulator.bus.addresses import Address
+from sdr_sim.emulator.bus.beliefs import beliefs_of
 from sdr_sim.emulator.bus.configuration import setup_of, world_of
 from sdr_sim.emulator.bus.keys import NodeKeys
 from sdr_sim.emulator.bus.records import (
     NO_SAMPLES,
+    Beliefs,
     Damage,
     Forecast,
     Record,
@@ -64,6 +67,8 @@ class HostedNode:
             self._memory = _memory_in(bytes.fromhex(start["memory"]))
         self.node = build_node(setup, name, self._memory)
         self._forecast = Forecast(-1)
+        self._beliefs = Beliefs(())
+        self._site = setup.site
 
     def step(self, now_us: int, records: list[Record]) -> list[Record]:
         inbox = [
@@ -81,6 +86,13 @@ class HostedNode:
             if forecast != self._forecast:
                 self._forecast = forecast
                 said.append(forecast)
+            # A controller from a plug-in need not keep our tracks.
+            tracks = (
+                node.logic.tracks if node.running and isinstance(node.logic, Controller) else {}
+            )
+            if (beliefs := Beliefs(beliefs_of(self._site, tracks))) != self._beliefs:
+                self._beliefs = beliefs
+                said.append(beliefs)
         return said
 
 

@@ -1,12 +1,15 @@
 """Stands in for a node on the bus. To the scheduler it is the node, whichever process answers."""
 
+import math
 from collections.abc import Callable
 from enum import StrEnum
 
 from linkstack.link.timing import NEVER, SECOND_US
+from sdr_sim.emulator.bus.beliefs import SectionBelief
 from sdr_sim.emulator.bus.configuration import site_document
 from sdr_sim.emulator.bus.keys import frame_key_file
 from sdr_sim.emulator.bus.records import (
+    Beliefs,
     Damage,
     Forecast,
     Record,
@@ -54,6 +57,7 @@ class NodeProxy:
         self.peer: Peer | None = None
         self.process: Process | None = None
         self.arrival_us: int | None = None
+        self.beliefs: tuple[SectionBelief, ...] = ()
         """The controller's forecast."""
         # A burst's bits are for the record, and for a user's channel.
         modelled = [link.name for link in role.setup.scenario.links if link.model]
@@ -193,6 +197,8 @@ class NodeProxy:
             self._memory = record.memory
         elif isinstance(record, Forecast):
             self.arrival_us = record.arrival_us if record.arrival_us >= 0 else None
+        elif isinstance(record, Beliefs):
+            self.beliefs = tuple(s for s in record.sections if math.isfinite(s.to_m - s.from_m))
         elif isinstance(record, Damage):
             self._bus.count_gap(self.name, record.missed)
             if record.bad:
@@ -223,4 +229,5 @@ class NodeProxy:
             self._final_messages = self.role.final_messages()
         # An answer that is not yet read goes too, or the memory of its step would be lost alone.
         self.state, self.arrival_us, self._asked, self._answer = state, None, None, None
+        self.beliefs = ()
         self._on_change(self, cause)

@@ -5,6 +5,7 @@ import { byId, clock, svg, toneOfSilence, words } from "./dom.js";
 const WIDTH = 1000;
 const AXIS_HEIGHT = 30;
 const LONGEST_LABEL = 14;
+const ANY_NUMBER = 255;
 
 const shortened = (name) =>
   [...name].length > LONGEST_LABEL ? `${[...name].slice(0, LONGEST_LABEL - 1).join("")}…` : name;
@@ -14,18 +15,19 @@ export const tracksOf = (state) =>
 
 export function drawTrack(state) {
   const tracks = tracksOf(state);
-  const pitch = tracks.length === 1 ? 170 : 92;
+  const pitch = tracks.length === 1 ? 170 : 116;
   const height = tracks.length * pitch + AXIS_HEIGHT;
   const xOf = (metres) => (WIDTH / 2) * (1 + metres / state.half_width_m);
-  const yOf = (track) => (tracks.indexOf(track) + 0.42) * pitch;
+  const yOf = (track) => (tracks.indexOf(track) + 0.52) * pitch;
   const closed = state.signals.stop_for_train === "on" ? "closed" : "";
   const roadEnd = height - AXIS_HEIGHT;
   byId("track").setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
   byId("track").replaceChildren(
     svg("rect", { class: `road ${closed}`, x: WIDTH / 2 - 17, width: 34, height: roadEnd }),
-    svg("path", { class: "centre", d: `M${WIDTH / 2} 0v${yOf(tracks[0]) - 14}` }),
+    svg("path", { class: "centre", d: `M${WIDTH / 2} 0v${yOf(tracks[0]) - 54}` }),
     ...axis(state, xOf, roadEnd),
     ...tracks.flatMap((track) => rails(track, yOf(track))),
+    ...state.sections.filter((one) => tracks.includes(one.track)).map((one) => section(one, xOf, yOf(one.track))),
     ...state.devices
       .filter((device) => device.track)
       .map((device) => station(device, state, xOf(device.position_m), yOf(device.track))),
@@ -53,6 +55,27 @@ const rails = (track, y) => [
   svg("path", { class: "rail", d: `M0 ${y - 5}h${WIDTH}M0 ${y + 5}h${WIDTH}` }),
   svg("text", { class: "start", x: 0, y: y + 25 }, `Track ${track}`),
 ];
+
+function belief({ least, most }) {
+  if (!most) return ["empty", "empty"];
+  if (most === ANY_NUMBER) return ["doubt", least ? `${least} or more` : "unknown"];
+  const trains = `train${most === 1 ? "" : "s"}`;
+  return least === most ? ["held", `${most} ${trains}`] : ["doubt", `${least} to ${most} ${trains}`];
+}
+
+function section(one, xOf, y) {
+  const [kind, text] = belief(one);
+  const [left, width] = [xOf(one.from_m), xOf(one.to_m) - xOf(one.from_m)];
+  const short = text.replace(/ trains?/, "").replace(" to ", "–").replace(" or more", "+").replace("unknown", "?");
+  const fitting = [text, short].find((label) => 7 * label.length < width) ?? "";
+  return svg(
+    "g",
+    { class: `section ${kind}`, transform: `translate(${left} ${y - 52})` },
+    svg("title", {}, `The controller believes: ${text}`),
+    svg("rect", { x: 1, width: Math.max(width - 2, 1), height: 18, rx: 4 }),
+    svg("text", { x: width / 2, y: 13 }, fitting),
+  );
+}
 
 function station(device, state, x, y) {
   const silentS = Math.min(...device.heard.map((heard) => heard.ago_s ?? state.time_s));
