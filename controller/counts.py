@@ -153,6 +153,16 @@ class Counts:
         usable = self.counters[low].usable and self.counters[high].usable
         return usable and lead[low][high] == -lead[high][low]
 
+    def unwitnessed(self) -> frozenset[int]:
+        """The stations that are not usable, and the inner ones that no neighbour bears out."""
+        last = len(self.counters) - 1
+        return frozenset(
+            i
+            for i, counter in enumerate(self.counters)
+            if not counter.usable
+            or (0 < i < last and not (self.is_exact(i - 1, i) or self.is_exact(i, i + 1)))
+        )
+
     def _witnesses(self, outward: range) -> list[int]:
         """The usable stations, as far as the first that has nothing pending."""
         found = []

@@ -33,6 +33,7 @@ class Received(NamedTuple):
     restarted: bool = False
 
 
+MOST_KEPT = 512
 _VERDICTS = {
     Freshness.FRESH: Verdict.TAKEN,
     Freshness.COPY: Verdict.COPY,
@@ -49,8 +50,12 @@ class Intake:
         self._signs = {sign.unit for sign in site.signs}
         devices: tuple[Device, ...] = (*site.stations, *site.signs)
         self._links = {d.unit: {link.name: link for link in d.links} for d in devices}
+        self._taken: dict[tuple[str, str], Received] = {}
+        """Frames with no stamp that passed, as the same bits come again and again."""
 
     def receive(self, heard: Heard) -> Received:
+        if known := self._taken.get((heard.link, heard.bits)):
+            return known
         try:
             frame, stamp = self._codec.decode(heard.bits)
         except FrameError:
@@ -66,7 +71,10 @@ class Intake:
         if frame.unit in self._signs and frame.status is not Status.OK:
             return Received(Verdict.WRONG_STATUS)
         if stamp is None:
-            return Received(Verdict.TAKEN, frame)
+            if len(self._taken) >= MOST_KEPT:
+                self._taken.clear()
+            self._taken[heard.link, heard.bits] = received = Received(Verdict.TAKEN, frame)
+            return received
         freshness, event_us, lost, restarted = self._guard.judge(
             frame.unit, stamp, frame.status, heard.start_us - link.key_up_us
         )

@@ -4,7 +4,7 @@ from controller.intake import Received, Verdict
 from controller.readers.base import News
 from controller.readers.classic import ClassicReader
 from controller.readers.numbered import NumberedReader
-from controller.reports import CopyCollector, report_of
+from controller.reports import CopyCollector, Report, report_of
 from controller.site import StationSite
 from controller.track import Track
 from linkstack.frame import Frame, Status
@@ -27,6 +27,7 @@ class Listener:
         self._is_blind = False
         # One lost report shows at the next frame. Two are at least a pair's spacing apart.
         self._hides_a_train_s = self._copies.last_copy_s + station.spacing_m / track.line_mps
+        self._retimed: tuple[Report, float] | None = None
 
     def forget(self, now_s: float) -> None:
         """The controller has restarted, and knows nothing of what has passed."""
@@ -73,8 +74,9 @@ class Listener:
             return Verdict.TAKEN
         report, is_first = self._copies.collect(frame, start_s)
         if report.confirmed:
-            self._track.retime(self._unit, report)
-            self.changed = True
+            if (timed := (report, report.earliest_s)) != self._retimed:
+                self._track.retime(self._unit, report)
+                self._retimed, self.changed = timed, True
         else:
             report.confirmed = not is_first
             self._tell(reader.report(report), now_s)

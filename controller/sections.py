@@ -187,7 +187,7 @@ class Side:
             section.most = counts.most(section.low, section.high, *ends)
             if not section.most:
                 section.empty()
-            while len(section.fronts) > min(section.most, MOST_FRONTS):
+            while section.fronts and len(section.fronts) > min(section.most, MOST_FRONTS):
                 section.fronts.remove(min(section.fronts, key=lambda f: f.report.confirmed))
 
     def _come_in(self, station: int, report: Report, now_s: float) -> None:

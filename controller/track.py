@@ -10,7 +10,7 @@ from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from controller.bounds import TIMING_MARGIN_S, Bound
-from controller.counts import Counts
+from controller.cached_counts import CachedCounts
 from controller.policies import Front, WarningPolicy
 from controller.prediction import follow
 from controller.readers.base import News
@@ -64,7 +64,7 @@ class Track:
         if island is None:
             # The road is then a station that is never heard.
             self.units.insert(self._road, None)
-        self.counts = Counts(len(self.units))
+        self.counts = CachedCounts(len(self.units))
         if island is None:
             self.counts.silence(self._road)
         self.sides = [Side(site, stations, side, self._road) for side in (-1, 1)]
@@ -87,7 +87,8 @@ class Track:
     def take(self, unit: int, news: News, now_s: float) -> bool:
         """False if a station's frame brings nothing new."""
         index = self.units.index(unit)
-        if index in (0, len(self.units) - 1):
+        is_outermost = index in (0, len(self.units) - 1)
+        if is_outermost and news.reports:
             news = self._oriented(index, news)
         places = self._places(index)
         for report in news.reports:
@@ -104,7 +105,6 @@ class Track:
             return False
         if news.reports:
             self._moved_s = now_s
-        is_outermost = index in (0, len(self.units) - 1)
         if is_outermost and (news.change.lapsed or (was[1] and news.change.undirected)):
             self.lost_at.add(unit)
         was_in_question = was[1] or news.change.lapsed or news.change.undirected
@@ -216,23 +216,18 @@ class Track:
 
     def _places(self, index: int) -> list[tuple[Side, int]]:
         """A station's side and its number there. The island is on both."""
-        offset = index - self._road
-        return [(side, abs(offset) - 1) for side in self.sides if offset * side.side >= 0]
+        if offset := index - self._road:
+            return [(self.sides[offset > 0], abs(offset) - 1)]
+        return [(side, ROAD) for side in self.sides]
 
     def _is_in_question(self, index: int) -> bool:
         """Whether ends may be on the other side of a station than its reports put them."""
-        counts = self.counts
-        if index in self._unsure or not counts.counters[index].usable:
-            return True
-        is_inner = 0 < index < len(self.units) - 1
-        return is_inner and not (
-            counts.is_exact(index - 1, index) or counts.is_exact(index, index + 1)
-        )
+        return index in self._unsure or index in self.counts.unwitnessed()
 
     def _recount(self, now_s: float, in_question: int | None = None) -> None:
-        stations = {
-            i for i in range(len(self.units)) if i == in_question or self._is_in_question(i)
-        }
+        stations = self._unsure | self.counts.unwitnessed()
+        if in_question is not None:
+            stations.add(in_question)
         if stations:
             for side in self.sides:
                 side.share_past(stations)

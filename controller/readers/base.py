@@ -8,6 +8,7 @@ from linkstack.frame import Status
 from linkstack.link.tally import Tally
 
 APPEARING, LEAVING = Status.TRAIN_APPEARING, Status.TRAIN_LEAVING
+_NONE = Tally()
 
 
 class News(NamedTuple):
@@ -68,5 +69,5 @@ class Reader:
         change = Change(*self._added, self._lapsed, pending, complete)
         occupied |= self._covered or self._touch is not None
         news = News(change, tuple(self._reports), occupied, unknown > 0)
-        self._added, self._lapsed, self._reports = Tally(), False, []
+        self._added, self._lapsed, self._reports = _NONE, False, []
         return news

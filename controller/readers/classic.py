@@ -6,6 +6,7 @@ the count, or two to the contrary to take it back.
 
 from dataclasses import replace
 
+from controller.counts import Change
 from controller.readers.base import APPEARING, LEAVING, News, Reader
 from controller.reports import COPIES_WITHIN_S, Report, inferred_report
 from linkstack.frame import Status
@@ -13,6 +14,7 @@ from linkstack.link.tally import Tally
 
 MOST_LONE_FRAMES = 8
 """More can only be forged, and the oldest are then dropped."""
+_NOTHING_NEW = {covered: News(Change(complete=True), (), covered) for covered in (False, True)}
 
 
 class ClassicReader(Reader):
@@ -42,6 +44,9 @@ class ClassicReader(Reader):
     def check_in(self, now_s: float, present: bool | None) -> News:
         """`present` is None if a fault status stands in its place."""
         may_be_overtaken = now_s - self._heard_s < COPIES_WITHIN_S
+        if present == self._covered and not may_be_overtaken and self._is_settled():
+            self.complete_s, self._denied_once = now_s - COPIES_WITHIN_S, False
+            return _NOTHING_NEW[self._covered]
         if present is None or may_be_overtaken or not self._is_borne_out(now_s, present):
             return self.tell()
         self._settle(now_s, present)
@@ -54,6 +59,10 @@ class ClassicReader(Reader):
     def clear(self) -> None:
         super().clear()
         self._lone, self._missing = [], []
+
+    def _is_settled(self) -> bool:
+        """Nothing is in question or waits to be told, as at nearly every check-in."""
+        return self._touch is None and not (self._lone or self._missing or self._reports)
 
     def _take(self, report: Report) -> None:
         now_s, appears = report.latest_s, report.status is APPEARING
@@ -142,5 +151,8 @@ class ClassicReader(Reader):
         return [r for r in self._lone if r.status is status and not (r.is_touch or r.inferred)]
 
     def tell(self, *, complete: bool = False) -> News:
-        maybe = [lone.heading for lone in self._lone] + [0] * sum(self._out_of_turn())
+        lone = self._lone
+        if not lone:
+            return self._news(len(self._missing), [], False, complete=complete)
+        maybe = [report.heading for report in lone] + [0] * sum(self._out_of_turn())
         return self._news(len(self._missing), maybe, self._has_lone(APPEARING), complete=complete)
