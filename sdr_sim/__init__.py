@@ -14,6 +14,7 @@ __all__ = [
     "compare",
     "failover",
     "fuzz",
+    "hazard",
     "launch",
     "plan",
     "run",
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from sdr_sim.studies.compare.api import compare
     from sdr_sim.studies.failover.api import failover
     from sdr_sim.studies.fuzz.api import fuzz
+    from sdr_sim.studies.hazard.api import hazard
     from sdr_sim.studies.launch.api import launch
     from sdr_sim.studies.plan.api import plan
     from sdr_sim.studies.run.api import run

@@ -30,7 +30,7 @@ def test_every_scenario_key_fault_alarm_and_example_is_documented():
         v for name, v in vars(tables).items() if name.endswith("Table") and isinstance(v, type)
     ]
     keys = [f.alias or name for m in (*models, FaultTable) for name, f in m.model_fields.items()]
-    text = "".join(map(page, ("scenarios.md", "traces.md", "compare.md", "plan.md")))
+    text = "".join(map(page, ("scenarios.md", "traces.md", "compare.md", "plan.md", "hazard.md")))
     words = [*keys, *FaultKind, *example_names()]
     assert [word for word in words if not re.search(rf"[`{{ ]{word}(`| =)", text)] == []
     assert [fault for fault in Fault if f"`{fault}`" not in page("controller.md")] == []

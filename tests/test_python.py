@@ -27,6 +27,7 @@ CALLS = {
         "single-link",
         {"fault": "link_down", "trials": 1, "comparison_trials": 0},
     ),
+    "hazard single-link --trials 1": ("single-link", {"trials": 1}),
     "campaign single-link --trials 1 --sweep crossing.check_in=20s,30s": (
         "single-link",
         {"trials": 1, "sweep": {"crossing.check_in": ["20s", "30s"]}},

@@ -90,3 +90,4 @@ NanofaradsPerKm = Annotated[
     float, reads(units.PAIR_CAPACITANCE), writes("nF/km", units.PAIR_CAPACITANCE)
 ]
 PerSecond = Annotated[float, reads(units.EVENT_RATE), writes("/s")]
+PerHour = Annotated[float, reads(units.HOURLY_RATE), writes("/h")]

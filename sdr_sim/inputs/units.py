@@ -153,4 +153,10 @@ PAIR_CAPACITANCE = Dimension(
     ("nF/km",),
     ("nF/mi",),
 )
+HOURS_A_YEAR = 8766.0
+_AN_HOUR = {"h": 1, "d": 1 / 24, "y": 1 / HOURS_A_YEAR, "min": 60, "s": 3600}
+_AN_HOUR |= {"hour": 1, "day": 1 / 24, "year": 1 / HOURS_A_YEAR}
+HOURLY_RATE = Dimension(
+    "rate", "1e-4 /h", {f"/{unit}": size for unit, size in _AN_HOUR.items()} | {"FIT": 1e-9}
+)
 EVENT_RATE = Dimension("rate", "2 /s", {"/s": 1, "/min": 1 / 60, "Hz": 1})

@@ -3,6 +3,7 @@
 import html
 import json
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from linkstack.errors import InputError
@@ -23,6 +24,8 @@ class Report(NamedTuple):
     page: Callable[[], str]
     tables: Mapping[str, Callable[[], Table]]
     """The main one first. A table is kept as the CSV file of its name."""
+    files: Mapping[str, Callable[[], str]] = MappingProxyType({})
+    """Any other texts, by the name of their file."""
 
 
 class Result(dict[str, Any]):
@@ -94,12 +97,14 @@ def terminal_blocks(result: Result) -> list[Any]:
 
 
 def file_texts(result: Result, names: Sequence[str]) -> dict[str, str]:
-    """For those of `names` that are the document, one of the tables or the page."""
+    """For those of `names` that are the document, the page, a table or another file."""
     texts = {}
     for name in counted("Writing files", names):
         stem, _, kind = name.rpartition(".")
         if name == PAGE_NAME:
             texts[name] = result.html()
+        elif name in result._report.files:
+            texts[name] = result._report.files[name]()
         elif kind == "json" and "/" not in name:
             texts[name] = json_text(result)
         elif kind == "csv":

@@ -10,6 +10,7 @@ from sdr_sim.inputs import display
 from sdr_sim.plugins.choices import codec_for
 from sdr_sim.plugins.guard import PluginName
 from sdr_sim.plugins.registry import Kind, names_of
+from sdr_sim.scenario.hazard_tables import MOST_FAILURES, FailureTable
 from sdr_sim.scenario.problems import Place, ScenarioProblem, suggest, unknown_name
 from sdr_sim.scenario.tables import MOST_TRAINS, Scenario, SignTable, StationTable
 from sdr_sim.world.faults import CONTROLLER, RULES, FaultTable
@@ -30,7 +31,24 @@ def resolve_references(scenario: Scenario) -> Scenario:
         }
     )
     faults = [resolve_fault(scenario, f, ("fault", i)) for i, f in enumerate(scenario.faults)]
+    failures_of(scenario)
     return scenario.model_copy(update={"faults": tuple(faults)})
+
+
+def failures_of(scenario: Scenario) -> list[tuple[FailureTable, tuple[FaultTable, ...]]]:
+    """Each `[[failure]]`, once for each of its targets, with the faults that it then brings."""
+    found: list[tuple[FailureTable, tuple[FaultTable, ...]]] = []
+    for index, failure in enumerate(scenario.failures):
+        place = ("failure", index)
+        also = [resolve_fault(scenario, f, (*place, "also", i)) for i, f in enumerate(failure.also)]
+        each = [failure.model_copy(update={"target": name}) for name in failure.targets]
+        firsts = [resolve_fault(scenario, one, place) for one in each or [failure]]
+        if len({first.target for first in firsts}) < len(firsts):
+            raise ScenarioProblem((*place, "target"), "names a target twice. Name each once")
+        found += [(failure, (first, *also)) for first in firsts]
+        if len(found) > MOST_FAILURES:
+            raise ScenarioProblem(place, f"with each target, that is over {MOST_FAILURES} failures")
+    return found
 
 
 def resolve_fault(scenario: Scenario, fault: FaultTable, place: Place) -> FaultTable:

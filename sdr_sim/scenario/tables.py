@@ -21,6 +21,7 @@ from sdr_sim.inputs.fields import (
     WattsPerKilogram,
 )
 from sdr_sim.plugins.choices import ControllerChoice, PolicyChoice, ProfileChoice, StationChoice
+from sdr_sim.scenario.hazard_tables import MOST_FAILURES, FailureTable, HazardTable, TrafficTable
 from sdr_sim.scenario.plan_tables import PlanTable, PricesTable
 from sdr_sim.scenario.system_tables import ObstacleTable, PredictorTable, VariableTable
 from sdr_sim.world.channels.settings import LinkSettings
@@ -210,6 +211,9 @@ class Scenario(Table):
     plan: PlanTable = Field(default_factory=PlanTable)
     prices: PricesTable = Field(default_factory=PricesTable)
     plugin_options: dict[str, dict[str, JsonValue]] = Field({}, alias="plugin", max_length=100)
+    traffic: TrafficTable | None = None
+    hazard: HazardTable | None = None
+    failures: tuple[FailureTable, ...] = Field((), alias="failure", max_length=MOST_FAILURES)
 
     def distances_m(self, link_name: str) -> dict[str, float]:
         """From the controller to each station and sign on a link, by name."""

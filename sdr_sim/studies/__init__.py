@@ -7,6 +7,7 @@ STUDIES = (
     "compare",
     "failover",
     "fuzz",
+    "hazard",
     "launch",
     "plan",
     "run",

@@ -2,7 +2,7 @@
 
 import math
 from enum import StrEnum
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, StrictInt, model_validator
 
@@ -55,6 +55,8 @@ CONTROLLER = "controller"
 
 
 class FaultTable(Table):
+    OF_EVERY_KIND: ClassVar[tuple[str, ...]] = ("kind", "target", "at", "until")
+
     kind: Annotated[FaultKind, AnyCase]
     target: str = CONTROLLER
     at_s: Seconds = Field(0.0, alias="at", ge=0, le=LONGEST_RUN_S)
@@ -77,7 +79,7 @@ class FaultTable(Table):
     def _fits_its_kind(self) -> Self:
         if self.until_s is not None and self.until_s <= self.at_s:
             raise ValueError("until must be later than at. Change one of them, or leave until out")
-        takes = ("kind", "target", "at", "until", *RULES[self.kind].settings)
+        takes = (*self.OF_EVERY_KIND, *RULES[self.kind].settings)
         for name in sorted(self.model_fields_set):
             key = type(self).model_fields[name].alias or name
             if key not in takes:

@@ -33,6 +33,7 @@ QUICKLY = {
     "compare": ["--trains", "1", "--workers", "1"],
     "failover": ["--trials", "2", "--workers", "1", "--fault", "sensor_dead", "--target", "W1-1"],
     "fuzz": ["--depth", "sequences", "--cases", "2", "--profile", "classic"],
+    "hazard": ["--trials", "1", "--workers", "1", "--set", "traffic.trains=9/d"],
     "launch": ["--speed", "max", *CUT],
     "plan": [],
     "run": CUT,

@@ -14,6 +14,7 @@ from sdr_sim.studies.failover.cases import Case
 from sdr_sim.studies.failover.deliveries import LEDGER_COLUMNS, Ledger
 from sdr_sim.studies.failover.findings import Findings
 from sdr_sim.studies.runner.series import Row
+from sdr_sim.studies.statistics.strata import stratified
 from sdr_sim.studies.trials.passages import AFTER_ROAD_S, AFTER_TRAIN_S
 from sdr_sim.studies.trials.trial import (
     Timing,
@@ -27,7 +28,6 @@ from sdr_sim.studies.trials.trial import (
 from sdr_sim.world.faults import FaultTable
 from sdr_sim.world.trains.routes import site_reach_m
 
-STRATA_BITS = 6
 RECOVERY_LOOKS = 60
 LONGEST_AWAITED_S = 4 * 3600.0
 
@@ -49,18 +49,6 @@ def window_s(variant: Variant) -> float:
     and then the warning time and the approach of the fastest train, rounded up to 10 s."""
     site = variant.site
     return 10 * math.ceil((1.5 * variant.limit_s + site.warning_s + blind_hold_s(site)) / 10)
-
-
-def stratified(seed: int, number: int, rng: Random) -> float:
-    """Uniform from 0 to 1, and any 2, 4 ... 64 numbers in a row from 0 fall one in each half,
-    quarter and so on, so a few trials already cover the range. This is van der Corput's sequence
-    with Owen's scrambling."""
-    block, number = divmod(number, 1 << STRATA_BITS)
-    stratum = 0
-    for bit in range(STRATA_BITS):
-        flip = child_seed(seed, block, bit, number % (1 << bit))
-        stratum = 2 * stratum + (((number >> bit) ^ flip) & 1)
-    return (stratum + rng.random()) / (1 << STRATA_BITS)
 
 
 class Planned(NamedTuple):

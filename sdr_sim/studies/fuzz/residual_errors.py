@@ -12,12 +12,10 @@ from sdr_sim.seeds import child_seed
 from sdr_sim.studies.statistics.intervals import upper_bound
 from sdr_sim.studies.trials.bursts import measure_link
 from sdr_sim.world.channels.base import Conditions
-from sdr_sim.world.channels.calibration import calibration_of
+from sdr_sim.world.channels.calibration import LEAST_MEASURED_LOSS, calibration_of
 from sdr_sim.world.channels.frame_loss import Burst, mean_loss
 from sdr_sim.world.channels.settings import LinkSettings
 
-LEAST_LOSS = 1e-4
-"""The calibration has too few trials to vouch for a link that loses less."""
 MOST_NOISE_DB = 200.0
 
 
@@ -89,9 +87,9 @@ def _worst_noise_db(link: LinkSettings, burst: Burst) -> float:
 
 def _model(link: LinkSettings, profile: AnyProfile, burst: Burst) -> float:
     """The chance that one frame is damaged, times the chance that the damage passes."""
-    loss = max(mean_loss(link, burst), LEAST_LOSS)
+    loss = max(mean_loss(link, burst), LEAST_MEASURED_LOSS)
     if profile is Profile.CLASSIC:
-        return calibration_of(link.kind).wrong_in_noise * loss * max(1 - loss, LEAST_LOSS)
+        return calibration_of(link.kind).wrong_in_noise * loss * max(1 - loss, LEAST_MEASURED_LOSS)
     return math.ldexp(loss, COVERED_BITS - profile.frame_bits)
 
 

@@ -1,6 +1,6 @@
 """Does every trial of a study that is not done yet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -8,7 +8,7 @@ from sdr_sim.reports.console import tell
 from sdr_sim.reports.progress import progress_bar
 from sdr_sim.studies.runner.cluster import run_on_cluster
 from sdr_sim.studies.runner.journal import Journal, Sorter
-from sdr_sim.studies.runner.series import Row, Study
+from sdr_sim.studies.runner.series import Numbered, Row, Study
 from sdr_sim.studies.runner.workers import Outcome, run_locally, workers_for
 
 Taker = Callable[[int, int, Row], None]
@@ -22,8 +22,10 @@ def run_trials(
     workers: int | None = 1,
     client: Any = None,
     journal: Journal | None = None,
+    earlier: Iterable[Numbered] = (),
 ) -> None:
-    """`take` gets the trials in the order of their numbers, however they were shared out."""
+    """`take` gets the trials in the order of their numbers, however they were shared out. Those
+    of `earlier` and of the journal are not done again."""
     sorter = Sorter()
 
     def pass_on(finished: int, result: Row) -> None:
@@ -32,6 +34,13 @@ def run_trials(
 
     for numbered in journal.rows() if journal else ():
         pass_on(*numbered)
+    for numbered in earlier:
+        if journal and not sorter.has(numbered[0]):
+            journal.append(*numbered)
+        pass_on(*numbered)
+    if sorter.count == study.total:
+        tell(f"Reusing all {study.total:,} trials.")
+        return
     if sorter.count:
         tell(f"Resuming: {sorter.count} of {study.total} trials are done.")
     missing = sorter.missing(study.total)

@@ -58,6 +58,24 @@ class RowFormat:
             raise ValueError
         return int(cells[0]), row
 
+    def lines_of(self, path: Path) -> Iterator[tuple[int, Numbered | None]]:
+        """The size and the trial of each whole line. The heading has no trial."""
+        with path.open("rb") as lines:
+            for number, line in enumerate(iter(lambda: lines.readline(LONGEST_ROW_BYTES), b""), 1):
+                if not line.endswith(b"\n") and not lines.peek(1):
+                    break
+                try:
+                    if number == 1 and line != self.heading:
+                        raise ValueError
+                    numbered = self.read(line) if number > 1 else None
+                except (ValueError, csv.Error):
+                    cure = "Delete that line" if number > 1 else "Delete the file"
+                    raise InputError(
+                        f"{path}, line {number}: this is not as the study wrote it. "
+                        f"{cure}, and the work will be done again."
+                    ) from None
+                yield len(line), numbered
+
 
 class Journal:
     """A CSV file that only one study at a time can hold."""
@@ -84,26 +102,20 @@ class Journal:
     def clear(self) -> None:
         self._file.truncate(0)
 
+    def fill(self, rows: Iterable[Numbered]) -> None:
+        """With these rows alone."""
+        self.clear()
+        self._write(self.format.heading)
+        for numbered in rows:
+            self.append(*numbered)
+
     def rows(self) -> Iterator[Numbered]:
         """A last line that was cut short is removed. Read to the end before appending."""
         whole_bytes = 0
-        with self._path.open("rb") as lines:
-            for number, line in enumerate(iter(lambda: lines.readline(LONGEST_ROW_BYTES), b""), 1):
-                if not line.endswith(b"\n") and not lines.peek(1):
-                    break
-                try:
-                    if number == 1 and line != self.format.heading:
-                        raise ValueError
-                    numbered = self.format.read(line) if number > 1 else None
-                except (ValueError, csv.Error):
-                    cure = "Delete that line" if number > 1 else "Delete the file"
-                    raise InputError(
-                        f"{self._path}, line {number}: this is not as the study wrote it. "
-                        f"{cure}, and the work will be done again."
-                    ) from None
-                whole_bytes += len(line)
-                if numbered:
-                    yield numbered
+        for size, numbered in self.format.lines_of(self._path):
+            whole_bytes += size
+            if numbered:
+                yield numbered
         self._file.truncate(whole_bytes)
         if not whole_bytes:
             self._write(self.format.heading)
@@ -138,6 +150,9 @@ class Sorter:
             self._next += 1
             yield self._next - 1, self._early.pop(self._next - 1)
 
+    def has(self, trial: int) -> bool:
+        return trial < self._next or trial in self._early
+
     def missing(self, total: int) -> Iterator[int]:
         have = set(self._early)
         return (trial for trial in range(self._next, total) if trial not in have)
@@ -150,6 +165,21 @@ def require_parquet() -> None:
         raise InputError(
             "--format parquet needs pyarrow. In the clone, run: pip install '.[parquet]'."
         ) from None
+
+
+def read_parquet(path: Path, study: Study) -> Iterator[Numbered]:
+    require_parquet()
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        stored = pyarrow.parquet.ParquetFile(path)
+    except pyarrow.ArrowException:
+        stored = None
+    if stored is None or not {"trial", *study.measured} <= set(stored.schema.names):
+        raise InputError(f"{path} is not as the study wrote it. Delete it to do the work again.")
+    batches = stored.iter_batches(PARQUET_GROUP_ROWS, columns=["trial", *study.measured])
+    return ((row.pop("trial"), row) for batch in batches for row in batch.to_pylist())
 
 
 def write_parquet(path: Path, study: Study, rows: Iterator[Numbered]) -> None:

@@ -1,7 +1,7 @@
 """A long study from start to end: its trials are kept as they finish, so that it can resume."""
 
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +16,8 @@ from sdr_sim.studies.function import command_line, own_code_flags
 from sdr_sim.studies.runner.cluster import connected
 from sdr_sim.studies.runner.device_findings import DeviceFindings, TooManyFailures
 from sdr_sim.studies.runner.execution import run_trials
-from sdr_sim.studies.runner.series import STUDY_FORMAT, Row, Study
-from sdr_sim.studies.runner.store import SUMMARY_NAME, Store, replay_name
+from sdr_sim.studies.runner.series import STUDY_FORMAT, Numbered, Row, Study
+from sdr_sim.studies.runner.store import SUMMARY_NAME, Store, replay_name, stored_trials
 
 
 class Experiment(Protocol):
@@ -46,6 +46,12 @@ class Runner:
     out: str | Path | None
     format: str
     force: bool
+    more_names: tuple[str, ...] = ()
+    """Of the report's other files."""
+    reuses: bool = False
+    """Whether `force` keeps the trials in `out`, if they are the same."""
+    source: str | Path | None = None
+    """An earlier `out` to take trials from."""
 
     def __post_init__(self) -> None:
         if self.workers and self.scheduler is not None:
@@ -60,17 +66,29 @@ class Runner:
     ) -> Result:
         """`report` is given the document and the command. It must have a table `summary`."""
         study, command, store, client = experiment.study, command_line(), None, None
+        earlier = () if self.source is None else stored_trials(Path(self.source), study)
+        is_source = bool(self.out and self.source) and _is_same(self.out, self.source)
         with ExitStack() as stack:
             if self.scheduler is not None:
                 client = stack.enter_context(connected(self.scheduler))
             if self.out is not None:
-                parquet = self.format == "parquet"
-                store = Store(Path(self.out), study, command, force=self.force, parquet=parquet)
+                store = Store(
+                    Path(self.out),
+                    study,
+                    command,
+                    force=self.force,
+                    parquet=self.format == "parquet",
+                    more_names=self.more_names,
+                    # An outside program may have changed, though its command has not.
+                    reuses=is_source or (self.reuses and not study.devices),
+                )
                 stack.enter_context(closing(store.journal))
             try:
-                result, worst_trial = self._result(experiment, report, client, store)
+                result, worst_trial = self._result(
+                    experiment, report, client, store, () if is_source else earlier
+                )
                 if store:
-                    _keep(store, result, worst_trial)
+                    _keep(store, result, worst_trial, self.more_names)
             except KeyboardInterrupt:
                 cure = (
                     "The same command resumes it." if store else "With --out DIR it could resume."
@@ -87,6 +105,7 @@ class Runner:
         report: Callable[[AnyExperiment, dict[str, Any], str], Report],
         client: Any,
         store: Store | None,
+        earlier: Iterable[Numbered],
     ) -> tuple[Result, int | None]:
         study = experiment.study
         failures = DeviceFindings(study)
@@ -98,7 +117,9 @@ class Runner:
         workers = workers_with(study.devices, self.workers, self.scheduler)
         journal = store.journal if store else None
         try:
-            run_trials(study, take, workers=workers, client=client, journal=journal)
+            run_trials(
+                study, take, workers=workers, client=client, journal=journal, earlier=earlier
+            )
         except TooManyFailures:
             stopped = {"format": STUDY_FORMAT, "stopped": True, **failures.document()}
             return Result(stopped, failures.alone(), found=True), None
@@ -108,8 +129,12 @@ class Runner:
         return Result(document, shown, found=found), experiment.worst_trial()
 
 
-def _keep(store: Store, result: Result, worst_trial: int | None) -> None:
-    saved = store.finish(file_texts(result, (RESULT_NAME, SUMMARY_NAME, PAGE_NAME)))
+def _is_same(one: Any, other: Any) -> bool:
+    return Path(one).resolve() == Path(other).resolve()
+
+
+def _keep(store: Store, result: Result, worst_trial: int | None, more: tuple[str, ...]) -> None:
+    saved = store.finish(file_texts(result, (RESULT_NAME, SUMMARY_NAME, PAGE_NAME, *more)))
     tell(f"Report: {store.path / PAGE_NAME}")
     if worst_trial is not None:
         again = shlex.join(

@@ -3,13 +3,13 @@
 import hashlib
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from itertools import accumulate
 from typing import Any, Protocol
 
 from linkstack.errors import InputError
 from sdr_sim.emulator.devices.failures import logging_failures
 from sdr_sim.scenario.setup import OutsideDevice
+from sdr_sim.studies.runner.release import release
 
 STUDY_FORMAT = 1
 MOST_TRIALS = 1_000_000_000
@@ -74,7 +74,7 @@ class Study:
         return {name: _stored(row.get(name), kind) for name, kind in self.measured.items()}
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr((self.name, version("linkstack"), self.measured)).encode())
+        digest = hashlib.sha256(repr((self.name, release(), self.measured)).encode())
         for one in self.series:
             digest.update(repr(one).encode())
         return digest.hexdigest()

@@ -2,14 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from linkstack.errors import InputError
 from linkstack.files import write_text
 from sdr_sim.reports.folder import PAGE_NAME, RESULT_NAME, OutFolder
-from sdr_sim.studies.runner.journal import Journal, Sorter, require_parquet, write_parquet
+from sdr_sim.studies.runner.journal import (
+    Journal,
+    RowFormat,
+    Sorter,
+    read_parquet,
+    require_parquet,
+    write_parquet,
+)
 from sdr_sim.studies.runner.series import STUDY_FORMAT, Numbered, Study
 
 STATE_NAME = "study.json"
@@ -28,9 +35,20 @@ def replay_name(trial: int) -> str:
 
 class Store:
     """Refuses at once what it could not write. An unfinished study is resumed if it is the same
-    one, with or without `force`, so that the command which began it also ends it."""
+    one, with or without `force`, so that the command which began it also ends it. With
+    `reuses`, `force` replaces only the products of a finished one that had the same trials."""
 
-    def __init__(self, path: Path, study: Study, command: str, *, force: bool, parquet: bool):
+    def __init__(
+        self,
+        path: Path,
+        study: Study,
+        command: str,
+        *,
+        force: bool,
+        parquet: bool,
+        more_names: Sequence[str] = (),
+        reuses: bool = False,
+    ) -> None:
         if parquet:
             require_parquet()
         self.path = path
@@ -43,7 +61,8 @@ class Store:
         }
         found = _read_state(path / STATE_NAME)
         unfinished = found.get("finished") is False
-        resumes = unfinished and found.get("fingerprint") == self._state["fingerprint"]
+        is_same = found.get("fingerprint") == self._state["fingerprint"]
+        resumes = unfinished and is_same
         if unfinished and not resumes and not force:
             raise InputError(
                 f"{path} holds an unfinished study with another scenario, options or release. "
@@ -51,15 +70,24 @@ class Store:
                 "or pass --force to discard it."
             )
         stale = [f"{REPLAYS_NAME}/{saved.name}" for saved in self._replays()]
-        names = [*_PRODUCTS, STATE_NAME, CSV_NAME, replay_name(0), *stale[:1]]
+        if reuses and is_same and not (resumes or force):
+            raise InputError(
+                f"{path} holds these very trials, and a report. Pass --force to replace the "
+                f"report, or choose another --out and add --reuse {path}. Either reuses the trials."
+            )
+        products = (*_PRODUCTS, *more_names)
+        names = [*products, STATE_NAME, CSV_NAME, replay_name(0), *stale[:1]]
         OutFolder(path, names, force=force or resumes)
         self._folder = OutFolder(path, [], force=True)
         path.mkdir(parents=True, exist_ok=True)
         self.journal = Journal(path / CSV_NAME, study)
         if not resumes:
             (path / STATE_NAME).unlink(missing_ok=True)
-            self.journal.clear()
-            for name in (*_PRODUCTS, *stale):
+            if not (reuses and is_same):
+                self.journal.clear()
+            elif (path / PARQUET_NAME).is_file():
+                self.journal.fill(read_parquet(path / PARQUET_NAME, study))
+            for name in (*products, *stale):
                 (path / name).unlink(missing_ok=True)
             self._write_state(finished=False)
 
@@ -99,6 +127,21 @@ class Store:
     def _write_state(self, *, finished: bool) -> None:
         text = json.dumps(self._state | {"finished": finished}, indent=1) + "\n"
         write_text(self.path / STATE_NAME, text, overwrite=True)
+
+
+def stored_trials(path: Path, study: Study) -> Iterator[Numbered]:
+    """Those that another folder holds of the same study, which is left as it is."""
+    found = _read_state(path / STATE_NAME)
+    if not found:
+        raise InputError(f"--reuse: {path} holds no study. Name the folder of an earlier --out.")
+    if found.get("fingerprint") != study.fingerprint():
+        raise InputError(
+            f"--reuse: the trials in {path} are of another site, list of failures, seed, number of "
+            f"trials or release: `{str(found.get('command'))[:300]}`. Leave out --reuse."
+        )
+    if (path / PARQUET_NAME).is_file():
+        return read_parquet(path / PARQUET_NAME, study)
+    return (numbered for _, numbered in RowFormat(study).lines_of(path / CSV_NAME) if numbered)
 
 
 def _read_state(path: Path) -> dict[str, Any]:

@@ -111,6 +111,15 @@ def _losses(variant: Variant) -> list[_Loss]:
     return losses
 
 
+def collision_chances(variant: Variant) -> dict[int, float]:
+    """By a station's unit: at most, that a rival's check-in drowns one frame on all its links."""
+    harms = _collision_harms(variant)
+    return {
+        station.unit: min(sum(p for (unit, _), p in harms.items() if unit == station.unit), 1.0)
+        for station in variant.site.stations
+    }
+
+
 def _chance_unheard(variant: Variant, station: StationSite) -> float:
     """That noise and fading take one check-in on all its links."""
     setup = variant.setup

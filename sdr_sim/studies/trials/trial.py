@@ -1,7 +1,7 @@
 """One trial, built from scenario tables alone, so that its saved file replays it exactly."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.errors import InputError
 from sdr_sim.engine.checker import Arrival
 from sdr_sim.engine.log import SignalLog
+from sdr_sim.engine.messages import Node
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.simulation import result_of
 from sdr_sim.inputs import display
@@ -69,10 +70,15 @@ class Variant:
             "faults": (),
             "resets": (),
             "duration_s": None,
+            "traffic": None,
+            "hazard": None,
+            "failures": (),
             "crossing": scenario.crossing.model_copy(update={"keys": None}),
             "channel": scenario.channel if "channel" in scenario.model_fields_set else "frame",
         }
-        variant = Variant(scenario_text(scenario.model_copy(update=bare)), setup.devices)
+        site = scenario.model_copy(update=bare)
+        site.model_fields_set.discard("failures")
+        variant = Variant(scenario_text(site), setup.devices)
         if variant.limit_s > LONGEST_TIME_OUT_S:
             raise InputError(
                 "A study needs a silent station to be noticed within 5 days. "
@@ -157,11 +163,18 @@ class Trial:
 class TrialRun:
     """A trial under way. It may be left as soon as nothing more is to be learnt from it."""
 
-    def __init__(self, trial: Trial, observers: Sequence[Observer] = ()) -> None:
+    def __init__(
+        self,
+        trial: Trial,
+        observers: Sequence[Observer] = (),
+        media: Callable[[Setup], Mapping[str, Node]] | None = None,
+    ) -> None:
+        """`media` makes nodes that take the place of links."""
         self.setup = trial.setup()
         self.log = SignalLog()
         self.now_s = 0.0
-        self._scheduler = Scheduler(self.setup, [self.log, *observers], stand_ins(self.setup))
+        nodes = {**(media(self.setup) if media else {}), **stand_ins(self.setup)}
+        self._scheduler = Scheduler(self.setup, [self.log, *observers], nodes)
 
     @property
     def is_over(self) -> bool:

@@ -18,6 +18,8 @@ from sdr_sim.world.channels.propagation import power_ratio
 CALIBRATION_FORMAT = 1
 CALIBRATION_FILE = "calibration.json"
 CALIBRATED_BITS = (50, 176)
+LEAST_MEASURED_LOSS = 1e-4
+"""The calibration has too few trials to vouch for a link that loses less."""
 IMPULSES_A_FRAME = 2
 """The mean number with which their effect is measured."""
 

@@ -159,20 +159,22 @@ class FrameChannel:
     def _failure(self, bits: str, odds: Odds, draw: float) -> Fate:
         """How a frame fails, given the draw, below `odds.lost`, that made it fail."""
         if draw < odds.wrong:
-            return self._wrong_frame(bits)
+            wrong = wrong_frame(bits, self._random)
+            return ("frame", wrong) if wrong else LOST
         return COLLISION if draw < odds.wrong + odds.collided else LOST
 
-    def _wrong_frame(self, bits: str) -> Fate:
-        """Two errors under one parity bit that spare the crossing's ID and leave a valid frame."""
-        for _ in range(TRIES_AT_A_WRONG_FRAME):
-            group = self._random.randrange(FIELD_BITS.crossing, DATA_BITS) // PARITY_GROUP_BITS
-            first = max(group * PARITY_GROUP_BITS, FIELD_BITS.crossing)
-            places = [*range(first, (group + 1) * PARITY_GROUP_BITS), DATA_BITS + group]
-            errors = sum(1 << FRAME_BITS - 1 - place for place in self._random.sample(places, 2))
-            wrong = f"{int(bits, 2) ^ errors:0{FRAME_BITS}b}"
-            try:
-                Frame.from_bits(wrong)
-            except FrameError:
-                continue
-            return "frame", wrong
-        return LOST
+
+def wrong_frame(bits: str, rng: random.Random) -> str | None:
+    """Two errors under one parity bit that spare the crossing's ID and leave a valid frame."""
+    for _ in range(TRIES_AT_A_WRONG_FRAME):
+        group = rng.randrange(FIELD_BITS.crossing, DATA_BITS) // PARITY_GROUP_BITS
+        first = max(group * PARITY_GROUP_BITS, FIELD_BITS.crossing)
+        places = [*range(first, (group + 1) * PARITY_GROUP_BITS), DATA_BITS + group]
+        errors = sum(1 << FRAME_BITS - 1 - place for place in rng.sample(places, 2))
+        wrong = f"{int(bits, 2) ^ errors:0{FRAME_BITS}b}"
+        try:
+            Frame.from_bits(wrong)
+        except FrameError:
+            continue
+        return wrong
+    return None

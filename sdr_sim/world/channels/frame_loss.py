@@ -138,11 +138,12 @@ def fading_matters(link: LinkSettings, burst: Burst) -> bool:
     return change > NEGLIGIBLE_FADING
 
 
-def mean_loss(link: LinkSettings, burst: Burst) -> float:
-    """The share of such bursts that is lost in the long run."""
+def mean_loss(link: LinkSettings, burst: Burst, count: int = 1) -> float:
+    """The share of such bursts that is lost in the long run; or of groups of `count` that meet the
+    same fade, and are all lost."""
     if not isinstance(link, VhfLink):
-        return odds_of(link, burst).lost
-    return sum(chance * lost for chance, lost in _losses_in_fades(link, burst))
+        return odds_of(link, burst).lost ** count
+    return sum(chance * lost**count for chance, lost in _losses_in_fades(link, burst))
 
 
 def _losses_in_fades(link: VhfLink, burst: Burst) -> list[tuple[float, float]]:

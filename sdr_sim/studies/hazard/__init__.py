@@ -1,0 +1,1 @@
+"""Work out how often trains go unwarned, from each part's failure rate and repair time."""
