@@ -26,7 +26,7 @@ from sdr_sim.reports.page import render_page
 from sdr_sim.reports.progress import progress_bar
 from sdr_sim.reports.result import Report, Result, keep
 from sdr_sim.scenario.files import Source, load_scenario, plain
-from sdr_sim.studies.devices import DeviceOption, PatienceOption, with_devices
+from sdr_sim.studies.devices import DeviceOption, PatienceOption, with_devices, workers_with
 from sdr_sim.studies.function import command_line, own_code_flags, study
 from sdr_sim.studies.fuzz.bits import BitTrial
 from sdr_sim.studies.fuzz.cases import BitCase, Case, Depth, SequenceCase, case_document, read_case
@@ -34,10 +34,11 @@ from sdr_sim.studies.fuzz.clean_run import Devices, site_setup
 from sdr_sim.studies.fuzz.decoders import our_codec
 from sdr_sim.studies.fuzz.document import case_name, document
 from sdr_sim.studies.fuzz.outside import OutsideDecoder
+from sdr_sim.studies.fuzz.pieces import fuzz_site
 from sdr_sim.studies.fuzz.replay import replay as run_again
 from sdr_sim.studies.fuzz.report import report
 from sdr_sim.studies.fuzz.sequences import Target
-from sdr_sim.studies.fuzz.study import fuzz_outside, fuzz_site, plan_of, shares
+from sdr_sim.studies.fuzz.study import fuzz_outside, plan_of, shares
 from sdr_sim.studies.fuzz.tables import blind_window_note
 from sdr_sim.studies.fuzz.vectors import VECTOR_FORMAT, vector_table
 from sdr_sim.studies.options import (
@@ -45,12 +46,15 @@ from sdr_sim.studies.options import (
     ForceOption,
     OutOption,
     PluginOption,
+    SchedulerOption,
     SeedOption,
     SetOption,
     UnitsOption,
+    WorkersOption,
     changes_of,
     profiles_named,
 )
+from sdr_sim.studies.runner.cluster import connected, require_one_kind_of_worker
 
 MOST_CASES = 10**11
 MOST_VECTORS = 1_000_000
@@ -98,6 +102,8 @@ def fuzz(
     plugin: PluginOption = None,
     device: DeviceOption = None,
     patience: PatienceOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> Result:
@@ -117,6 +123,10 @@ def fuzz(
         refuse_unused({"--patience": patience}, "is for a device. Add --device NAME=COMMAND.")
     _refuse_beside("--replay", replay, {**site, **choice, "--out": out, "--vectors": vectors})
     _refuse_beside("--vectors", vectors, {**site, "--against": against, "--out": out})
+    require_one_kind_of_worker(workers, scheduler)
+    sharing = {"--workers": workers != 1 and workers, "--scheduler": scheduler}
+    for option, value in (("--against", against), ("--replay", replay), ("--vectors", vectors)):
+        _refuse_beside(option, value, sharing)
     if against is None:
         refuse_unused({"--timeout": timeout}, "is for your decoder. Add --against COMMAND.")
     timeout = USUAL_TIMEOUT if timeout is None else timeout
@@ -163,8 +173,10 @@ def fuzz(
             limits = blind_window_note(setup, outages=outages)
             each = shares(cases, profiles) if cases else dict.fromkeys(profiles)
             plans = {name: plan_of(name, count, depths) for name, count in each.items()}
+            workers = workers_with(setup.devices, workers, scheduler)
+            client = None if scheduler is None else stack.enter_context(connected(scheduler))
             advance = stack.enter_context(progress_bar("Cases", sum(map(sum, plans.values()))))
-            fuzzed = fuzz_site(target, plans, seed, advance)
+            fuzzed = fuzz_site(target, plans, seed, advance, workers, client)
 
     found = document(fuzzed, folder.path if folder else None, outside)
     if folder:

@@ -72,6 +72,6 @@ def _profile(result: ProfileResult) -> dict[str, Any]:
         "frames": {family: asdict(tally) for family, tally in result.frames.items()},
         "samples": {family: asdict(tally) for family, tally in result.samples.items()},
         "threats": {threat.value: asdict(tally) for threat, tally in result.threats.items()},
-        "controller_states": result.controller_states,
+        "controller_states": len(result.states),
         "channels": [odds._asdict() for odds in result.channels],
     }

@@ -49,6 +49,13 @@ def cause_of(error: Exception | Hang) -> Cause:
     )
 
 
+def add_counts(tally: object, other: object, but: str = "") -> None:
+    """Add each whole number of one tally to another's."""
+    for name, count in vars(other).items():
+        if type(count) is int and name != but:
+            setattr(tally, name, getattr(tally, name) + count)
+
+
 @dataclass
 class Finding:
     cause: Cause
@@ -77,6 +84,15 @@ class FindingLog:
             accepted |= cause.wrongly_accepted
             self.stopped |= cause.kind is Kind.HANG or cause.of_device
         self.wrongly_accepted += accepted * count
+
+    def merge(self, other: "FindingLog") -> None:
+        for cause, found in other.findings.items():
+            finding = self.findings.setdefault(cause, Finding(cause, found.case))
+            finding.count += found.count
+            if found.case.size < finding.case.size:
+                finding.case = found.case
+        add_counts(self, other)
+        self.stopped |= other.stopped
 
     def to_shrink(self) -> list[Finding]:
         return [found for found in self.findings.values() if found.cause.kind is not Kind.HANG]

@@ -84,10 +84,10 @@ class Patterns:
 
 
 def _plan(
-    profile: AnyProfile, count: int, patterns: Patterns
+    profile: AnyProfile, count: int, patterns: Patterns, flips: int
 ) -> Iterator[tuple[PatternTally, Iterator[Words]]]:
-    """Each number of flipped bits in full while the cases last. The rest are drawn at random."""
-    flips = 1
+    """From `flips` on, each number of flipped bits in full while the cases last. The rest are drawn
+    at random."""
     while flips <= SURELY_CAUGHT_BITS and comb(profile.frame_bits, flips) <= count:
         yield PatternTally(_name(flips), flips, exhaustive=True), patterns.every(flips)
         count -= comb(profile.frame_bits, flips)
@@ -105,11 +105,17 @@ def _name(flips: int) -> str:
 
 
 def fuzz_patterns(
-    profile: AnyProfile, count: int, seed: int, log: FindingLog, advance: Advance
+    profile: AnyProfile,
+    count: int,
+    seed: int,
+    log: FindingLog,
+    advance: Advance,
+    least_flips: int = 1,
 ) -> list[PatternTally]:
     draw = Random(child_seed(seed, "patterns", profile.value))
     tallies = []
-    for tally, batches in _plan(profile, count, Patterns(profile.frame_bits, draw.getrandbits(63))):
+    patterns = Patterns(profile.frame_bits, draw.getrandbits(63))
+    for tally, batches in _plan(profile, count, patterns, least_flips):
         tallies.append(tally)
         for errors in batches:
             if log.stopped:

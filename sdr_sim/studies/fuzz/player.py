@@ -21,6 +21,7 @@ from sdr_sim.engine.checker import Change
 from sdr_sim.engine.logic import controller_logic
 from sdr_sim.engine.medium import CLOSE_AFTER_US
 from sdr_sim.scenario.setup import Setup
+from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.cases import Edit, Run
 from sdr_sim.studies.fuzz.clean_run import Delivered, Message, Traffic, run_setup
 from sdr_sim.studies.fuzz.outside_controller import OutsideController
@@ -100,8 +101,8 @@ class Playing:
 def _state_of(controller: Controller | OutsideController) -> int:
     """What the controller believes, without the times and speeds."""
     if not isinstance(controller, Controller):
-        return hash(controller.aspects)
-    beliefs: list[Hashable] = [controller.aspects, frozenset(a.fault for a in controller.alarms)]
+        return _number_of((controller.aspects,))
+    beliefs: list[Hashable] = [controller.aspects, *sorted({a.fault for a in controller.alarms})]
     for track in controller.tracks.values():
         beliefs += [(counter.covered, counter.pending) for counter in track.counts.counters]
         beliefs += [
@@ -109,7 +110,13 @@ def _state_of(controller: Controller | OutsideController) -> int:
             for side in track.sides
             for section in side.sections
         ]
-    return hash(tuple(beliefs))
+    return _number_of(tuple(beliefs))
+
+
+@lru_cache(maxsize=8192)
+def _number_of(beliefs: tuple[Hashable, ...]) -> int:
+    """Unlike `hash`, the same in every process."""
+    return child_seed(0, repr(beliefs).replace(".0", ""))
 
 
 class _Checkpoint(NamedTuple):

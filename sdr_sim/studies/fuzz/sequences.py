@@ -15,7 +15,7 @@ from sdr_sim.seeds import child_seed
 from sdr_sim.studies.fuzz.bits import Advance
 from sdr_sim.studies.fuzz.cases import Edit, Run, SequenceCase, Threat
 from sdr_sim.studies.fuzz.clean_run import Devices, site_setup
-from sdr_sim.studies.fuzz.findings import Cause, Finding, FindingLog, cause_of, smallest
+from sdr_sim.studies.fuzz.findings import Cause, Finding, FindingLog, add_counts, cause_of, smallest
 from sdr_sim.studies.fuzz.oracle import HANG_AFTER_S, Outcome, judge_sequence, withheld
 from sdr_sim.studies.fuzz.player import Player
 from sdr_sim.studies.fuzz.threats import Attacker
@@ -53,6 +53,13 @@ class ThreatTally:
     detected: int = 0
     longest_to_detect_s: float | None = None
     activation_failures: int = 0
+
+    def merge(self, other: "ThreatTally") -> None:
+        times_s = [
+            s for s in (self.longest_to_detect_s, other.longest_to_detect_s) if s is not None
+        ]
+        add_counts(self, other)
+        self.longest_to_detect_s = max(times_s, default=None)
 
     def add(self, outcome: Outcome) -> None:
         self.cases += 1
@@ -95,8 +102,9 @@ class SequenceFuzzer:
         self._draw = Random(child_seed(seed, "sequences", profile.value))
         self._threats = cycle(target.threats)
 
-    def fuzz(self, count: int, advance: Advance) -> None:
-        target, number = self._target, 0
+    def fuzz(self, count: int, advance: Advance, first_run: int = 0) -> None:
+        """With random trains, only run 0 has the scenario's own."""
+        target, number = self._target, first_run
         while self.log.cases < count and not self.log.stopped:
             is_random = not self.setup.trains or (target.random_trains and number > 0)
             seed = child_seed(self._seed, "run", number) % 1_000_000

@@ -1,22 +1,19 @@
-"""Shares the cases among profiles and depths, runs them, and gathers the result."""
+"""Shares the cases among profiles and depths, and gathers the result."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from linkstack.profiles import Profile
 from sdr_sim.plugins.choices import AnyProfile
 from sdr_sim.studies.fuzz.bits import Advance, BitTrial, FamilyTally
 from sdr_sim.studies.fuzz.cases import Depth, Threat
-from sdr_sim.studies.fuzz.clean_run import site_setup
 from sdr_sim.studies.fuzz.decoders import our_codec
-from sdr_sim.studies.fuzz.findings import Finding, FindingLog, Kind
+from sdr_sim.studies.fuzz.findings import Finding, FindingLog, Kind, add_counts
 from sdr_sim.studies.fuzz.outside import OutsideDecoder
-from sdr_sim.studies.fuzz.patterns import PatternTally, every_pattern_count, fuzz_patterns
-from sdr_sim.studies.fuzz.residual_errors import Odds, link_odds
-from sdr_sim.studies.fuzz.samples import fuzz_samples
-from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target, ThreatTally
+from sdr_sim.studies.fuzz.patterns import PatternTally, every_pattern_count
+from sdr_sim.studies.fuzz.residual_errors import Odds
+from sdr_sim.studies.fuzz.sequences import Target, ThreatTally
 
 Key = TypeVar("Key")
 SPARE_PATTERNS = 150_000
@@ -32,7 +29,7 @@ class Plan(NamedTuple):
     sequences: int = 0
 
 
-_DEPTHS = (Depth.BITS, Depth.BITS, Depth.SAMPLES, Depth.SEQUENCES)
+DEPTHS = (Depth.BITS, Depth.BITS, Depth.SAMPLES, Depth.SEQUENCES)
 """Of each sort in a plan."""
 
 
@@ -45,13 +42,13 @@ def plan_of(profile: AnyProfile, cases: int | None, depths: Sequence[Depth]) -> 
     rest."""
     if cases is None:
         wanted = Plan(every_pattern_count(profile) + SPARE_PATTERNS, 5000, 300, 700)
-        counts = [n * (depth in depths) for n, depth in zip(wanted, _DEPTHS, strict=True)]
+        counts = [n * (depth in depths) for n, depth in zip(wanted, DEPTHS, strict=True)]
         return Plan(*counts)
     root = math.isqrt(cases)
     wanted = Plan(
         0, min(cases // 2, 50 * root), min(cases // 8, 2 * root), min(cases // 4, 5 * root)
     )
-    counts = [n * (depth in depths) for n, depth in zip(wanted, _DEPTHS, strict=True)]
+    counts = [n * (depth in depths) for n, depth in zip(wanted, DEPTHS, strict=True)]
     if Depth.BITS in depths:
         counts[0] = cases - sum(counts)
         return Plan(*counts)
@@ -66,8 +63,25 @@ class ProfileResult:
     frames: dict[str, FamilyTally] = field(default_factory=dict)
     samples: dict[str, FamilyTally] = field(default_factory=dict)
     threats: dict[Threat, ThreatTally] = field(default_factory=dict)
-    controller_states: int = 0
+    states: set[Hashable] = field(default_factory=set)
+    """That the controller reached."""
     channels: list[Odds] = field(default_factory=list)
+
+    def merge(self, other: "ProfileResult") -> None:
+        for depth, log in other.logs.items():
+            self.logs.setdefault(depth, FindingLog()).merge(log)
+        for ours, theirs in ((self.frames, other.frames), (self.samples, other.samples)):
+            for family, tally in theirs.items():
+                add_counts(ours.setdefault(family, FamilyTally()), tally)
+        for more in other.patterns:
+            if same := [one for one in self.patterns if one.errors == more.errors]:
+                add_counts(same[0], more, but="flipped_bits")
+            else:
+                self.patterns.append(more)
+        for threat, outcomes in other.threats.items():
+            self.threats.setdefault(threat, ThreatTally()).merge(outcomes)
+        self.states |= other.states
+        self.channels += other.channels
 
 
 @dataclass
@@ -85,41 +99,6 @@ class Fuzzed:
         """Defects first, then what leaves a train unwarned."""
         found = [finding for log in self.logs() for finding in log.findings.values()]
         return sorted(found, key=lambda f: (f.cause.kind is Kind.WEAKNESS, not f.cause.violation))
-
-
-def fuzz_site(target: Target, plans: dict[AnyProfile, Plan], seed: int, advance: Advance) -> Fuzzed:
-    results = {p: _fuzz_profile(target, p, plan, seed, advance) for p, plan in plans.items()}
-    return Fuzzed(seed, results, target)
-
-
-def _fuzz_profile(
-    target: Target, profile: AnyProfile, plan: Plan, seed: int, advance: Advance
-) -> ProfileResult:
-    result = ProfileResult()
-    if plan.patterns or plan.frames:
-        log = result.logs[Depth.BITS] = FindingLog()
-        trial = BitTrial()
-        result.frames = trial.fuzz(profile, plan.frames, seed, log, advance)
-        result.patterns = fuzz_patterns(profile, plan.patterns, seed, log, advance)
-        trial.shrink(log)
-    # The later depths lean on the codec, and would only trip over the same fault again.
-    if plan.samples and not _is_broken(result):
-        log = result.logs[Depth.SAMPLES] = FindingLog()
-        result.samples = fuzz_samples(profile, plan.samples, seed, log, advance)
-        if isinstance(profile, Profile) and not _is_broken(result):
-            setup = site_setup(target.scenario, target.changes, profile)
-            result.channels = link_odds(setup, -(-plan.samples // 4), seed)
-    if plan.sequences and not any(log.stopped for log in result.logs.values()):
-        fuzzer = SequenceFuzzer(target, profile, seed)
-        fuzzer.fuzz(plan.sequences, advance)
-        result.logs[Depth.SEQUENCES] = fuzzer.log
-        result.threats, result.controller_states = fuzzer.tallies, len(fuzzer.states)
-    return result
-
-
-def _is_broken(result: ProfileResult) -> bool:
-    causes = (cause for log in result.logs.values() for cause in log.findings)
-    return any(cause.kind in (Kind.CRASH, Kind.HANG) for cause in causes)
 
 
 def fuzz_outside(

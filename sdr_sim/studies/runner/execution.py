@@ -45,7 +45,7 @@ def run_trials(
         tell(f"Resuming: {sorter.count} of {study.total} trials are done.")
     missing = sorter.missing(study.total)
     if client:
-        results = run_on_cluster(study, missing, client, tell)
+        results = run_on_cluster(study.run, missing, client, tell)
     else:
         results = run_locally(study.run, missing, workers_for(study.total - sorter.count, workers))
     with progress_bar("Trials", study.total, sorter.count) as advance, closing(results):

@@ -13,7 +13,12 @@ from sdr_sim.reports.folder import PAGE_NAME, RESULT_NAME
 from sdr_sim.reports.result import Report, Result, file_texts
 from sdr_sim.studies.devices import workers_with
 from sdr_sim.studies.function import command_line, own_code_flags
-from sdr_sim.studies.runner.cluster import connected
+from sdr_sim.studies.runner.cluster import (
+    ClusterLost,
+    OtherRelease,
+    connected,
+    require_one_kind_of_worker,
+)
 from sdr_sim.studies.runner.device_findings import DeviceFindings, TooManyFailures
 from sdr_sim.studies.runner.execution import run_trials
 from sdr_sim.studies.runner.series import STUDY_FORMAT, Numbered, Row, Study
@@ -54,8 +59,7 @@ class Runner:
     """An earlier `out` to take trials from."""
 
     def __post_init__(self) -> None:
-        if self.workers and self.scheduler is not None:
-            raise InputError("A cluster has its own workers. Leave out --workers or --scheduler.")
+        require_one_kind_of_worker(self.workers, self.scheduler)
         if self.format == "parquet" and not self.out:
             raise InputError("--format says how --out keeps the trials. Add --out DIR.")
 
@@ -83,6 +87,7 @@ class Runner:
                     reuses=is_source or (self.reuses and not study.devices),
                 )
                 stack.enter_context(closing(store.journal))
+            cure = "The same command resumes it." if store else "With --out DIR it could resume."
             try:
                 result, worst_trial = self._result(
                     experiment, report, client, store, () if is_source else earlier
@@ -90,11 +95,10 @@ class Runner:
                 if store:
                     _keep(store, result, worst_trial, self.more_names)
             except KeyboardInterrupt:
-                cure = (
-                    "The same command resumes it." if store else "With --out DIR it could resume."
-                )
                 tell(f"Interrupted. {cure}")
                 raise
+            except (ClusterLost, OtherRelease) as error:
+                raise type(error)(f"{error} {cure}") from None
         if result.exit_status and not store:
             tell("With --out DIR, each finding is saved as a scenario that `run` replays.")
         return result

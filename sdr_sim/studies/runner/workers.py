@@ -13,9 +13,10 @@ import traceback
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from itertools import islice
 from multiprocessing.connection import Connection, Pipe
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from linkstack.errors import InputError
 from sdr_sim.plugins.loading import pack
@@ -39,22 +40,31 @@ def local_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _outcome_or_error(run: Callable[[int], Outcome], trial: int) -> Outcome | Exception:
+    """On a worker. An error comes back as one that any process can read."""
+    try:
+        return run(trial)
+    except InputError as error:
+        return error if type(error) is PluginError else InputError(str(error))
+    except Exception:
+        return RuntimeError(f"Trial {trial} failed in its worker:\n{traceback.format_exc()}")
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+def run_packed(packed: bytes, trial: int) -> Any:
+    return _outcome_or_error(lambda number: _unpacked(packed)(number), trial)
+
+
 def _serve(pipe: Connection) -> None:
     with suppress(EOFError, OSError):
-        run = None
         packed = pipe.recv()
         while True:
             for trial in pipe.recv():
-                try:
-                    run = run or pickle.loads(packed)
-                    outcome = run(trial)
-                except InputError as error:
-                    outcome = error if type(error) is PluginError else InputError(str(error))
-                except Exception:
-                    outcome = RuntimeError(
-                        f"Trial {trial} failed in its worker:\n{traceback.format_exc()}"
-                    )
-                pipe.send((trial, outcome))
+                pipe.send((trial, run_packed(packed, trial)))
 
 
 class _Worker:
@@ -88,10 +98,16 @@ class _Worker:
 
 
 def run_locally(
-    run: Callable[[int], Outcome], trials: Iterator[int], count: int
+    run: Callable[[int], Outcome],
+    trials: Iterator[int],
+    count: int,
+    *,
+    batch_trials: int = BATCH_TRIALS,
+    apart: bool = False,
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Results in the order in which they are done. A worker that dies is replaced."""
-    if count == 1 or os.name != "posix":
+    """Results in the order in which they are done. A worker that dies is replaced. A lone one is
+    this process, unless it must be `apart`."""
+    if (count == 1 and not apart) or os.name != "posix":
         yield from ((trial, run(trial)) for trial in trials)
         return
     packed = pack(run)
@@ -130,8 +146,8 @@ def run_locally(
                     if isinstance(row, Exception):
                         raise row
                     worker.owed.popleft()
-                    if len(worker.owed) <= BATCH_TRIALS // 2:
-                        assign(worker, list(islice(trials, BATCH_TRIALS)))
+                    if len(worker.owed) <= batch_trials // 2:
+                        assign(worker, list(islice(trials, batch_trials)))
                     yield trial, row
         finally:
             for worker in workers:
