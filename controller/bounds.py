@@ -51,7 +51,7 @@ class Kinematics:
         self._site = site
         self._approach = approach
         self._envelope = approach.envelope
-        self._from_rest_mps = [
+        self.from_rest_mps = [
             self._envelope.run(pair.far_m, approach.inner_end_m(section), CRAWL_MPS)[1]
             for section, pair in enumerate(approach.pairs)
         ]
@@ -65,7 +65,7 @@ class Kinematics:
         _, passing_mps = self._envelope.run(*run_up_m, speed_mps)
         return Bound(
             arrival_s=time_s + self._envelope.run(distance_m, 0, speed_mps)[0],
-            passing_mps=max(passing_mps, self._from_rest_mps[section]),
+            passing_mps=max(passing_mps, self.from_rest_mps[section]),
         )
 
     def entered(self, section: int, report: Report) -> Bound:
@@ -85,7 +85,7 @@ class Kinematics:
         inner_m = self._approach.inner_end_m(section)
         bound = self.coming(section, report.earliest_s, inner_m, 0.0)
         return bound._replace(
-            passing_mps=self.line_mps if report.inferred else self._from_rest_mps[section]
+            passing_mps=self.line_mps if report.inferred else self.from_rest_mps[section]
         )
 
     def departing(self, section: int, report: Report, spacing_m: float) -> Bound:
@@ -100,7 +100,7 @@ class Kinematics:
         back_s = self._envelope.run(self._approach.inner_end_m(section) + away_m, 0, AT_REST_MPS)[0]
         return Bound(
             return_s=report.earliest_s + stop_s + self._site.limits.setback_wait_s + back_s,
-            passing_mps=self._from_rest_mps[section],
+            passing_mps=self.from_rest_mps[section],
         )
 
     def time_from_s(self, section: int, speed_mps: float) -> float:

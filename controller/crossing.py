@@ -1,8 +1,10 @@
 """The controller. It sees frames, its own lamps and its own clock, and nothing else."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
+from controller.cyclic_sign import SignWatch
+from controller.cyclic_track import CyclicTrack
 from controller.gates import Gates
 from controller.intake import Intake, Verdict
 from controller.listener import Listener
@@ -12,14 +14,21 @@ from controller.sign import SignCommander
 from controller.signal_head import RED_LAMPS
 from controller.signals import REDUNDANCY_LOST, Alarm, Aspects, Fault, on_off
 from controller.site import Site
+from controller.slots import schedule_at
+from controller.state_listener import StateListener
 from controller.supervision import Supervisor, Watch
 from controller.track import Track
+from linkstack.errors import InputError
 from linkstack.frame import LAST_DEVICE_UNIT, Command, Status
+from linkstack.link.cycle import BeaconSender
 from linkstack.link.ports import Heard, Link, Outgoing, Scheme
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
-from linkstack.profiles import Codec
+from linkstack.profiles import Codec, Profile
+
+LONG_AGO_S = 1e6
+"""The age that a restarted controller gives every station's word."""
 
 
 class Controller:
@@ -43,26 +52,23 @@ class Controller:
         self._policy = policy or WarningPolicy(site)
         self.self_test = SelfTest(site, self._policy, now_s)
         self.supervisor = Supervisor(site, codec.frame_bits, now_s)
-        self.tracks = {
-            number: Track(site, [s for s in site.stations if s.track == number], self._policy)
-            for number in site.tracks
-        }
         self._intake = Intake(site, codec, guard or ReplayGuard())
-        self._listeners = {
-            s.unit: Listener(s, self.tracks[s.track], codec.profile, now_s) for s in site.stations
-        }
         self._sender = Sender(site.crossing, LAST_DEVICE_UNIT, site.links, codec, epoch)
-        self._signs = SignCommander(site, self._sender, codec.frame_bits, now_s)
+        self._signs: SignCommander | SignWatch
+        self._listeners: Mapping[int, Listener | StateListener]
+        self.tracks: Mapping[int, Track]
+        self._beacons: BeaconSender | None = None
+        if site.scheme is Scheme.CYCLIC:
+            self._begin_cycles(codec, now_us, is_restart=epoch > 0)
+        else:
+            self._begin_listening(codec, now_s, is_restart=epoch > 0)
         self._gates = site.gates and Gates(site.gates)
         self._lamps_dark = 0
         self.reports_lost = 0
         """As the stations' numbering has shown."""
         self._unheard_since_restart = set(self._listeners) if epoch else set()
-        if epoch:
-            for listener in self._listeners.values():
-                listener.forget(now_s)
-            for track in self.tracks.values():
-                track.forget_bounds(now_s)
+        for track in self.tracks.values() if epoch else ():
+            track.forget_bounds(now_s)
         self._polls = 0
         self._poll_us = now_us if site.scheme is Scheme.POLLED else NEVER
         self._decide_us = now_us
@@ -77,12 +83,20 @@ class Controller:
             self.supervisor.heard_tones(frame.unit, heard, now_us / SECOND_US)
         watch = self.supervisor.watches.get(frame.unit)
         if watch is None:
-            if verdict is Verdict.TAKEN:
-                self._signs.answered(next(s for s in self._site.signs if s.unit == frame.unit))
+            sign = next(sign for sign in self._site.signs if sign.unit == frame.unit)
+            if verdict is Verdict.TAKEN and self._signs.answered(sign, now_us / SECOND_US):
                 self._decide_us = now_us
             return verdict
         now_s = now_us / SECOND_US
         station, listener = watch.station, self._listeners[frame.unit]
+        if isinstance(listener, StateListener):
+            if state := received.state:
+                self.supervisor.heard(watch, heard.link, state.fault or Status.OK, now_s)
+                changed = listener.hear(state, (received.event_us or 0) / SECOND_US, now_s)
+                if changed or self._unheard_since_restart:
+                    self._unheard_since_restart.discard(frame.unit)
+                    self._decide_us = now_us
+            return verdict
         if sound and (silent_s := self.supervisor.heard(watch, heard.link, frame.status, now_s)):
             listener.end_silence(silent_s, now_s)
         self.reports_lost += received.reports_lost
@@ -118,6 +132,10 @@ class Controller:
         sender = self._sender
         outgoing = sender.due(now_us, busy) if now_us >= sender.next_us else []
         self.next_us = min(self._decide_us, self._poll_us, sender.next_us)
+        if beacons := self._beacons:
+            if now_us >= beacons.next_us:
+                outgoing += beacons.due(now_us, lit="on" in self.aspects[:2])
+            self.next_us = min(self.next_us, beacons.next_us)
         return outgoing
 
     def reset(self, now_us: int, track: int) -> bool:
@@ -128,7 +146,7 @@ class Controller:
             return False
         for station in self._site.stations:
             if station.track == track:
-                self._listeners[station.unit].reader.clear()
+                self._listeners[station.unit].clear()
         return True
 
     def predicted_arrival_s(self) -> float | None:
@@ -136,6 +154,31 @@ class Controller:
         fronts = [front for track in self.tracks.values() for front in track.fronts]
         first_s = min(map(self._policy.arrival_s, fronts), default=math.inf)
         return first_s if first_s < math.inf else None
+
+    def _begin_listening(self, codec: Codec, now_s: float, *, is_restart: bool) -> None:
+        site = self._site
+        self.tracks = {n: Track(site, site.stations_on(n), self._policy) for n in site.tracks}
+        self._listeners = listeners = {
+            s.unit: Listener(s, self.tracks[s.track], codec.profile, now_s) for s in site.stations
+        }
+        self._signs = SignCommander(site, self._sender, codec.frame_bits, now_s)
+        for listener in listeners.values() if is_restart else ():
+            listener.forget(now_s)
+
+    def _begin_cycles(self, codec: Codec, now_us: int, *, is_restart: bool) -> None:
+        site, now_s = self._site, now_us / SECOND_US
+        if codec.profile is Profile.CLASSIC:
+            raise InputError("Cyclic supervision needs a protected profile. Use crc or mac.")
+        word_s = now_s - LONG_AGO_S * is_restart
+        self.tracks = tracks = {
+            n: CyclicTrack(site, site.stations_on(n), self._policy, word_s) for n in site.tracks
+        }
+        self._listeners = {s.unit: StateListener(s.unit, tracks[s.track]) for s in site.stations}
+        self._signs = SignWatch(site, codec.frame_bits, now_s)
+        schedule = schedule_at(site, codec.frame_bits)
+        self._beacons = BeaconSender(schedule, site.crossing, codec, now_us)
+        for station in site.stations if is_restart else ():
+            tracks[station.track].silence(station.unit, now_s)
 
     def _command(
         self, now_us: int, command: Command, to: Watch, links: list[Link] | None = None

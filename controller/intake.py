@@ -4,10 +4,13 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from controller.site import Device, Site
+from controller.slots import schedule_at
 from linkstack.frame import Frame, FrameError, Status
-from linkstack.link.ports import Heard
+from linkstack.link.cycle import Schedule
+from linkstack.link.ports import Heard, Link, Scheme
 from linkstack.link.stamps import Freshness, ReplayGuard
-from linkstack.profiles import Codec
+from linkstack.link.states import CYCLES_WRAP, State, cycle_in, is_cyclic, state_in
+from linkstack.profiles import Codec, Stamp
 
 
 class Verdict(StrEnum):
@@ -31,6 +34,8 @@ class Received(NamedTuple):
     """From a protected frame's stamp."""
     reports_lost: int = 0
     restarted: bool = False
+    state: State | None = None
+    """Under cyclic supervision. `event_us` is then the earliest that it can have been true."""
 
 
 MOST_KEPT = 512
@@ -52,6 +57,13 @@ class Intake:
         self._links = {d.unit: {link.name: link for link in d.links} for d in devices}
         self._taken: dict[tuple[str, str], Received] = {}
         """Frames with no stamp that passed, as the same bits come again and again."""
+        is_cyclic = site.scheme is Scheme.CYCLIC
+        self._schedule = schedule = schedule_at(site, codec.frame_bits) if is_cyclic else None
+        self._first_bits_us = {
+            (slot.link.name, device.unit, slot.turn): slot.offset_us + slot.link.key_up_us
+            for device in devices
+            for slot in (schedule.slots_of(device.unit) if schedule else ())
+        }
 
     def receive(self, heard: Heard) -> Received:
         if known := self._taken.get((heard.link, heard.bits)):
@@ -75,7 +87,27 @@ class Intake:
                 self._taken.clear()
             self._taken[heard.link, heard.bits] = received = Received(Verdict.TAKEN, frame)
             return received
+        if self._schedule:
+            return self._in_its_slot(self._schedule, frame, stamp, heard.start_us, link)
         freshness, event_us, lost, restarted = self._guard.judge(
             frame.unit, stamp, frame.status, heard.start_us - link.key_up_us
         )
         return Received(_VERDICTS[freshness], frame, event_us, lost, restarted)
+
+    def _in_its_slot(
+        self, schedule: Schedule, frame: Frame, stamp: Stamp, start_us: int, link: Link
+    ) -> Received:
+        """A state is fresh if it names the cycle in whose slot it comes. Its time is that of the
+        slot, so no delay can make it seem newer than it is."""
+        cycle, turn = cycle_in(stamp)
+        first_bit_us = self._first_bits_us.get((link.name, frame.unit, turn))
+        if first_bit_us is None or not is_cyclic(frame):
+            return Received(Verdict.WRONG_STATUS)
+        cycle_us, allowed_us = schedule.cycle_us, 2 * schedule.error_us
+        present, late_us = divmod(start_us - first_bit_us + allowed_us, cycle_us)
+        if (present - cycle) % CYCLES_WRAP:
+            return Received(Verdict.REPLAYED, frame)
+        if late_us > 2 * allowed_us:
+            return Received(Verdict.MISTIMED, frame)
+        sampled_us = start_us - late_us - link.key_up_us
+        return Received(Verdict.TAKEN, frame, sampled_us, state=state_in(frame, stamp))

@@ -34,6 +34,10 @@ class Listener:
         self.reader.lapse(now_s)
         self._tell(self.reader.tell(), now_s)
 
+    def clear(self) -> None:
+        """After a reset."""
+        self.reader.clear()
+
     def end_silence(self, silent_s: float, now_s: float) -> None:
         """A protected frame says whether reports were lost. After a classic one, silence must."""
         if isinstance(self.reader, ClassicReader) and silent_s > self._hides_a_train_s:

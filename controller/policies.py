@@ -24,11 +24,15 @@ class Front:
     before: Self | None = None
     """Most likely the same train, at the station before."""
     warning_since_s: float | None = None
+    run_m: float = 0.0
+    """Past the station, if the report is of its progress."""
+    first: Self | None = None
+    """Its first progress at this station."""
 
     @property
     def distance_m(self) -> float:
         """Where it was at its report."""
-        return self.approach.pairs[self.section].distance_m
+        return self.approach.pairs[self.section].distance_m - self.run_m
 
     @property
     def time_s(self) -> float:
@@ -74,9 +78,13 @@ class WarningPolicy:
 
     def arrival_s(self, front: Front) -> float:
         """The predicted arrival; infinite for a train that is expected to stop short."""
-        measured = self._measured(front)
+        return self.passing_s(front, 0.0)
+
+    def passing_s(self, front: Front, at_m: float) -> float:
+        """The same, for a place that far from the road."""
+        measured, distance_m = self._measured(front), front.distance_m - at_m
         if measured is None:
-            return _likely_s(front.report) + front.distance_m / self._line_mps
+            return _likely_s(front.report) + distance_m / self._line_mps
         speed_mps, measured_s = measured
         mps2 = 0.0
         earlier = front.before and self._measured(front.before)
@@ -84,7 +92,7 @@ class WarningPolicy:
             mps2 = (speed_mps - earlier[0]) / (measured_s - earlier[1])
         cap_mps = max(self._line_mps, speed_mps)
         speed_mps = min(speed_mps + mps2 * (_likely_s(front.report) - measured_s), cap_mps)
-        return _likely_s(front.report) + _travel_s(front.distance_m, speed_mps, mps2, cap_mps)
+        return _likely_s(front.report) + _travel_s(distance_m, speed_mps, mps2, cap_mps)
 
     def _measured(self, front: Front) -> tuple[float, float] | None:
         """A speed, and the time at which the train had it."""

@@ -3,10 +3,16 @@
 It guesses which front made each report. The tracker never reads it.
 """
 
+from dataclasses import replace
+
 from controller.policies import Front, WarningPolicy
 from controller.reports import Report
 from controller.sections import ROAD, Side
 from linkstack.frame import Status
+from linkstack.link.states import Progress
+
+ACCELERATION_OVER_S = 5.0
+"""Speeds that are nearer in time than this are too coarse to give it."""
 
 
 def follow(side: Side, station: int, report: Report, policy: WarningPolicy) -> None:
@@ -31,3 +37,25 @@ def follow(side: Side, station: int, report: Report, policy: WarningPolicy) -> N
         is_dropped = report.latest_s >= policy.drop_s(before.warning_since_s)
         front.warning_since_s = None if is_dropped else before.warning_since_s
     fronts.append(front)
+
+
+def follow_progress(side: Side, station: int, progress: Progress, word_s: float) -> None:
+    """For the only front in a section."""
+    speed_mps, fronts = progress.speed_mps or 0.0, side.sections[station].fronts
+    report = Report(Status.TRAIN_APPEARING, progress.heading, speed_mps, word_s, word_s, True)
+    front = Front(side.approach, station, report, run_m=progress.run_m)
+    if fronts:
+        last = fronts[0]
+        front.warning_since_s = last.warning_since_s
+        front.first = last.first or replace(last, before=None)
+        if word_s - front.first.report.latest_s >= ACCELERATION_OVER_S:
+            front.before = front.first
+    fronts[:] = [front]
+
+
+def drop_overdue(side: Side, number: int, word_s: float, policy: WarningPolicy) -> None:
+    """A front that should have reached the next station by now was predicted wrongly."""
+    section, inner_m = side.sections[number], side.approach.inner_end_m(number)
+    section.fronts = [
+        front for front in section.fronts if policy.passing_s(front, inner_m) > word_s
+    ]

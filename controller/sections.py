@@ -30,8 +30,7 @@ class Section:
     low: int
     high: int
     """The stations at its two ends. For the road they are the same."""
-    crawl_s: float
-    """The time in which a moving train gets through it."""
+    length_m: float
     most: float = 0
     """Of the ends that face the road. For the road itself, of trains."""
     bound: Bound | None = None
@@ -41,9 +40,16 @@ class Section:
     """Red has begun for an end in it."""
     moved_s: float = -math.inf
     """The last time that a train may have been moving into it, or was surely there."""
+    entered_s: float = -math.inf
+    """The last time that an end may have come into it."""
     known: bool = False
     fronts: list[Front] = field(default_factory=list)
     """For prediction alone, nearest first."""
+
+    @property
+    def crawl_s(self) -> float:
+        """The time in which a moving train gets through it."""
+        return self.length_m / CRAWL_MPS
 
     def take(self, bound: Bound, now_s: float, entry: Report | None = None) -> None:
         """One more end may have come in; or, with the same `entry`, more is known of it."""
@@ -53,7 +59,7 @@ class Section:
             self.relax(bound)
         else:
             self.bound, self.entry = self.bound.widened(bound), None
-        self.moved_s = max(self.moved_s, now_s)
+        self.moved_s, self.entered_s = max(self.moved_s, now_s), max(self.entered_s, now_s)
 
     def relax(self, bound: Bound) -> None:
         """Its only end is within `bound` too. What that leaves infinite, it says nothing of."""
@@ -88,9 +94,9 @@ class Side:
         for number, pair in enumerate(self.approach.pairs):
             low = road + number if side > 0 else road - number - 1
             length_m = pair.far_m - self.approach.inner_end_m(number)
-            self.sections.append(Section(low, low + 1, length_m / CRAWL_MPS))
+            self.sections.append(Section(low, low + 1, length_m))
         self.outermost = len(self.sections) - 1
-        self.sections.append(Section(road, road, self.sections[0].crawl_s if self.sections else 0))
+        self.sections.append(Section(road, road, self.sections[0].length_m if self.sections else 0))
         self.numbered = [(n, self.sections[n]) for n in range(ROAD, self.outermost + 1)]
         """From the road outward."""
 
@@ -199,6 +205,10 @@ class Side:
             bound = self.kinematics.entered(station, report)
         if outer and outer.bound:
             inner.warning |= outer.warning
+            if report.inferred and report.confirmed and station != ROAD:
+                # It was surely in the section outside, so that bound is true of it too.
+                known_s = min(outer.bound.arrival_s, outer.bound.return_s)
+                bound = bound._replace(arrival_s=_later(bound.arrival_s, known_s))
             # A caution that has begun must last until the train is on the road.
             if outer.bound.return_s - self._site.minimum_warning_s < now_s + 1:
                 bound = bound._replace(return_s=outer.bound.return_s)
@@ -208,8 +218,8 @@ class Side:
         if station == self.outermost or report.is_touch:
             return
         inner, outer = self.sections[station], self.sections[station + 1]
-        # A train that was timed off the island has been on the road.
-        has_passed = station == ROAD and report.speed_mps is not None
+        # A train that both sensors saw leave the island has been on the road.
+        has_passed = station == ROAD and bool(report.heading)
         if has_passed or inner.bound is None or inner.bound.arrival_s == math.inf:
             spacing_m = self.approach.pairs[station].spacing_m if station != ROAD else 0.0
             spacing_m = spacing_m or self._island_spacing_m

@@ -91,9 +91,11 @@ class SignCommander:
         self._unanswered: set[int] = set()
         self.next_s = now_s + site.check_in_s / 2 if site.signs else math.inf
 
-    def answered(self, sign: Device) -> None:
+    def answered(self, sign: Device, now_s: float) -> bool:
+        """True, as that may end an alarm."""
         self._unanswered.discard(sign.unit)
         self.alarms -= {Alarm(Fault.SIGN_SILENT, sign.name)}
+        return True
 
     def step(self, now_us: int, now_s: float, *, on: bool) -> None:
         if not self._links or (on == self._on and now_s < self.next_s):

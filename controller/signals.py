@@ -14,6 +14,7 @@ class Fault(StrEnum):
     ONE_LAMP_OUT = "one_lamp_out"
     SIGN_SILENT = "sign_silent"
     REPORTS_LOST = "reports_lost"
+    STATION_BYPASSED = "station_bypassed"
 
     STATION_SILENT = "station_silent"
     MAJOR_FAULT = "major_fault"
@@ -32,6 +33,7 @@ REDUNDANCY_LOST = frozenset(
         Fault.ONE_LAMP_OUT,
         Fault.SIGN_SILENT,
         Fault.REPORTS_LOST,
+        Fault.STATION_BYPASSED,
     }
 )
 """These flash the engineer's signal. Every other fault shows `malfunction` as well."""

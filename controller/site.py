@@ -38,6 +38,8 @@ class Limits:
     """A train that has passed the road stands at least this long before it comes back."""
     longest_stand_s: float = math.inf
     """While the counts leave it in doubt whether a train is there, none stands for longer."""
+    axle_gap_m: float = 20.0
+    """No train has more from one axle to the next, or to its end."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class StationSite(Device):
     position_m: float
     spacing_m: float
     standby: bool = False
+    slots: int | None = None
+    """In a cycle, on each link. None leaves it to the schedule."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,8 @@ class Site:
     preemption_lead_s: float | None = None
     """How long before the lights the traffic signals are told; None if there are none."""
     self_test_s: float = 600.0
+    cycle_s: float | None = None
+    """Under cyclic supervision. None is the shortest that holds every slot."""
 
     def __post_init__(self) -> None:
         # A plain word would equal its member, and yet fail each test with `is`.
@@ -104,6 +110,10 @@ class Site:
     @property
     def has_standby(self) -> bool:
         return any(station.standby for station in self.stations)
+
+    def stations_on(self, track: int) -> list[StationSite]:
+        """In the order of `stations`."""
+        return [station for station in self.stations if station.track == track]
 
     def check_in_interval_us(self, rank: int, frame_bits: int) -> int:
         """Of the `rank`th station. The rank after the last is that of the orders to signs."""

@@ -2,8 +2,9 @@
 
 import math
 
-from controller.signals import Alarm, Fault
+from controller.signals import REDUNDANCY_LOST, Alarm, Fault
 from controller.site import Site, StationSite
+from controller.slots import is_inner, schedule_at
 from linkstack.frame import Status
 from linkstack.link.ports import Heard, Scheme
 from linkstack.link.timing import BIT_US, PROOF_INTERVALS, SECOND_US, air_bits
@@ -18,6 +19,8 @@ CONTINUOUS_PAUSE_US = 50_000
 
 
 def check_in_period_s(site: Site, frame_bits: int) -> float:
+    if site.scheme is Scheme.CYCLIC:
+        return schedule_at(site, frame_bits).cycle_us / SECOND_US
     if site.scheme is Scheme.CONTINUOUS:
         return (air_bits(frame_bits, site.links) * BIT_US + CONTINUOUS_PAUSE_US) / SECOND_US
     return site.check_in_s
@@ -74,7 +77,9 @@ class Supervisor:
         self._names = {device.unit: device.name for device in (*site.stations, *site.signs)}
         self._period_s = check_in_period_s(site, frame_bits)
         self._limit_s = silence_limit_s(site, frame_bits)
-        self._hold_s = blind_hold_s(site)
+        is_cyclic = site.scheme is Scheme.CYCLIC
+        self._hold_s = 0.0 if is_cyclic else blind_hold_s(site)
+        self._dispensable = {s.unit for s in site.stations if is_cyclic and is_inner(site, s)}
         self._link_heard_s = dict.fromkeys([link.name for link in site.links], now_s)
         self._link_back_s = dict.fromkeys(self._link_heard_s, -math.inf)
         """When each link was last heard again, after a whole interval with no station on it."""
@@ -140,6 +145,8 @@ class Supervisor:
                 found.append(Alarm(Fault[watch.fault.name], name))
             if now_s >= watch.last_s + self._limit_s or now_s < watch.held_until_s:
                 found.append(Alarm(Fault.STATION_SILENT, name))
+            if unit in self._dispensable and any(a.fault not in REDUNDANCY_LOST for a in found):
+                found = [Alarm(Fault.STATION_BYPASSED, name)]
             if found:
                 self.unsound_units.add(unit)
             deadlines_s += [watch.last_s + self._limit_s, watch.held_until_s]

@@ -93,7 +93,7 @@ class Track:
         places = self._places(index)
         for report in news.reports:
             for side, station in places:
-                follow(side, station, report, self._policy)
+                self._follow(side, station, report)
                 side.note(station, report, now_s)
             if index == self._road:
                 self._hold_for_tail(report)
@@ -162,6 +162,9 @@ class Track:
                 else:
                     self._call_by_prediction(call, side, number, section.bound)
         return call
+
+    def _follow(self, side: Side, station: int, report: Report) -> None:
+        follow(side, station, report, self._policy)
 
     def _call_by_bound(
         self, call: Call, side: Side, number: int, bound: Bound, unsound: Container[int | None]
@@ -271,7 +274,7 @@ class Track:
         the sensor that works is the one before the road."""
         if report.status is Status.TRAIN_LEAVING and report.confirmed:
             left_m = max(self._site.road_width_m - self._island_spacing_m, 0) / 2
-            left_m += self._island_spacing_m if report.speed_mps is None else 0
+            left_m += self._island_spacing_m if not report.heading else 0
             slowest_mps = max((report.speed_mps or CRAWL_MPS) / 4, 0.5)
             self._road_clear_s = report.latest_s + left_m / slowest_mps
 

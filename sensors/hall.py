@@ -37,6 +37,8 @@ class Change(Enum):
     """A train was already there when the station started."""
     FAILED = auto()
     RESTORED = auto()
+    AXLE = auto()
+    """Only from a detector that times axles."""
 
 
 class Edge(NamedTuple):
@@ -56,7 +58,10 @@ def axles_to_span(spacing_m: float) -> int:
 class HallDetector:
     """Takes blocks of samples in order. Idle time between blocks may be left out."""
 
-    def __init__(self, sensor: int, spacing_m: float, start_us: int = 0) -> None:
+    def __init__(
+        self, sensor: int, spacing_m: float, start_us: int = 0, *, times_axles: bool = False
+    ) -> None:
+        self._times_axles = times_axles
         self._settled_us = start_us + 2 * SMOOTHING_SAMPLES * SAMPLE_US
         self._sensor = sensor
         self._rolling_axles = axles_to_span(spacing_m)
@@ -104,6 +109,8 @@ class HallDetector:
             sample_us = start_us + (index - 1) * SAMPLE_US
             if is_axle:
                 self._axles += 1
+                if self._times_axles:
+                    edges.append(Edge(sample_us, self._sensor, Change.AXLE))
                 if self._axles % self._rolling_axles == 0:
                     edges.append(Edge(sample_us, self._sensor, Change.ROLLING))
                 continue

@@ -43,7 +43,7 @@ class SensorPair:
         self._failed: set[int] = set()
         self._rolled_alone = False
         """Whether only one sensor has been on since its count of axles began."""
-        self._spanned = False
+        self.spanned = False
         """Whether the train that is here has covered both sensors."""
 
     @property
@@ -51,6 +51,11 @@ class SensorPair:
         if not self._failed:
             return None
         return Status.MINOR_FAULT if len(self._failed) == 1 else Status.MAJOR_FAULT
+
+    @property
+    def covered(self) -> int:
+        """A bit for each sensor."""
+        return self._on[0] + 2 * self._on[1]
 
     def take(self, edge: Edge) -> list[Sighting]:
         time_us, sensor, change = edge
@@ -70,10 +75,10 @@ class SensorPair:
                 self._failed.add(sensor)
             else:
                 self._failed.discard(sensor)
-        if (self._failed or change is Change.FOUND) and any(self._on) and not self._spanned:
+        if (self._failed or change is Change.FOUND) and any(self._on) and not self.spanned:
             return self._appear_untimed()
         if change is Change.FAILED and not any(self._on):
-            self.occupied, self._spanned, self.next_us = False, False, NEVER
+            self.occupied, self.spanned, self.next_us = False, False, NEVER
         return []
 
     def time_out(self) -> list[Sighting]:
@@ -89,14 +94,14 @@ class SensorPair:
         self._changed_us[sensor] = time_us
         self._failed.discard(sensor)
         self._rolled_alone = not self._on[other]
-        if self._spanned:
+        if self.spanned:
             return []
         if other in self._failed:
             return self._appear_untimed()
         if not self._on[other]:
             self.next_us = time_us + self._crawl_us
             return []
-        self.occupied, self._spanned, self.next_us = True, True, NEVER
+        self.occupied, self.spanned, self.next_us = True, True, NEVER
         return [self._timed(Status.TRAIN_APPEARING, other, time_us)]
 
     def _turn_off(self, time_us: int, sensor: int) -> list[Sighting]:
@@ -110,17 +115,17 @@ class SensorPair:
             # Too brief for a train that stopped and backed away: the other sensor missed it.
             self._failed.add(other)
             sightings = self._appear_untimed()
-        if self._failed or (self._spanned and self._changed_us[other] == _UNKNOWN):
+        if self._failed or (self.spanned and self._changed_us[other] == _UNKNOWN):
             sightings.append(Sighting(Status.TRAIN_LEAVING, Direction.UP, SPEED_NOT_MEASURED))
-        elif self._spanned:
+        elif self.spanned:
             sightings.append(self._timed(Status.TRAIN_LEAVING, other, time_us))
         else:
             sightings.append(Sighting(Status.TRAIN_LEAVING, _moving_from(other), TOO_SLOW_TO_TIME))
-        self.occupied, self._spanned, self.next_us = False, False, NEVER
+        self.occupied, self.spanned, self.next_us = False, False, NEVER
         return sightings
 
     def _appear_untimed(self) -> list[Sighting]:
-        self.occupied, self._spanned, self.next_us = True, True, NEVER
+        self.occupied, self.spanned, self.next_us = True, True, NEVER
         return [Sighting(Status.TRAIN_APPEARING, Direction.UP, SPEED_NOT_MEASURED)]
 
     def _timed(self, status: Status, first_sensor: int, time_us: int) -> Sighting:

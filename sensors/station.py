@@ -2,9 +2,12 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from linkstack.errors import InputError
 from linkstack.frame import SPEED_NOT_MEASURED, Command, Direction, Status
 from linkstack.link.commands import CommandListener
+from linkstack.link.cycle import Schedule
 from linkstack.link.ports import Heard, Link, Outgoing, Scheme
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
@@ -13,6 +16,7 @@ from linkstack.link.tally import Tally, check_in_fields
 from linkstack.link.timing import COPIES, NEVER
 from linkstack.profiles import Codec, Profile
 from sensors.hall import Edge
+from sensors.odometer import TrainLimits
 from sensors.pair import SensorPair, Sighting
 
 FOLLOW_UP_AFTER_US = 1_700_000
@@ -27,7 +31,14 @@ time of its own before it checks in on its later links, where the same two then 
 
 
 def sends_follow_ups(profile: Profile, scheme: Scheme) -> bool:
-    return profile is not Profile.CLASSIC and scheme is not Scheme.CONTINUOUS
+    return profile is not Profile.CLASSIC and scheme in (Scheme.PERIODIC, Scheme.POLLED)
+
+
+class CyclicSettings(NamedTuple):
+    schedule: Schedule
+    limits: TrainLimits
+    is_inner: bool
+    """It has a station on each side, and they can settle what it is unsure of."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +52,11 @@ class StationSettings:
     check_in_us: int
     standby: bool = False
     scheme: Scheme = Scheme.PERIODIC
+    cyclic: CyclicSettings | None = None
 
     @property
     def has_receiver(self) -> bool:
-        return self.standby or self.scheme is Scheme.POLLED
+        return self.standby or self.scheme in (Scheme.POLLED, Scheme.CYCLIC)
 
 
 def stagger_us(settings: StationSettings, profile: Profile) -> int:
@@ -68,6 +80,8 @@ class Station:
         epoch: int = 0,
         guard: ReplayGuard | None = None,
     ) -> None:
+        if settings.scheme is Scheme.CYCLIC:
+            raise InputError("Under cyclic supervision a station is a CyclicStation.")
         self._settings = settings
         self._pair = SensorPair(settings.spacing_m)
         sender = settings.crossing, settings.unit, settings.links, codec, epoch

@@ -38,3 +38,4 @@ class Scheme(StrEnum):
     PERIODIC = "periodic"
     POLLED = "polled"
     CONTINUOUS = "continuous"
+    CYCLIC = "cyclic"

@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 
 import construct
 
-from linkstack.frame import DATA_BITS, DATA_LAYOUT, FRAME_BITS, RawFields, bits_to_bytes
+from linkstack.frame import (
+    DATA_BITS,
+    DATA_LAYOUT,
+    FRAME_BITS,
+    LAST_DEVICE_UNIT,
+    Direction,
+    RawFields,
+    Status,
+    bits_to_bytes,
+)
+from linkstack.link.states import BEACON_LAYOUT, STATE_LAYOUT
 from linkstack.profiles import STAMP_BITS, Profile
 
 PROTECTED = (Profile.CRC, Profile.MAC)
@@ -32,8 +42,19 @@ def struct_of(widths: Mapping[str, int]) -> Any:
     return construct.Struct(*(name / construct.BitsInteger(n) for name, n in widths.items()))
 
 
+def _is_cyclic(head: RawFields) -> bool:
+    return (head.status, head.direction) == (Status.OK, Direction.DOWN)
+
+
 LAYOUTS = [
     Layout("classic", (Profile.CLASSIC,)),
+    Layout(
+        "beacon",
+        PROTECTED,
+        BEACON_LAYOUT,
+        when=lambda head: _is_cyclic(head) and head.unit > LAST_DEVICE_UNIT,
+    ),
+    Layout("state", PROTECTED, STATE_LAYOUT, when=_is_cyclic),
     Layout("stamped", PROTECTED, struct_of(STAMP_BITS._asdict())),
 ]
 """A frame has the first that fits, so the general ones come last."""

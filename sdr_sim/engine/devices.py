@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from controller.crossing import Controller
+from controller.cyclic_sign import CyclicSign
 from controller.sign import AdvanceSign
 from controller.signals import on_off
 from controller.site import Device, StationSite
-from linkstack.link.ports import Link
+from linkstack.link.ports import Link, Scheme
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, microseconds
 from linkstack.profiles import CONTROLLER_KEY
@@ -31,6 +32,7 @@ from sdr_sim.engine.transceiver import Transceiver, heard_in
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import unit_draw
 from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
+from sensors.cyclic_station import CyclicStation
 from sensors.station import Station
 
 _POWER_FAULTS = (FaultKind.STATION_DEAD, FaultKind.CONTROLLER_RESTART)
@@ -136,7 +138,7 @@ class DeviceNode:
 
 
 class StationNode(DeviceNode):
-    logic: Station
+    logic: Station | CyclicStation
 
     def __init__(self, setup: Setup, index: int, memory: Memory | None = None) -> None:
         self._station: StationSite = setup.site.stations[index]
@@ -151,12 +153,14 @@ class StationNode(DeviceNode):
         # At the start of a run a station is somewhere in its cycle. Restarted, it speaks at once.
         wait_us = unit_draw(setup.seed, "check-in", settings.unit) * settings.check_in_us
         self._clock = DeviceClock(self._faults)
-        first_us = self._clock.reading_us(now_us) + (0 if epoch else round(wait_us))
+        first_us = self._clock.reading_us(now_us) + (
+            0 if epoch or settings.cyclic else round(wait_us)
+        )
         self.logic = station_logic(setup, self._index, first_us, epoch, self._guard)
         self._feed: SampledFeed | ExactFeed = (
-            SampledFeed(self._station, setup.seed, now_us)
+            SampledFeed(self._station, setup.seed, now_us, times_axles=bool(settings.cyclic))
             if setup.level == "waveform"
-            else ExactFeed(self._station, now_us)
+            else ExactFeed(self._station, now_us, times_axles=bool(settings.cyclic))
         )
 
     def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
@@ -174,7 +178,7 @@ class StationNode(DeviceNode):
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         logic, feed, clock = self.logic, self._feed, self._clock
         reading_us = clock.reading_us(now_us) if clock.drifts else now_us
-        if now_us >= feed.next_us:
+        if now_us >= feed.first_us:
             for edge in feed.take(now_us):
                 if clock.drifts:
                     edge = edge._replace(time_us=clock.reading_us(edge.time_us))
@@ -186,7 +190,7 @@ class StationNode(DeviceNode):
 
 
 class SignNode(DeviceNode):
-    logic: AdvanceSign
+    logic: AdvanceSign | CyclicSign
 
     def __init__(self, setup: Setup, index: int, memory: Memory | None = None) -> None:
         self._sign: Device = setup.site.signs[index]
@@ -198,7 +202,9 @@ class SignNode(DeviceNode):
 
     def _start(self, now_us: int, epoch: int) -> None:
         setup = self._setup
-        self.logic = AdvanceSign(setup.site, self._sign, setup.codec, now_us, epoch, self._guard)
+        arguments = setup.site, self._sign, setup.codec, now_us, epoch
+        is_cyclic = setup.site.scheme is Scheme.CYCLIC
+        self.logic = CyclicSign(*arguments) if is_cyclic else AdvanceSign(*arguments, self._guard)
 
     def _stop(self, outbox: list[Message]) -> None:
         self._show(False, outbox)

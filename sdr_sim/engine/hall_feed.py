@@ -1,6 +1,7 @@
 """What a station's two sensors detect as the trains pass: from samples, or exactly."""
 
 import math
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import count
@@ -56,12 +57,16 @@ class SampledFeed:
     """Samples each sensor while a train is near it or a fault begins or ends, with an idle block
     before, and passes the voltage to the station's real detectors."""
 
-    def __init__(self, station: StationSite, seed: int, start_us: int) -> None:
-        self.next_us = start_us
+    def __init__(
+        self, station: StationSite, seed: int, start_us: int, *, times_axles: bool = False
+    ) -> None:
+        self.first_us = self.next_us = start_us
         self._station = station
         self._rng = np.random.default_rng(child_seed(seed, "hall", station.unit, start_us))
         self._drift_phases = self._rng.uniform(0, 2 * math.pi, 2)
-        self._detectors = [HallDetector(i, station.spacing_m, start_us) for i in (0, 1)]
+        self._detectors = [
+            HallDetector(i, station.spacing_m, start_us, times_axles=times_axles) for i in (0, 1)
+        ]
         self._start_us = self._sampled_us = start_us
         self._edges: deque[Edge] = deque()
         self._faults: Sequence[FaultTable] = ()
@@ -97,6 +102,7 @@ class SampledFeed:
 
     def _plan(self) -> None:
         self.next_us = min(self._edges[0].time_us if self._edges else NEVER, self._sample_us())
+        self.first_us = self.next_us
 
     def _sample_us(self) -> int:
         while self._spans and microseconds(self._spans[0][1]) <= self._sampled_us:
@@ -152,8 +158,11 @@ class SampledFeed:
 class ExactFeed:
     """The edges that the detectors would give without noise, for the frame level."""
 
-    def __init__(self, station: StationSite, start_us: int) -> None:
-        self.next_us = NEVER
+    def __init__(self, station: StationSite, start_us: int, *, times_axles: bool = False) -> None:
+        self.first_us = self.next_us = NEVER
+        """Of its next edge, and of the next that the station must be woken for. An axle can wait,
+        since it changes nothing until the station next sends."""
+        self._times_axles = times_axles
         self._station = station
         self._start_us = start_us
         self._taken_us = start_us - 1
@@ -172,19 +181,27 @@ class ExactFeed:
                 for fault in mine:
                     covered = without(covered, fault.at_s, fault.end_s)
                 if any(_is_blind(fault) and fault.hits_sensor(1 - sensor) for fault in faults):
-                    edges += self._rolling_edges(passages, covered, sensor)
+                    step = axles_to_span(self._station.spacing_m)
+                    edges += self._axle_edges(passages, covered, sensor, step, Change.ROLLING)
+            if self._times_axles:
+                edges += self._axle_edges(passages, covered, sensor, 1, Change.AXLE)
             edges += self._span_edges(covered, sensor, Change.ON, Change.OFF)
         edges.sort(key=lambda edge: edge.time_us)
         self._edges = [edge for edge in reversed(edges) if self._taken_us < edge.time_us < NEVER]
-        self.next_us = self._edges[-1].time_us if self._edges else NEVER
+        self._plan()
 
     def take(self, now_us: int) -> list[Edge]:
         waiting, edges = self._edges, []
         while waiting and waiting[-1].time_us <= now_us:
             edges.append(waiting.pop())
         self._taken_us = now_us
-        self.next_us = waiting[-1].time_us if waiting else NEVER
+        self._plan()
         return edges
+
+    def _plan(self) -> None:
+        self.first_us = self._edges[-1].time_us if self._edges else NEVER
+        waking = (edge for edge in reversed(self._edges) if edge.change is not Change.AXLE)
+        self.next_us = next((edge.time_us for edge in waking), NEVER)
 
     def _span_edges(
         self, spans: list[tuple[float, float]], sensor: int, begin: Change, end: Change
@@ -200,27 +217,40 @@ class ExactFeed:
                 edges.append(Edge(end_us, sensor, end))
         return edges
 
-    def _rolling_edges(
+    def _axle_edges(
         self,
         passages: list[tuple[Train, tuple[float, float]]],
         covered: list[tuple[float, float]],
         sensor: int,
+        step: int,
+        change: Change,
     ) -> list[Edge]:
+        """For every `step`th axle of each train, each time that it passes the sensor."""
         edges = []
         for train, (start_s, end_s) in passages:
-            front_m = train.front.position_at(start_s)
-            step = axles_to_span(self._station.spacing_m)
+            sensor_m = _sensor_positions_m(self._station)[sensor]
+            seen = [
+                (max(on_s, start_s), min(off_s, end_s))
+                for on_s, off_s in _within(covered, start_s, end_s)
+            ]
+            is_tail_first = (train.front.position_at(start_s) - sensor_m) * train.facing > 1
             for number in count(step, step):
                 axle_m = axle_position_m(train.length_m, number)
                 if axle_m > train.length_m:
                     break
-                times_s = train.front.passes(front_m - axle_m) + train.front.passes(
-                    front_m + axle_m
-                )
-                time_s = min((s for s in times_s if start_s < s < end_s), default=math.inf)
-                if any(on_s < time_s < off_s for on_s, off_s in covered):
-                    edges.append(Edge(microseconds(time_s), sensor, Change.ROLLING))
+                behind_m = train.length_m - axle_m if is_tail_first else axle_m
+                for time_s in train.front.passes(sensor_m + train.facing * behind_m):
+                    if any(on_s < time_s < off_s for on_s, off_s in seen):
+                        edges.append(Edge(microseconds(time_s), sensor, change))
         return edges
+
+
+def _within(
+    spans: list[tuple[float, float]], from_s: float, to_s: float
+) -> list[tuple[float, float]]:
+    """Those of these sorted spans that overlap the times."""
+    first = bisect_left(spans, from_s, key=lambda span: span[1])
+    return spans[first : bisect_left(spans, to_s, key=lambda span: span[0])]
 
 
 def without(

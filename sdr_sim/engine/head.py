@@ -1,7 +1,8 @@
 """The signal head as a node."""
 
-from controller.signal_head import SignalHead
+from controller.signal_head import QUICK_WATCHDOG_US, SignalHead
 from controller.signals import Aspects
+from linkstack.link.ports import Scheme
 from sdr_sim.engine.messages import Message, Orders, PulsesLost, Shown, World
 from sdr_sim.engine.timeline import in_force, next_change_us
 from sdr_sim.scenario.setup import Setup
@@ -18,7 +19,14 @@ class HeadNode:
     def __init__(self, setup: Setup) -> None:
         self.next_us = 0
         self.shown = Aspects()
-        self._head = SignalHead(red_on_malfunction=setup.site.red_on_malfunction)
+        site = setup.site
+        self._head = SignalHead(red_on_malfunction=site.red_on_malfunction)
+        if site.scheme is Scheme.CYCLIC:
+            self._head = SignalHead(
+                red_on_malfunction=site.red_on_malfunction,
+                watchdog_us=QUICK_WATCHDOG_US,
+                gates=site.gates,
+            )
         self._faults = _lamp_faults(setup.faults)
 
     def step(self, now_us: int, inbox: list[Message]) -> list[Message]:

@@ -13,16 +13,17 @@ from linkstack.link.stamps import ReplayGuard
 from linkstack.profiles import Codec
 from sdr_sim.plugins.guard import PluginName
 from sdr_sim.scenario.setup import Setup
+from sensors.cyclic_station import CyclicStation
 from sensors.station import Station
 
 
 def station_logic(
     setup: Setup, index: int, first_check_in_us: int, epoch: int, guard: ReplayGuard
-) -> Station:
+) -> Station | CyclicStation:
     own = setup.scenario.stations[index].logic
     arguments = setup.stations[index], setup.codec, first_check_in_us, epoch, guard
     if own is None:
-        return Station(*arguments)
+        return (CyclicStation if setup.stations[index].cyclic else Station)(*arguments)
     logic = own.build(*arguments)
     logic.vet_bursts = partial(_vet, setup.stations[index].links, setup.codec, False)
     return cast(Station, logic)

@@ -73,6 +73,10 @@ class MediumNode:
             for sign in setup.scenario.signs
             if self.name in sign.links
         }
+        self._told_together = list(self._signs.values())
+        if setup.site.scheme is Scheme.CYCLIC:
+            on_link = (s for s in setup.scenario.stations if self.name in s.links)
+            self._told_together += [(station.name, station.position_m) for station in on_link]
         self._neighbours: list[FaultTable] = []
         self._foreign_us = NEVER
         self._rng: random.Random | None = None
@@ -210,7 +214,7 @@ class MediumNode:
         if burst.addressee is None:
             return [(CONTROLLER, 0.0)]
         if burst.addressee == 0:
-            return list(self._signs.values())
+            return self._told_together
         addressed = self._stations.get(burst.addressee) or self._signs.get(burst.addressee)
         return [addressed] if addressed else []
 

@@ -22,7 +22,8 @@ class Burst(NamedTuple):
     sender: int
     """The device's unit; 0 is the controller."""
     addressee: int | None
-    """The unit that it is for: None is the controller, and 0 every sign."""
+    """The unit that it is for: None is the controller, and 0 every sign or, for a beacon, every
+    device."""
     emission: Emission
 
 

@@ -1,20 +1,20 @@
 """What a valid scenario's author should still be told: where the guarantee does not reach."""
 
-import math
 from collections.abc import Iterator
 from itertools import islice, pairwise, product
 
 import numpy as np
 
-from controller.bounds import HARDEST_BRAKING_MPS2, REPORT_DELAY_S, UNTIMED_OVERRUN_M
+from controller.bounds import REPORT_DELAY_S, UNTIMED_OVERRUN_M
 from controller.layout import DETECTION_LEAD_M
 from controller.reports import COPIES_WITHIN_S
 from controller.site import Policy, Site
-from controller.supervision import check_in_period_s, silence_limit_s
+from controller.supervision import check_in_period_s
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.inputs import display
 from sdr_sim.scenario.covers import covers
+from sdr_sim.scenario.cycle_fit import fits
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, LEAST_GATE_DELAY_S
 from sdr_sim.world.channels.budget import link_budget
@@ -24,59 +24,6 @@ from sdr_sim.world.trains.motion import Train
 from sdr_sim.world.trains.routes import site_reach_m
 
 CROWDED_SHARE = 0.1
-
-
-def assumptions(setup: Setup) -> list[str]:
-    """All that the bound of the `guaranteed` policy rests on at this site."""
-    site, limits = setup.site, setup.site.limits
-    silence_s = silence_limit_s(site, setup.codec.frame_bits)
-    stated = [
-        f"No train is faster than {display.speed(limits.line_speed_mps)}, or gains speed faster "
-        f"than {display.acceleration(limits.acceleration_mps2)}, on a falling gradient too."
-    ]
-    if limits.power_w_per_kg:
-        power = display.specific_power(limits.power_w_per_kg)
-        stated.append(f"No train has more than {power} to gain speed with.")
-    if limits.local:
-        stated.append("Trains keep to the local speed limits.")
-    stated += [
-        "Trains enter beyond the farthest station, stay whole, do not meet on one track, and keep "
-        "further apart than a pair's two sensors.",
-        _setback_assumption(site),
-        "A train that leaves over a farthest station with one working sensor does not turn back.",
-        "At least one copy of the farthest station's report arrives. A dead station or a cut "
-        f"link goes unnoticed for up to {round(silence_s, 1):.10g} s.",
-    ]
-    if setup.codec.profile is Profile.CLASSIC:
-        stated.append(
-            f"Two trains pass a station at least {COPIES_WITHIN_S:g} s apart, front to front and "
-            "tail to tail: with less headway, a classic report cannot be told from a copy. A frame "
-            "that is heard once, and that other frames contradict, is a wrong frame."
-        )
-    if limits.longest_stand_s < math.inf:
-        stated.append(
-            "A train that has entered unheard stands no longer than "
-            f"{limits.longest_stand_s:g} s (longest_stand). A known train may stand for any time."
-        )
-    stated.append("A maintainer resets a track only when it is empty.")
-    if site.trust_silence:
-        stated.append(
-            "The same holds for every other station, whose silence is taken to mean no train. "
-            "trust_silence = false drops this assumption, and warns for longer."
-        )
-    return stated
-
-
-def _setback_assumption(site: Site) -> str:
-    wait_s = site.limits.setback_wait_s
-    if wait_s == math.inf:
-        return 'A train that has passed the road never comes back to it (setback_wait = "never").'
-    shown = "red" if site.gates or site.red_on_malfunction else "caution, and not red"
-    return (
-        "A train that has passed the road brakes at no more than "
-        f"{display.acceleration(HARDEST_BRAKING_MPS2)}, and stands {wait_s:g} s or more before it "
-        f"comes back from between stations (setback_wait). It then gets {shown}."
-    )
 
 
 def warnings(setup: Setup) -> list[str]:
@@ -139,13 +86,34 @@ def _link_warnings(setup: Setup) -> Iterator[str]:
                 "from the start of each burst, and a frame needs its first bit. Make key_up "
                 f"{settings.squelch_s * 1000:g} ms or more."
             )
-    if site.scheme is not Scheme.CONTINUOUS:
+    if site.scheme is Scheme.CYCLIC:
+        yield from _cycle_warnings(setup)
+    elif site.scheme is not Scheme.CONTINUOUS:
         for link in site.links:
             senders = sum(link in station.links for station in site.stations)
             air_s = senders * setup.air_s(link.name)
             share = air_s / check_in_period_s(site, setup.codec.frame_bits)
             if share > CROWDED_SHARE:
                 yield f"Check-ins fill {share:.0%} of link {link.name}'s time. Lengthen check_in."
+
+
+def _cycle_warnings(setup: Setup) -> Iterator[str]:
+    found = fits(setup)
+    if tight := [fit.station for fit in found if fit.may_lose < 0]:
+        yield (
+            f"The cycle does not fit the layout: red comes with no train before {', '.join(tight)} "
+            "can be heard again. Put the farthest stations farther out, or shorten the cycle."
+        )
+    elif (per_month := sum(fit.false_activations_per_month for fit in found)) >= 1:
+        yield (
+            f"Lost frames will close the road in vain {per_month:.3g} times a month. Strengthen "
+            "the links, give the farthest stations slots = 2, or put them farther out."
+        )
+    if not setup.site.red_on_malfunction:
+        yield (
+            "A controller that stops shows only caution, so a train can then come with no red. "
+            'Set malfunction_colour = "red".'
+        )
 
 
 def _train_warnings(setup: Setup) -> Iterator[str]:

@@ -6,6 +6,7 @@ from controller.bounds import REPORT_DELAY_S
 from controller.layout import Approach
 from controller.site import Site
 from controller.supervision import silence_limit_s
+from linkstack.link.ports import Scheme
 from linkstack.link.timing import CRAWL_MPS
 
 SIDE_NAMES = {-1: "negative", 1: "positive"}
@@ -54,9 +55,10 @@ def covers(site: Site) -> list[Cover]:
 
 def worst_loss(site: Site, approach: Approach) -> Loss | None:
     """A dead station leaves a train to the next one inward. The farthest can miss any train, and
-    another only one that is slow enough for its silence to be trusted."""
+    another only one that is slow enough for its silence to be trusted. Under cyclic supervision
+    none is trusted, and nothing is lost."""
     pairs, envelope = approach.pairs, approach.envelope
-    if not pairs:
+    if not pairs or site.scheme is Scheme.CYCLIC:
         return None
     outermost = len(pairs) - 1
     losses = [Loss([0.0, *_fastest_s(approach)][outermost], outermost, site.limits.line_speed_mps)]
@@ -74,6 +76,8 @@ def worst_loss(site: Site, approach: Approach) -> Loss | None:
 def blind_window_s(site: Site, frame_bits: int) -> float:
     """The longest span of moments in which the loss of every link leaves the fastest train
     unwarned: before its first report, and too late for `malfunction` to show in time."""
+    if site.scheme is Scheme.CYCLIC:
+        return 0.0
     seen_s = min((cover.warning_s for cover in covers(site) if cover.warning_s), default=0.0)
     return max(silence_limit_s(site, frame_bits) + site.minimum_warning_s - seen_s, 0.0)
 

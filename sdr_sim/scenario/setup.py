@@ -9,6 +9,7 @@ from typing import Literal
 from uuid import uuid4
 
 from controller.site import Device, GateTiming, Limits, Site, SpeedLimit, StationSite
+from controller.slots import is_inner, schedule_at
 from controller.supervision import check_in_period_s
 from linkstack.errors import InputError
 from linkstack.frame import LAST_CROSSING, Frame, FrameError, LinkKind, WideCrossing
@@ -24,7 +25,8 @@ from sdr_sim.scenario.trains import build_trains
 from sdr_sim.world.faults import CONTROLLER, LONGEST_RUN_S, FaultTable
 from sdr_sim.world.trains.motion import Train
 from sdr_sim.world.trains.routes import site_reach_m
-from sensors.station import StationSettings
+from sensors.odometer import TrainLimits
+from sensors.station import CyclicSettings, StationSettings
 
 Level = Literal["waveform", "frame"]
 SHORTEST_OPEN_ENDED_RUN_S = 300.0
@@ -100,6 +102,8 @@ def build_setup(scenario: Scenario, folder: Path) -> Setup:
     site = build_site(scenario)
     codec = codec_for(scenario.crossing.profile, _keys(scenario, folder))
     trains, notes = build_trains(scenario.trains, folder)
+    if site.scheme is Scheme.CYCLIC:
+        codec = _cyclic_codec(scenario, site, codec, notes)
     duration_s = scenario.duration_s or time_to_clear_s(site, trains)
     stations = tuple(_station_settings(site, station, codec) for station in site.stations)
     return Setup(
@@ -123,7 +127,7 @@ def build_site(scenario: Scenario) -> Site:
         link.name: Link(link.name, LinkKind[link.kind.upper()], link.key_up_us)
         for link in scenario.links
     }
-    gates = crossing.gates
+    gates, is_cyclic = crossing.gates, crossing.supervision is Scheme.CYCLIC
     return Site(
         crossing=WideCrossing(crossing.id) if crossing.id > LAST_CROSSING else crossing.id,
         limits=Limits(
@@ -133,6 +137,7 @@ def build_site(scenario: Scenario) -> Site:
             tuple(SpeedLimit(z.from_m, z.to_m, z.speed_mps) for z in scenario.speed_limits),
             crossing.setback_wait_s,
             crossing.longest_stand_s,
+            crossing.max_axle_gap_m,
         ),
         stations=tuple(
             StationSite(
@@ -142,7 +147,10 @@ def build_site(scenario: Scenario) -> Site:
                 station.track,
                 station.position_m,
                 station.spacing_m,
-                standby=station.redundancy == "standby" and len(station.links) > 1,
+                standby=station.redundancy == "standby"
+                and len(station.links) > 1
+                and not is_cyclic,
+                slots=station.slots,
             )
             for station in scenario.stations
         ),
@@ -161,6 +169,7 @@ def build_site(scenario: Scenario) -> Site:
         red_on_malfunction=crossing.malfunction_colour == "red",
         gates=GateTiming(gates.delay_s, gates.descent_s, gates.ascent_s) if gates else None,
         preemption_lead_s=crossing.preemption_lead_s,
+        cycle_s=crossing.cycle_s,
     )
 
 
@@ -179,6 +188,11 @@ def _station_settings(site: Site, station: StationSite, codec: Codec) -> Station
     interval_us = microseconds(check_in_period_s(site, codec.frame_bits))
     if site.scheme is Scheme.PERIODIC:
         interval_us = site.check_in_interval_us(site.stations.index(station), codec.frame_bits)
+    cyclic = None
+    if site.scheme is Scheme.CYCLIC:
+        limits = TrainLimits(site.limits.acceleration_mps2, site.limits.axle_gap_m)
+        schedule = schedule_at(site, codec.frame_bits)
+        cyclic = CyclicSettings(schedule, limits, is_inner(site, station))
     return StationSettings(
         site.crossing,
         station.unit,
@@ -187,7 +201,26 @@ def _station_settings(site: Site, station: StationSite, codec: Codec) -> Station
         interval_us,
         station.standby,
         site.scheme,
+        cyclic,
     )
+
+
+def _cyclic_codec(scenario: Scenario, site: Site, codec: Codec, notes: list[str]) -> Codec:
+    if codec.profile is Profile.CLASSIC:
+        if type(codec) is not Codec:
+            problem = "it has no stamp, so no room for a station's state. Use another supervision"
+            raise ScenarioProblem(("crossing", "profile"), problem)
+        codec = Codec(Profile.CRC)
+        notes.append(
+            "A classic frame cannot hold a station's state, so cyclic uses the profile crc."
+        )
+    if any(station.redundancy == "standby" for station in scenario.stations):
+        notes.append("Under cyclic supervision a standby station sends on all its links.")
+    shortest_s = schedule_at(site, codec.frame_bits).shortest_us / SECOND_US
+    if site.cycle_s and site.cycle_s < shortest_s:
+        problem = f"the slots need {shortest_s:g} s. Make it that or more, or leave it out"
+        raise ScenarioProblem(("crossing", "cycle"), problem)
+    return codec
 
 
 def key_units(scenario: Scenario) -> list[int]:

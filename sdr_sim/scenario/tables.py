@@ -68,6 +68,7 @@ class CrossingTable(Table):
     line_speed_mps: MetresPerSecond = Field(120 / 3.6, alias="line_speed", ge=1, le=FASTEST_MPS)
     max_acceleration_mps2: MetresPerSecond2 = Field(0.6, alias="max_acceleration", ge=0, le=5)
     max_power_w_per_kg: WattsPerKilogram | None = Field(None, alias="max_power", ge=0.1, le=200)
+    max_axle_gap_m: Metres = Field(20.0, alias="max_axle_gap", ge=1, le=200)
     setback_wait_s: SecondsOrNever = Field(180.0, alias="setback_wait", ge=0)
     longest_stand_s: SecondsOrNever = Field(math.inf, alias="longest_stand", ge=0)
     trust_silence: StrictBool = True
@@ -78,6 +79,7 @@ class CrossingTable(Table):
     controller: ControllerChoice | None = None
     keys: str | None = None
     supervision: Annotated[Scheme, AnyCase] = Scheme.PERIODIC
+    cycle_s: Seconds | None = Field(None, alias="cycle", ge=0.1, le=600)
     check_in_s: Seconds = Field(60.0, alias="check_in", ge=1, le=86_400)
     missed_check_ins: StrictInt = Field(3, ge=1, le=100)
     malfunction_colour: Annotated[Literal["amber", "red"], AnyCase] = "amber"
@@ -108,6 +110,7 @@ class StationTable(Table):
     spacing_m: Metres = Field(10.0, alias="spacing", ge=1, le=500)
     links: LinkNames
     redundancy: Annotated[Literal["parallel", "standby"], AnyCase] = "parallel"
+    slots: StrictInt | None = Field(None, ge=1, le=2)
     logic: StationChoice | None = None
 
 

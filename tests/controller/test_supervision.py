@@ -239,6 +239,8 @@ def test_the_other_schemes_find_a_dead_station(scheme, limit_s):
 
 
 class Sluggish(WarningPolicy):
+    aims_at_warning_time = True
+
     def call_s(self, front):
         return super().call_s(front) + 10
 

@@ -102,7 +102,12 @@ EVERY_KIND_OF_FIELD = Layout(
     when=lambda head: head.unit == 55,
     checked_by_receiver=True,
 )
-HEADS = [Frame(7, 0, unit, status).to_bits() for unit in range(1, 64) for status in Status]
+HEADS = [
+    Frame(7, 0, unit, status, way).to_bits()
+    for unit in range(1, 64)
+    for status in Status
+    for way in (0, 1)
+]
 
 
 def parsed(fields, prefix=""):

@@ -1,7 +1,7 @@
 """What the controller believes of each section of track, for the live page."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class SectionBelief(NamedTuple):
     """`ANY_NUMBER` if nothing bounds it."""
 
 
-def beliefs_of(site: Site, tracks: dict[int, Track]) -> tuple[SectionBelief, ...]:
+def beliefs_of(site: Site, tracks: Mapping[int, Track]) -> tuple[SectionBelief, ...]:
     return tuple(one for number, track in tracks.items() for one in _sections(site, number, track))
 
 

@@ -75,8 +75,19 @@ class Role:
             "key_up_us": {link.name: link.key_up_us for link in self.links},
             "check_in_us": intervals_us.get(self.unit or 0),
             "copy_offsets_us": copy_offsets_us(self.unit, bits, self.links) if self.unit else None,
+            "cycle": self._cycle(),
             "spacing_m": self.station and self.station.spacing_m,
         }
+
+    def _cycle(self) -> dict[str, Any] | None:
+        if not (cyclic := self.setup.stations[0].cyclic):
+            return None
+        slots = [
+            {"link": link.name, "unit": unit, "turn": turn, "offset_us": offset_us}
+            for link, unit, turn, offset_us in cyclic.schedule.slots
+        ]
+        schedule = cyclic.schedule
+        return {"cycle_us": schedule.cycle_us, "error_us": schedule.error_us, "slots": slots}
 
     def surroundings(self, world: World, *, with_sensor_faults: bool = False) -> Surroundings:
         """Only a station learns of trains, and only of those on its track."""

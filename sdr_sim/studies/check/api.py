@@ -8,8 +8,10 @@ from sdr_sim.inputs.options import (
 from sdr_sim.reports.result import Result
 from sdr_sim.reports.traces import trace_entries
 from sdr_sim.scenario import advice
+from sdr_sim.scenario.assumptions import assumptions
 from sdr_sim.scenario.covers import blind_window_s, covers
 from sdr_sim.studies.check.report import report
+from sdr_sim.studies.design.cycle import cycle_document
 from sdr_sim.studies.function import study
 from sdr_sim.studies.options import (
     Changes,
@@ -43,7 +45,8 @@ def check(
         "meets_bound": all(cover.meets_bound for cover in approaches),
         "approaches": [cover._asdict() for cover in approaches],
         "blind_window_s": blind_window_s(setup.site, setup.codec.frame_bits),
-        "assumptions": advice.assumptions(setup),
+        "cycle": cycle_document(setup),
+        "assumptions": assumptions(setup),
         "warnings": advice.warnings(setup),
         **trace_entries(setup),
     }

@@ -6,6 +6,7 @@ from sdr_sim.reports.page import Bullets, Section, render_page
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Column, Marked, Table, flat_table, visible
 from sdr_sim.reports.traces import trace_tables
+from sdr_sim.studies.design.cycle import cycle_blocks
 
 
 def report(document: dict[str, Any]) -> Report:
@@ -36,12 +37,13 @@ def report(document: dict[str, Any]) -> Report:
         if blind_s
         else "The loss of every link is shown before any train can come."
     )
+    cycle = cycle_blocks(document["cycle"])
     headings = {"assumptions": "The guaranteed policy assumes", "warnings": "Warnings"}
     lists = {heading: document[key] for key, heading in headings.items() if document[key]}
 
     def terminal() -> list[str | Table]:
         texts = ("\n- ".join([f"{name}:", *map(visible, items)]) for name, items in lists.items())
-        return [table, blind, *trace_tables(document), *texts]
+        return [table, blind, *cycle, *trace_tables(document), *texts]
 
     def page() -> str:
         sections = [Section(heading, [Bullets(items)]) for heading, items in lists.items()]
@@ -50,7 +52,7 @@ def report(document: dict[str, Any]) -> Report:
         return render_page(
             f"Check: {document['name']}",
             summary,
-            [Section("Approaches", [table, blind]), *sections],
+            [Section("Approaches", [table, blind, *cycle]), *sections],
         )
 
     return Report(terminal, page, {"approaches": lambda: flat_table(document["approaches"])})

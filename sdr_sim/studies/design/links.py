@@ -103,11 +103,14 @@ def loads(setup: Setup) -> list[Load]:
         exposed = unsensed_s / burst_s if link.kind == "cable" else 1.0
         rivals = max(senders - 1, 0) if site.scheme is Scheme.PERIODIC else 0
         outcomes = [sent.outcome for sent in frames if sent.link == link.name]
+        bursts = senders
+        if cyclic := setup.stations[0].cyclic:
+            bursts = sum(slot.link.name == link.name for slot in cyclic.schedule.slots)
         found.append(
             Load(
                 link.name,
                 senders,
-                senders * duty / channels,
+                bursts * duty / channels,
                 1 - (1 - 2 * duty * exposed) ** rivals,
                 watch_s,
                 len(outcomes),

@@ -8,7 +8,7 @@ from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.design.links import duty_cycle
 from sdr_sim.world.channels.propagation import TERMINATION_OHM
 from sdr_sim.world.channels.settings import CableLink, LinkSettings
-from sensors.station import sends_follow_ups
+from sensors.station import StationSettings, sends_follow_ups
 
 SEASON_DAYS = 365 / 4
 TRANSMITTER_EFFICIENCY = 0.3
@@ -54,13 +54,16 @@ def hungriest_station(setup: Setup) -> Power:
     plan = setup.scenario.plan
     drives_w = {link.name: drive_w(link) for link in setup.scenario.links}
     bursts = 2 * COPIES + sends_follow_ups(setup.codec.profile, setup.site.scheme)
-    on_air = {
-        name: min(duty_cycle(setup, name) + bursts * setup.air_s(name) / plan.headway_s, 1.0)
-        for name in drives_w
-    }
+
+    def on_air(station: StationSettings, link: str) -> float:
+        if station.cyclic:
+            slots = station.cyclic.schedule.slots_of(station.unit)
+            return duty_cycle(setup, link) * sum(slot.link.name == link for slot in slots)
+        return min(duty_cycle(setup, link) + bursts * setup.air_s(link) / plan.headway_s, 1.0)
+
     draws_w = {
         site.name: sum(
-            on_air[link.name] * drives_w[link.name] / TRANSMITTER_EFFICIENCY
+            on_air(settings, link.name) * drives_w[link.name] / TRANSMITTER_EFFICIENCY
             + plan.receiver_w * settings.has_receiver
             for link in site.links
         )

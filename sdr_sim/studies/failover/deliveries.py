@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from controller.intake import Verdict
 from controller.supervision import RETRIES_S
 from linkstack.frame import Status
+from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
 from sdr_sim.engine.messages import Burst, Decoded, Message
 from sdr_sim.studies.runner.series import Row
@@ -48,6 +49,8 @@ class Ledger:
         self._units = {station.unit for station in variant.site.stations}
         self._report_us = microseconds(RETRIES_S)
         self._check_in_us = microseconds(min(RETRIES_S, variant.period_s / 2))
+        if variant.site.scheme is Scheme.CYCLIC:
+            self._check_in_us = 0  # Each state counts as a check-in of its own.
         self._messages: list[_Message] = []
         self._latest: dict[tuple[int, ...], _Message] = {}
         self._on_air: dict[str, _Message | None] = {}

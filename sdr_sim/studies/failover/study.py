@@ -6,7 +6,8 @@ from typing import Any, Protocol
 from controller.site import Policy
 from linkstack.frame import LAST_CROSSING
 from linkstack.link.ports import Scheme
-from linkstack.profiles import Profile
+from linkstack.link.timing import LONGEST_REPEATED_US, SECOND_US
+from linkstack.profiles import Codec, Profile
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.traffic import Traffic
 from sdr_sim.studies.failover import causes
@@ -97,7 +98,10 @@ class Failover:
     def _add_comparisons(self) -> None:
         variant, site = self.variant, self.variant.site
         self.no_fault = self._passages(variant, "")
+        is_cyclic = site.scheme is Scheme.CYCLIC
         for scheme in Scheme:
+            if (scheme is Scheme.CYCLIC) != is_cyclic and not self._may_change_frames():
+                continue
             changes = {"crossing.supervision": scheme.value}
             if scheme is Scheme.CONTINUOUS:
                 changes["station.redundancy"] = "parallel"
@@ -105,13 +109,15 @@ class Failover:
         own = variant.setup.codec.name
         for profile in dict.fromkeys([*map(str, Profile), own]):
             same = profile == own
+            if is_cyclic and profile == Profile.CLASSIC:
+                continue
             fitting = {"crossing.id": min(site.crossing, LAST_CROSSING)}
             other = variant if same else variant.changed({"crossing.profile": profile, **fitting})
             passages = self.no_fault if same else self._passages(other, f"profile {profile}")
             self._profiles.append((self._quiet_tally(other), passages))
         intervals_s = {min(max(f * site.check_in_s, 1), 86_400) for f in CHECK_IN_FACTORS}
         scheme = Scheme.PERIODIC if site.scheme is Scheme.CONTINUOUS else site.scheme
-        for missed in sorted({*MISSED_CHECK_INS, site.missed_check_ins}):
+        for missed in () if is_cyclic else sorted({*MISSED_CHECK_INS, site.missed_check_ins}):
             for interval_s in sorted(intervals_s):
                 setting = {
                     "crossing.supervision": scheme.value,
@@ -119,8 +125,16 @@ class Failover:
                     "crossing.missed_check_ins": missed,
                 }
                 self._settings.append(self._quiet_tally(variant.changed(setting)))
-        if site.policy is Policy.GUARANTEED:
+        if site.policy is Policy.GUARANTEED and not is_cyclic:
             self._add_trust(self.no_fault)
+
+    def _may_change_frames(self) -> bool:
+        """Cyclic supervision has frames of its own, and allows a longer key-up than the rest. A
+        user's code knows only the frames of its site."""
+        setup = self.variant.setup
+        logic = [setup.scenario.crossing.controller, *(s.logic for s in setup.scenario.stations)]
+        is_ours = not (setup.devices or any(logic)) and type(setup.codec) is Codec
+        return is_ours and setup.longest_air_s * SECOND_US <= LONGEST_REPEATED_US
 
     def _add_trust(self, no_fault: PassageTally) -> None:
         """The dead stations again, before the very same trains, with the other setting."""

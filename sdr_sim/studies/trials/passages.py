@@ -75,8 +75,9 @@ class PassageSeries:
         phase, moment = rng.random(), rng.random()
         drawn = self.traffic.draw(site, self.pick(number), rng)
         timing = timing_of(drawn.table, site)
-        # Polls begin with the run, so the train must not.
-        enter_s = self.history_s + 1 + phase * variant.period_s * (site.scheme is Scheme.POLLED)
+        # Polls and cycles begin with the run, so the train must not.
+        is_in_step = site.scheme in (Scheme.POLLED, Scheme.CYCLIC)
+        enter_s = self.history_s + 1 + phase * variant.period_s * is_in_step
         start_s = moment * self.timeline_s - enter_s - timing.arrival_s
         duration_s = enter_s + timing.gone_s + variant.period_s + LONGEST_RED_AFTER_S
         faults = [

@@ -20,12 +20,14 @@ from sdr_sim.world.faults import FaultKind, FaultTable
 
 QUIET_PERIODS = 25
 SHORTEST_QUIET_S = 5.0
+_SILENT = (Fault.STATION_SILENT, Fault.STATION_BYPASSED)
 
 QUIET_COLUMNS: dict[str, type] = {
     "quiet_s": float,
     "false_malfunctions": int,
     "false_malfunction_s": float,
     "false_flashes": int,
+    "false_activations": int,
     "detect_s": float,
     **AIR_COLUMNS,
 }
@@ -62,12 +64,14 @@ class QuietSeries:
         run.advance(math.inf)
         amber = spans_showing(run.log.signals, "malfunction", "on")
         flashes = spans_showing(run.log.signals, "engineer", "flashing")
-        silences = [a for a in run.log.alarms if a[1:3] == (Fault.STATION_SILENT, victim)]
+        silences = [a for a in run.log.alarms if a.fault in _SILENT and a.subject == victim]
+        reds = spans_showing(run.log.signals, "stop_for_train", "on")
         return meter.row() | {
             "quiet_s": to_s - from_s,
             "false_malfunctions": sum(from_s <= on_s < to_s for on_s, _ in amber),
             "false_malfunction_s": sum(max(min(b, to_s) - max(a, from_s), 0) for a, b in amber),
             "false_flashes": sum(from_s <= on_s < to_s for on_s, _ in flashes),
+            "false_activations": sum(from_s <= on_s < to_s for on_s, _ in reds),
             "detect_s": max(silences[-1].time_s - to_s, 0) if silences else None,
         }
 
@@ -107,6 +111,8 @@ class QuietTally:
             | {"closed_form": theory.false_malfunctions_per_day(variant)},
             "false_malfunction_share": sums["false_malfunction_s"] / sums["quiet_s"],
             "false_flashes_per_day": _rate(sums["false_flashes"], days),
+            "false_activations_per_day": _rate(sums["false_activations"], days)
+            | {"closed_form": theory.false_activations_per_day(variant)},
             "channel_use": sums["air_s"] / sums["quiet_s"],
             "collided_per_day": _rate(sums["collided"], days, at_a_time=2),
             "energy_wh_per_day": 24 * power_w / len(site.stations),

@@ -4,11 +4,13 @@ import math
 from typing import NamedTuple
 
 from controller.site import StationSite
+from controller.slots import outermost_stations
 from controller.supervision import blind_hold_s
 from linkstack.frame import LinkKind
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
 from sdr_sim.engine.medium import CLOSE_AFTER_US
+from sdr_sim.scenario.cycle_fit import MONTH_S, fits, silences_per_s
 from sdr_sim.scenario.plan_tables import DAY_S
 from sdr_sim.studies.trials.trial import Variant
 from sdr_sim.world.channels.budget import link_budget
@@ -51,8 +53,8 @@ def detection_of_cut(variant: Variant) -> Detection:
     limit_s, losses = variant.limit_s, _losses(variant)
     count = len(losses)
     interval_s = sum(loss.interval_s for loss in losses) / count
-    # Polls are evenly spaced, so the oldest is known to within one space.
-    polled = variant.site.scheme is Scheme.POLLED
+    # Polls and slots are evenly spaced, so the oldest is known to within one space.
+    polled = variant.site.scheme in (Scheme.POLLED, Scheme.CYCLIC)
     age = 1 - 0.5 / count if polled else count / (count + 1)
     age += (1 - math.prod(1 - loss.alone for loss in losses)) * (1.5 - age)
     return Detection(limit_s - age * interval_s, limit_s - polled * interval_s * (1 - 1 / count))
@@ -62,6 +64,8 @@ def blind_window_s(variant: Variant, speed_mps: float) -> float:
     """For how long, in the mean, a cut of the site's only link leaves a steady train unwarned: it
     must come before the first station's report, and too late for `malfunction` to show in time."""
     site = variant.site
+    if site.scheme is Scheme.CYCLIC:
+        return 0.0
     cautioned_s = detection_of_cut(variant).mean_s + site.minimum_warning_s
     windows_s = []
     for track, facing in routes(site):
@@ -81,6 +85,13 @@ def false_malfunctions_per_day(variant: Variant) -> float:
     return DAY_S * sum(per_s * math.exp(share - standing) for per_s, share in silences)
 
 
+def false_activations_per_day(variant: Variant) -> float:
+    """The same for red."""
+    if variant.site.scheme is Scheme.CYCLIC:
+        return sum(fit.false_activations_per_month for fit in fits(variant.setup)) * DAY_S / MONTH_S
+    return false_malfunctions_per_day(variant) * variant.site.red_on_malfunction
+
+
 def false_malfunction_share(variant: Variant) -> float:
     """The share of the time for which it shows."""
     return -math.expm1(-sum(share for _, share in _silences(variant)))
@@ -89,6 +100,9 @@ def false_malfunction_share(variant: Variant) -> float:
 def _silences(variant: Variant) -> list[tuple[float, float]]:
     """Of each station: how often a false alarm begins, and the share of the time that it stands."""
     limit_s, found = variant.limit_s, []
+    if variant.site.scheme is Scheme.CYCLIC:
+        rates = (silences_per_s(variant.setup, s) for s in outermost_stations(variant.site))
+        return [(per_s, per_s * variant.period_s) for per_s in rates]
     for interval_s, lost, alone, again in _losses(variant):
         misses = math.floor(limit_s / interval_s + 1e-9)
         in_a_row = alone if misses == 1 else lost * again ** (misses - 1)
@@ -107,6 +121,8 @@ def _losses(variant: Variant) -> list[_Loss]:
         lost, alone = (1 - heard * math.prod(1 - p for p in ps) for ps in (rivals.values(), shared))
         same_rival = heard * sum(p**2 for p in rivals.values()) / lost if lost else 0.0
         interval_s = settings.check_in_us / SECOND_US
+        if settings.cyclic:
+            interval_s /= len(settings.cyclic.schedule.slots_of(station.unit))
         losses.append(_Loss(interval_s, lost, alone, max(lost - same_rival, 0.0)))
     return losses
 

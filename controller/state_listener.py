@@ -1,0 +1,104 @@
+"""Gives the tracker what a station's states say, under cyclic supervision."""
+
+from controller.counts import Change
+from controller.cyclic_track import CyclicTrack
+from controller.readers.base import APPEARING, LEAVING, News
+from controller.reports import Report
+from linkstack.frame import Status
+from linkstack.link.states import TALLY_WRAPS, State
+from linkstack.link.tally import Tally
+
+LONG_SILENCE_S = 10.0
+"""In less, no train passes a station and comes back with speed. In more, the same count can hide
+any movement, so the bounds beside the station start afresh."""
+
+
+class StateListener:
+    """For one station. It begins as if it had heard an idle station at the track's first word, so
+    a restarted controller needs nothing but the states to learn what is on the track."""
+
+    def __init__(self, unit: int, track: CyclicTrack) -> None:
+        self._unit, self._track = unit, track
+        self._index = track.units.index(unit)
+        self._last = State()
+        self._heard_s = self._entered_s = track.words_s[self._index]
+        self._ends_then = track.ends_heard
+        self._has_lapsed = self._progress_is_used = False
+
+    def clear(self) -> None:
+        """After a reset. What a silent station has counted meanwhile is of no more use."""
+        self._has_lapsed |= self._track.counts.counters[self._index].silent
+
+    def hear(self, state: State, sampled_s: float, now_s: float) -> bool:
+        """True if the signals may have to change."""
+        track, index = self._track, self._index
+        if sampled_s <= self._heard_s:
+            return False
+        if state.fault is Status.MAJOR_FAULT:
+            self._has_lapsed = True
+            track.silence(self._unit, now_s)
+            return True
+        # While a train touches one sensor the other may be blind, so the station's word waits.
+        is_complete = state.is_spanned or not state.covered
+        counter = track.counts.counters[index]
+        is_long = sampled_s - self._heard_s > LONG_SILENCE_S
+        changed = track.is_overdue
+        if state[:4] != self._last[:4] or is_long or not (counter.checked and counter.usable):
+            news = self._news(state, sampled_s, is_long=is_long, is_complete=is_complete)
+            changed |= track.take(self._unit, news, now_s)
+        self._last, self._heard_s, self._ends_then = state, sampled_s, track.ends_heard
+        if state.withdrawn and self._progress_is_used:
+            self._progress_is_used, changed = False, True
+            track.withdraw_progress(index, self._entered_s, now_s)
+        if is_complete:
+            changed |= track.take_word(index, sampled_s)
+            if state.progress and track.take_progress(index, state.progress, sampled_s):
+                self._progress_is_used = changed = True
+        return changed
+
+    def _news(self, state: State, sampled_s: float, *, is_long: bool, is_complete: bool) -> News:
+        track, last = self._track, self._last
+        ends, undirected = self._added(state)
+        may_have_wrapped = is_long and bool(undirected or (state.fault and state.tally.undirected))
+        lapsed = self._has_lapsed or state[:2] != last[:2] or may_have_wrapped
+        self._has_lapsed = False
+        heading = (ends > 0) - (ends < 0)
+        if lapsed:
+            ends = undirected = 0
+        elif ends and track.is_surely_empty(self._index, self._index - heading, sampled_s):
+            # No train was there to go that way: a sensor that was blind for a moment misled it.
+            ends, undirected = 0, undirected + abs(ends)
+        covered = track.counts.counters[self._index].covered
+        undirected += (covered + ends + undirected + state.is_spanned) % 2
+        since_s = track.words_s[self._index]
+
+        def passings(count: int, way: int, *, are_all: bool) -> list[Report]:
+            statuses = [LEAVING, APPEARING] if state.is_spanned else [APPEARING, LEAVING]
+            return [
+                Report(status, way, None, since_s, sampled_s, confirmed=are_all, inferred=True)
+                for status in statuses[max(2 - count, 0) :]
+            ]
+
+        total = abs(ends) + undirected
+        reports = passings(total if ends else 0, heading, are_all=not is_long)
+        if lapsed or is_long or undirected:
+            is_unknown = lapsed or is_long
+            reports += passings(2 if is_unknown else total, 0, are_all=not is_unknown)
+        if any(report.status is APPEARING for report in reports):
+            self._entered_s = min(since_s, self._entered_s) if self._last.is_spanned else since_s
+        change = Change(ends, undirected, lapsed, complete=is_complete)
+        return News(change, tuple(reports), occupied=bool(state.covered))
+
+    def _added(self, state: State) -> Tally:
+        """Over a long silence a count can wrap. It has then changed by about as much as that of
+        the station which counted last, since the same trains pass them both."""
+        track, index = self._track, self._index
+        other = track.last_to_count
+        likely = track.ends_heard[other] - self._ends_then[other] if other != index else 0
+        added = state.tally.since(self._last.tally.plus(Tally(likely)), TALLY_WRAPS)
+        if ends := added.ends + likely:
+            heard = track.ends_heard
+            track.ends_heard = (*heard[:index], heard[index] + ends, *heard[index + 1 :])
+            track.last_to_count = index
+        undirected = added.undirected if self._last.tally.undirected else state.tally.undirected
+        return Tally(ends, undirected)

@@ -1,0 +1,202 @@
+"""The frames of cyclic supervision: a station's whole state, and the controller's beacon.
+
+Each is a classic frame with the status `ok` and the direction bit set, which no other scheme sends.
+Its own 62 bits stand where a stamp would, so every protected profile checks them.
+
+state   | cycle 26 | turn 1 | starts 5 | blindings 2 | ends 6 | undirected 4 | covered 2 |
+        | failed 2 | heading 1 | run 10 | slack 3 |
+beacon  | cycle 26 | 36 zero bits |
+
+A state's classic speed field holds the highest speed that its train can have. A beacon's unit is
+the order to the signs.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from construct import BitsInteger, Padding, Struct
+
+from linkstack.errors import InputError
+from linkstack.frame import SPEED_NOT_MEASURED, Command, Direction, Frame, LinkKind, Status
+from linkstack.link.tally import Tally
+from linkstack.profiles import STAMP_BITS, Stamp
+
+STATE_BITS = {
+    "cycle": 26,
+    "turn": 1,
+    "starts": 5,
+    "blindings": 2,
+    "ends": 6,
+    "undirected": 4,
+    "covered": 2,
+    "failed": 2,
+    "heading": 1,
+    "run": 10,
+    "slack": 3,
+}
+_AFTER_CYCLE_BITS = sum(STAMP_BITS) - STATE_BITS["cycle"]
+STATE_LAYOUT = Struct(*(name / BitsInteger(width) for name, width in STATE_BITS.items()))
+BEACON_LAYOUT = Struct("cycle" / BitsInteger(STATE_BITS["cycle"]), Padding(_AFTER_CYCLE_BITS))
+
+CYCLES_WRAP = 1 << STATE_BITS["cycle"]
+TALLY_WRAPS = Tally(ends=64, undirected=14)
+RUN_STEP_M = 2.0
+NO_RUN, RUN_WITHDRAWN = 1023, 1022
+SLACK_STEP_MPS = 0.5
+NO_SLACK = 7
+_FAULTS = (None, Status.MINOR_FAULT, Status.MAJOR_FAULT, Status.MAJOR_FAULT)
+
+
+class Progress(NamedTuple):
+    """Of the train whose front was the last to pass a station."""
+
+    heading: int
+    """+1 up, -1 down."""
+    run_m: float
+    """Its front is no farther than this past the station's second sensor."""
+    top_mps: float
+    """It is no faster than this."""
+    speed_mps: float | None = None
+    """As last measured."""
+
+
+class State(NamedTuple):
+    """All that a station knows. Any one of these makes up for every one that was lost."""
+
+    starts: int = 0
+    blindings: int = 0
+    """How often it has restarted, and lost both sensors. It may have missed trains each time."""
+    tally: Tally = Tally()
+    covered: int = 0
+    """A bit for each sensor, of which the lower is for the lower position."""
+    fault: Status | None = None
+    progress: Progress | None = None
+    withdrawn: bool = False
+    """The sensors have disagreed, so the progress that was sent of this train is void."""
+
+    @property
+    def is_spanned(self) -> bool:
+        """One end of a train has passed, and the other has not."""
+        return sum(self.tally) % 2 == 1
+
+
+def is_cyclic(frame: Frame) -> bool:
+    return frame.status is Status.OK and frame.direction is Direction.DOWN
+
+
+def state_message(
+    crossing: int, link: LinkKind, unit: int, cycle: int, turn: int, state: State
+) -> tuple[Frame, Stamp]:
+    """`turn` is which of the station's slots in this cycle it is for."""
+    speed_code, rest = _packed(state)
+    body = (cycle % CYCLES_WRAP * 2 + turn) << _AFTER_CYCLE_BITS - 1 | rest
+    return _frame(crossing, link, unit, speed_code), _stamp(body)
+
+
+def beacon_message(crossing: int, link: LinkKind, cycle: int, *, lit: bool) -> tuple[Frame, Stamp]:
+    order = Command.ADVANCE_ON if lit else Command.ADVANCE_STAY_OFF
+    return _frame(crossing, link, order, 0), _stamp(cycle % CYCLES_WRAP << _AFTER_CYCLE_BITS)
+
+
+def cycle_in(stamp: Stamp) -> tuple[int, int]:
+    """The cycle's number, and the turn."""
+    return divmod(_body(stamp) >> _AFTER_CYCLE_BITS - 1, 2)
+
+
+def state_in(frame: Frame, stamp: Stamp) -> State:
+    return _unpacked(frame.speed_code, _body(stamp) % (1 << _AFTER_CYCLE_BITS - 1))
+
+
+def fields_in(frame: Frame, stamp: Stamp) -> dict[str, int]:
+    """The fields as they are sent."""
+    fields = _fields(_body(stamp))
+    return {"cycle": fields["cycle"]} if frame.command else fields
+
+
+def stamp_of(fields: Mapping[str, int]) -> Stamp:
+    """The reverse. What is left out is as an idle station sends it."""
+    if unknown := [name for name in fields if name not in STATE_BITS]:
+        raise InputError(f"A state has no field {unknown[0][:40]!r}. Use {', '.join(STATE_BITS)}.")
+    return _stamp(_joined({"run": NO_RUN, "slack": NO_SLACK, **fields}))
+
+
+@lru_cache(maxsize=1024)
+def _frame(crossing: int, link: LinkKind, unit: int, speed_code: int) -> Frame:
+    return Frame(crossing, link, unit, Status.OK, Direction.DOWN, speed_code)
+
+
+def _stamp(body: int) -> Stamp:
+    counts, clock_ms = divmod(body, 1 << STAMP_BITS.clock_ms)
+    return Stamp(*divmod(counts, 1 << STAMP_BITS.sequence), clock_ms)
+
+
+def _body(stamp: Stamp) -> int:
+    counts = stamp.epoch << STAMP_BITS.sequence | stamp.sequence
+    return counts << STAMP_BITS.clock_ms | stamp.clock_ms
+
+
+def _joined(fields: Mapping[str, int]) -> int:
+    """As `STATE_LAYOUT` builds it, ten times as fast."""
+    body = 0
+    for name, width in STATE_BITS.items():
+        if not 0 <= (value := fields.get(name, 0)) < 1 << width:
+            raise InputError(f"A state's {name} is from 0 to {(1 << width) - 1}.")
+        body = body << width | value
+    return body
+
+
+def _fields(body: int) -> dict[str, int]:
+    fields = {}
+    for name, width in reversed(STATE_BITS.items()):
+        body, fields[name] = divmod(body, 1 << width)
+    return dict(reversed(fields.items()))
+
+
+def _never_zero_again(count: int, wrap: int) -> int:
+    """So that a restarted controller can trust a zero."""
+    return count and (count - 1) % wrap + 1
+
+
+@lru_cache(maxsize=1024)
+def _packed(state: State) -> tuple[int, int]:
+    """Bounds are rounded up, so that they stay true."""
+    fields = {
+        "starts": _never_zero_again(state.starts, 31),
+        "blindings": _never_zero_again(state.blindings, 3),
+        "ends": state.tally.ends % TALLY_WRAPS.ends,
+        "undirected": _never_zero_again(state.tally.undirected, TALLY_WRAPS.undirected),
+        "covered": state.covered,
+        "failed": _FAULTS.index(state.fault),
+        "run": RUN_WITHDRAWN if state.withdrawn else NO_RUN,
+        "slack": NO_SLACK,
+    }
+    speed_code = SPEED_NOT_MEASURED
+    if progress := state.progress:
+        run, code = math.ceil(progress.run_m / RUN_STEP_M), math.ceil(progress.top_mps * 36)
+        if run < RUN_WITHDRAWN and code < SPEED_NOT_MEASURED:
+            speed_code, fields["run"], fields["heading"] = code, run, progress.heading < 0
+            if progress.speed_mps is not None:
+                slack = round((code / 36 - progress.speed_mps) / SLACK_STEP_MPS)
+                fields["slack"] = min(max(slack, 0), NO_SLACK)
+    return speed_code, _joined(fields)
+
+
+@lru_cache(maxsize=1024)
+def _unpacked(speed_code: int, rest: int) -> State:
+    fields, progress = _fields(rest), None
+    if fields["run"] < RUN_WITHDRAWN and speed_code != SPEED_NOT_MEASURED:
+        top_mps, slack = speed_code / 36, fields["slack"]
+        speed_mps = None if slack == NO_SLACK else max(top_mps - slack * SLACK_STEP_MPS, 0.0)
+        heading = -1 if fields["heading"] else 1
+        progress = Progress(heading, fields["run"] * RUN_STEP_M, top_mps, speed_mps)
+    return State(
+        fields["starts"],
+        fields["blindings"],
+        Tally(fields["ends"], fields["undirected"]),
+        fields["covered"],
+        _FAULTS[fields["failed"]],
+        progress,
+        fields["run"] == RUN_WITHDRAWN,
+    )

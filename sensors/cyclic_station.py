@@ -1,0 +1,92 @@
+"""A station under cyclic supervision: it sends its whole state in each of its slots."""
+
+from collections.abc import Container
+
+from linkstack.errors import InputError
+from linkstack.frame import Status
+from linkstack.link.cycle import SlotSender
+from linkstack.link.ports import Heard, Outgoing
+from linkstack.link.states import State
+from linkstack.link.tally import Tally
+from linkstack.profiles import Codec
+from sensors.hall import Change, Edge
+from sensors.odometer import Odometer
+from sensors.pair import SensorPair
+from sensors.station import StationSettings
+
+FEWEST_AXLES = 2
+"""Of a vehicle."""
+
+
+class CyclicStation:
+    """All times are by the station's own clock. After any input, call `step`; and call it again at
+    `next_us`. An `epoch` above 0 is a restart, after which it waits for two beacons. It takes a
+    `guard` as `Station` does, and has no use for one."""
+
+    def __init__(
+        self,
+        settings: StationSettings,
+        codec: Codec,
+        now_us: int,
+        epoch: int = 0,
+        guard: object = None,
+    ) -> None:
+        if (cyclic := settings.cyclic) is None:
+            raise InputError("A CyclicStation needs settings with a cycle.")
+        self._is_inner = cyclic.is_inner
+        self._pair = SensorPair(settings.spacing_m)
+        self._odometer = Odometer(settings.spacing_m, cyclic.limits)
+        address = settings.crossing, settings.unit, settings.links
+        self._sender = SlotSender(cyclic.schedule, *address, codec, now_us, in_step=not epoch)
+        self._starts, self._blindings = epoch, 0
+        self._tally = Tally()
+        self._battery_low = False
+
+    @property
+    def next_us(self) -> int:
+        """When `step` is next due."""
+        return self._sender.next_us
+
+    def state(self, now_us: int) -> State:
+        """What it would send now."""
+        pair, odometer = self._pair, self._odometer
+        fault = pair.fault or (Status.MINOR_FAULT if self._battery_low else None)
+        counts = self._starts, self._blindings, self._tally
+        return State(*counts, pair.covered, fault, odometer.progress(now_us), odometer.withdrawn)
+
+    def sense(self, now_us: int, edge: Edge) -> None:
+        """Take an edge from a detector that times axles."""
+        pair = self._pair
+        if self._odometer.cannot_have_turned(edge):
+            edge = edge._replace(change=Change.FAILED)
+        self._odometer.take(edge)
+        if not self._sender.clock_is_sound:
+            self._odometer.withdraw()
+        if edge.change is Change.AXLE:
+            return
+        fault = pair.fault
+        if edge.time_us >= pair.next_us:
+            pair.time_out()
+        for sighting in pair.take(edge):
+            self._tally = self._tally.plus(sighting.tally)
+            may_have_passed = not any(sighting.tally) and max(self._odometer.axles) >= FEWEST_AXLES
+            if may_have_passed and self._is_inner:
+                # One that only touched a sensor looks like one that crawled past a blind one.
+                self._tally = self._tally.plus(Tally(undirected=2))
+        if sum(self._tally) % 2 != pair.spanned:
+            self._tally = self._tally.plus(Tally(undirected=1))
+        self._blindings += pair.fault is Status.MAJOR_FAULT and fault is not Status.MAJOR_FAULT
+
+    def sense_battery(self, *, low: bool) -> None:
+        """A low battery is sent as a minor fault."""
+        self._battery_low = low
+
+    def hear(self, now_us: int, heard: Heard) -> None:
+        """Take what its receiver has read, which may be a beacon."""
+        self._sender.hear(now_us, heard)
+        if not self._sender.clock_is_sound:
+            self._odometer.withdraw()
+
+    def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
+        """A slot is its own, so it does not wait for a `busy` cable."""
+        return self._sender.due(now_us, self.state(now_us)) if now_us >= self.next_us else []

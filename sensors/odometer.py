@@ -1,0 +1,177 @@
+"""Bounds on how far a train has run over a pair, and how fast it is, from the times of its axles.
+
+A *mark* is the train's front, an axle or its tail. Marks pass the first sensor and then the second
+in the same order, and each has run the pair's spacing in between. Between marks, the bounds grow as
+fast as the train may gain speed, and no farther than it could go without a mark passing a sensor.
+
+The order holds only while the train keeps moving. A mark that takes longer over the pair than a
+train would from rest may belong to one that has turned back, so no more marks are then matched.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from linkstack.link.states import Progress
+from linkstack.link.timing import SECOND_US
+from linkstack.motion import top_speed_mps
+from sensors.hall import Change, Edge
+
+TIMING_ERROR_S = 0.003
+PLACE_ERROR_M = 0.1
+CLOCK_ERROR = 0.004
+"""All three of a mark's passage from one sensor to the other."""
+AXLE_WIDTH_M = 1.0
+"""A train can move so far with the same axle over a sensor."""
+HARDEST_BRAKING_MPS2 = 5.0
+LONGEST_PASSAGE_S = 20.0
+MARKS_TO_AGREE = 3
+SENT_AFTER_TAIL_S = 15.0
+
+
+class TrainLimits(NamedTuple):
+    acceleration_mps2: float
+    axle_gap_m: float
+    """The longest from one axle to the next, or to the train's end."""
+
+
+class _Mark(NamedTuple):
+    change: Change
+    time_s: float
+    run_m: float
+
+
+class _Passage(NamedTuple):
+    from_s: float
+    to_s: float
+    slowest_mps: float
+    fastest_mps: float
+
+
+class Odometer:
+    """Give it every edge. Anything that sound sensors under a rolling train would not show makes it
+    withdraw all that it has said of that train."""
+
+    def __init__(self, spacing_m: float, limits: TrainLimits) -> None:
+        self.withdrawn = False
+        self.axles = [0, 0]
+        """That each sensor has seen, since both were last clear."""
+        self._spacing_m, self._limits = spacing_m, limits
+        mps2 = limits.acceleration_mps2
+        from_rest_s = math.sqrt(2 * spacing_m / mps2) if mps2 else math.inf
+        self._longest_s = min(from_rest_s, LONGEST_PASSAGE_S)
+        self._on = [False, False]
+        self._begin(0, 0.0)
+        self._is_following = False
+
+    def take(self, edge: Edge) -> None:
+        time_s, sensor, change = edge.time_us / SECOND_US, edge.sensor, edge.change
+        if change is Change.ROLLING:
+            return
+        if change is Change.ON and not any(self._on):
+            self._begin(sensor, time_s)
+        elif self._is_following:
+            self._follow(time_s, sensor, change)
+        if change is Change.AXLE:
+            self.axles[sensor] += 1
+        else:
+            self._on[sensor] = change in (Change.ON, Change.FOUND)
+
+    def cannot_have_turned(self, edge: Edge) -> bool:
+        """Whether the second sensor clears before the first under a train that cannot have backed
+        off it: one that is still rolling, or whose axles have not come back. It is then blind."""
+        if edge.change is not Change.OFF or edge.sensor == self._first or not all(self._on):
+            return False
+        is_rolling = self._is_following and self._is_in_order(edge.time_us / SECOND_US)
+        return is_rolling or self.axles[edge.sensor] < 2 * (self._matched - 1) - 1
+
+    def withdraw(self) -> None:
+        self.withdrawn |= self._is_following and self._matched > 0
+        self._is_following = False
+
+    def progress(self, now_us: int) -> Progress | None:
+        if not (self._is_following and self._matched):
+            return None
+        now_s = now_us / SECOND_US
+        if not any(self._on) and now_s > self._at_s + SENT_AFTER_TAIL_S:
+            self._is_following = False
+            return None
+        in_order = self._is_in_order(now_s)
+        if in_order and self._matched < MARKS_TO_AGREE and any(self._on):
+            return None
+        run_m, top_mps = self._bounds(now_s)
+        last = self._last if in_order else None
+        speed_mps = last and min((last.slowest_mps + last.fastest_mps) / 2, top_mps)
+        return Progress(-1 if self._first else 1, run_m, top_mps, speed_mps)
+
+    def _begin(self, sensor: int, time_s: float) -> None:
+        self.axles = [0, 0]
+        self._first, self._is_following = sensor, True
+        self._at_s, self._run_m, self._top_mps = time_s, -self._spacing_m, math.inf
+        self._front_s = time_s
+        self._marks: deque[_Mark] | None = deque([_Mark(Change.ON, time_s, self._run_m)])
+        """Those between the sensors. None once their order is in doubt."""
+        self._matched = 0
+        self._last: _Passage | None = None
+
+    def _follow(self, time_s: float, sensor: int, change: Change) -> None:
+        is_first = sensor == self._first
+        expected = {
+            Change.ON: not is_first and not self._matched,
+            Change.AXLE: self._on[sensor],
+            Change.OFF: self._matched > 0 and self._on[1 - sensor] == is_first,
+        }
+        if not expected.get(change):
+            self.withdraw()
+            return
+        in_order = self._is_in_order(time_s)
+        self._run_m, self._top_mps = self._bounds(time_s)
+        self._at_s = time_s
+        if change is Change.ON:
+            self.withdrawn = False
+            self._marks = self._marks if in_order else None
+            self._match(self._marks.popleft() if self._marks else None, time_s, change)
+        elif self._marks is None or not in_order:
+            self._marks = None
+        elif is_first:
+            self._marks.append(_Mark(change, time_s, self._run_m))
+        elif self._marks and self._marks[0].change is change:
+            self._match(self._marks.popleft(), time_s, change)
+        else:
+            self.withdraw()
+
+    def _match(self, mark: _Mark | None, time_s: float, change: Change) -> None:
+        """With no mark it is the front, which can be no other however long it took."""
+        _, from_s, run_m = mark or (change, self._front_s, -self._spacing_m)
+        longest_m = (self._spacing_m + PLACE_ERROR_M) * (1 + CLOCK_ERROR)
+        least_s, mps2 = max(time_s - from_s - TIMING_ERROR_S, 1e-6), self._limits.acceleration_mps2
+        slowest_mps = (self._spacing_m - PLACE_ERROR_M) / (least_s + 2 * TIMING_ERROR_S)
+        passage = _Passage(from_s, time_s, slowest_mps, longest_m / least_s)
+        if last := self._last:
+            apart_s = max(from_s - last.from_s, time_s - last.to_s)
+            gained_mps, lost_mps = (
+                slowest_mps - last.fastest_mps,
+                last.slowest_mps - passage.fastest_mps,
+            )
+            if gained_mps > 2 * mps2 * apart_s or lost_mps > HARDEST_BRAKING_MPS2 * apart_s:
+                self.withdraw()
+        self._last, self._matched = passage, self._matched + 1
+        self._run_m = min(self._run_m, run_m + longest_m)
+        self._top_mps = min(self._top_mps, top_speed_mps(longest_m, least_s, mps2))
+
+    def _is_in_order(self, now_s: float) -> bool:
+        if self._marks is None:
+            return False
+        oldest_s = self._marks[0].time_s if self._marks else self._at_s
+        return not any(self._on) or now_s - oldest_s < self._longest_s
+
+    def _bounds(self, now_s: float) -> tuple[float, float]:
+        if not self._matched:
+            return 0.0, math.inf
+        spacing_m, (mps2, gap_m) = self._spacing_m, self._limits
+        unseen_m = max(spacing_m, gap_m - spacing_m) if all(self._on) else gap_m
+        unseen_m = min(unseen_m, gap_m) + AXLE_WIDTH_M if any(self._on) else math.inf
+        since_s = max(now_s - self._at_s, 0.0)
+        run_m = min(since_s * (self._top_mps + mps2 * since_s / 2), unseen_m)
+        top_mps = min(self._top_mps + mps2 * since_s, top_speed_mps(unseen_m, since_s, mps2))
+        return self._run_m + run_m, top_mps
