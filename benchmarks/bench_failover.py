@@ -56,7 +56,9 @@ def main():
         for (name, _, example), cost in zip(studies, costs, strict=True)
     ]
     figures = [Column(name, ".1f") for name in ("CPU (s)", "Peak (MB)", "Trials a second")]
-    Table(["Release", "Example", "Trials", *figures, Column("Times the first", ".2f")], rows).print()
+    Table(
+        ["Release", "Example", "Trials", *figures, Column("Times the first", ".2f")], rows
+    ).print()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Decides whether received bits are a fresh message from one of this site's devices."""
 
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from controller.site import Device, Site
@@ -47,6 +48,23 @@ _VERDICTS = {
 }
 
 
+_TAKEN = Verdict.TAKEN
+_Said = tuple[int, int, State]
+"""A state's cycle and turn, and the state."""
+
+
+def _read(codec: Codec, bits: str) -> tuple[Frame, Stamp | None, _Said | None]:
+    return (*codec.decode(bits), None)
+
+
+@lru_cache(maxsize=16_384)
+def _read_state(codec: Codec, bits: str) -> tuple[Frame, Stamp | None, _Said | None]:
+    """Every run of a site begins at cycle 0, so a study meets the same frames again and again."""
+    frame, stamp = codec.decode(bits)
+    said = (*cycle_in(stamp), state_in(frame, stamp)) if stamp and is_cyclic(frame) else None
+    return frame, stamp, said
+
+
 class Intake:
     def __init__(self, site: Site, codec: Codec, guard: ReplayGuard) -> None:
         self._crossing = site.crossing
@@ -59,7 +77,8 @@ class Intake:
         """Frames with no stamp that passed, as the same bits come again and again."""
         is_cyclic = site.scheme is Scheme.CYCLIC
         self._schedule = schedule = schedule_at(site, codec.frame_bits) if is_cyclic else None
-        self._first_bits_us = {
+        self._read = _read_state if is_cyclic else _read
+        self._first_bits_us: dict[tuple[str, int, int | None], int] = {
             (slot.link.name, device.unit, slot.turn): slot.offset_us + slot.link.key_up_us
             for device in devices
             for slot in (schedule.slots_of(device.unit) if schedule else ())
@@ -69,7 +88,7 @@ class Intake:
         if known := self._taken.get((heard.link, heard.bits)):
             return known
         try:
-            frame, stamp = self._codec.decode(heard.bits)
+            frame, stamp, said = self._read(self._codec, heard.bits)
         except FrameError:
             return Received(Verdict.UNREADABLE)
         if frame.crossing != self._crossing:
@@ -88,20 +107,20 @@ class Intake:
             self._taken[heard.link, heard.bits] = received = Received(Verdict.TAKEN, frame)
             return received
         if self._schedule:
-            return self._in_its_slot(self._schedule, frame, stamp, heard.start_us, link)
+            return self._in_its_slot(self._schedule, frame, said, heard.start_us, link)
         freshness, event_us, lost, restarted = self._guard.judge(
             frame.unit, stamp, frame.status, heard.start_us - link.key_up_us
         )
         return Received(_VERDICTS[freshness], frame, event_us, lost, restarted)
 
     def _in_its_slot(
-        self, schedule: Schedule, frame: Frame, stamp: Stamp, start_us: int, link: Link
+        self, schedule: Schedule, frame: Frame, said: _Said | None, start_us: int, link: Link
     ) -> Received:
         """A state is fresh if it names the cycle in whose slot it comes. Its time is that of the
         slot, so no delay can make it seem newer than it is."""
-        cycle, turn = cycle_in(stamp)
+        cycle, turn, state = said or (0, None, None)
         first_bit_us = self._first_bits_us.get((link.name, frame.unit, turn))
-        if first_bit_us is None or not is_cyclic(frame):
+        if first_bit_us is None:
             return Received(Verdict.WRONG_STATUS)
         cycle_us, allowed_us = schedule.cycle_us, 2 * schedule.error_us
         present, late_us = divmod(start_us - first_bit_us + allowed_us, cycle_us)
@@ -110,4 +129,4 @@ class Intake:
         if late_us > 2 * allowed_us:
             return Received(Verdict.MISTIMED, frame)
         sampled_us = start_us - late_us - link.key_up_us
-        return Received(Verdict.TAKEN, frame, sampled_us, state=state_in(frame, stamp))
+        return Received(_TAKEN, frame, sampled_us, 0, False, state)

@@ -132,7 +132,8 @@ def parity_of(data_bits: str) -> str:
 
 
 def require_bits(bits: str, count: int) -> None:
-    if stray := bits.strip("01"):
+    if bits.count("0") + bits.count("1") != len(bits):
+        stray = bits.strip("01")
         raise FrameError(Rejection.NOT_BITS, f"A frame holds only 0 and 1, not {stray[0]!r}.")
     if len(bits) != count:
         raise FrameError(Rejection.LENGTH, f"A frame has {count} bits, not {len(bits)}.")

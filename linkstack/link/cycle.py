@@ -6,9 +6,10 @@ nothing collides, and the signs take turns in the last.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
-from linkstack.frame import Command, FrameError
+from linkstack.frame import Command, Frame, FrameError
 from linkstack.link.ports import Heard, Link, Outgoing
 from linkstack.link.states import (
     CYCLES_WRAP,
@@ -128,6 +129,30 @@ class _Slots:
         self.next_us = self.origin_us + cycle * self._cycle_us + self._slots[place].offset_us
 
 
+# Every run of a site begins at cycle 0, so a study meets the same frames again and again.
+@lru_cache(maxsize=4096)
+def _beacon(codec: Codec, crossing: int, link: Link, cycle: int, lit: bool) -> Outgoing:
+    return Outgoing(link.name, codec.encode(*beacon_message(crossing, link.kind, cycle, lit=lit)))
+
+
+@lru_cache(maxsize=4096)
+def _beacon_in(codec: Codec, bits: str) -> tuple[Frame, Command, int] | None:
+    try:
+        frame, stamp = codec.decode(bits)
+    except FrameError:
+        return None
+    order = frame.command
+    return (frame, order, cycle_in(stamp)[0]) if order and stamp and is_cyclic(frame) else None
+
+
+@lru_cache(maxsize=16_384)
+def _state(
+    codec: Codec, crossing: int, link: Link, unit: int, cycle: int, turn: int, state: State
+) -> Outgoing:
+    message = state_message(crossing, link.kind, unit, cycle, turn, state)
+    return Outgoing(link.name, codec.encode(*message))
+
+
 class BeaconSender:
     """The controller's. Cycles are numbered by its clock, which must never go back."""
 
@@ -147,8 +172,7 @@ class BeaconSender:
         while (due_us := self._slots.next_us) <= now_us:
             cycle, slot = self._slots.take()
             if now_us - due_us <= self._error_us:
-                message = beacon_message(self._crossing, slot.link.kind, cycle, lit=lit)
-                outgoing.append(Outgoing(slot.link.name, self._codec.encode(*message)))
+                outgoing.append(_beacon(self._codec, self._crossing, slot.link, cycle, lit))
         return outgoing
 
 
@@ -172,7 +196,7 @@ class SlotSender:
         self._slots = _Slots(schedule, [s for s in schedule.slots_of(unit) if s.link in links])
         self._beacons = {s.link.name: s for s in schedule.slots_of(BEACON) if s.link in links}
         self._slots.start(0, now_us)
-        self._sent_us = -NEVER
+        self._sent_us, self._holdover_us = -NEVER, schedule.holdover_us
         self._until_us = now_us + schedule.holdover_us if in_step else -NEVER
         self._reference = (now_us, 0) if in_step else None
         """When a beacon was heard, and where it put cycle 0: what the clock is checked against."""
@@ -184,23 +208,20 @@ class SlotSender:
 
     def hear(self, now_us: int, heard: Heard) -> Command | None:
         """The order to the signs, if this is a beacon that is in step with those before it."""
-        try:
-            frame, stamp = self._codec.decode(heard.bits)
-        except FrameError:
+        slot, beacon = self._beacons.get(heard.link), _beacon_in(self._codec, heard.bits)
+        if not (slot and beacon):
             return None
-        slot, order = self._beacons.get(heard.link), frame.command
-        if not (slot and order and stamp and is_cyclic(frame)):
-            return None
+        frame, order, cycle = beacon
         if frame.crossing != self._crossing or frame.link is not slot.link.kind:
             return None
         keyed_us = heard.start_us - slot.link.key_up_us
-        origin_us = keyed_us - slot.offset_us - cycle_in(stamp)[0] * self._schedule.cycle_us
+        origin_us = keyed_us - slot.offset_us - cycle * self._schedule.cycle_us
         if not self._check_clock(keyed_us, origin_us):
             return None
         if origin_us != self._slots.origin_us or self._slots.next_us < now_us:
             # A correction must not bring back the slot that has just been used.
             self._slots.start(origin_us, max(now_us, self._sent_us + 2 * self._schedule.error_us))
-        self._until_us = now_us + self._schedule.holdover_us
+        self._until_us = now_us + self._holdover_us
         return order
 
     def due(self, now_us: int, state: State) -> list[Outgoing]:
@@ -209,9 +230,8 @@ class SlotSender:
             cycle, slot = self._slots.take()
             is_mine = slot.unit != SIGNS or signs[cycle % len(signs)] == self._unit
             if is_mine and now_us - due_us <= self._schedule.error_us:
-                address = self._crossing, slot.link.kind, self._unit
-                message = state_message(*address, cycle, slot.turn, state)
-                outgoing.append(Outgoing(slot.link.name, self._codec.encode(*message)))
+                address = self._codec, self._crossing, slot.link, self._unit
+                outgoing.append(_state(*address, cycle, slot.turn, state))
                 self._sent_us = now_us
         return outgoing
 

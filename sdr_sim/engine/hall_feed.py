@@ -195,7 +195,10 @@ class ExactFeed:
         while waiting and waiting[-1].time_us <= now_us:
             edges.append(waiting.pop())
         self._taken_us = now_us
-        self._plan()
+        if now_us >= self.next_us:
+            self._plan()
+        else:
+            self.first_us = waiting[-1].time_us if waiting else NEVER
         return edges
 
     def _plan(self) -> None:

@@ -37,6 +37,7 @@ CLEAR_OF_CARRIER_US = 5000
 LONGEST_CLUSTER_US = SECOND_US
 SENSE_DELAY_US = 1000
 """How long a device takes to notice a signal on its cable."""
+_THE_CONTROLLER = [(CONTROLLER, 0.0)]
 
 
 @dataclass(slots=True, eq=False)
@@ -64,6 +65,7 @@ class MediumNode:
         self._setup = setup
         self._seed = child_seed(setup.seed, "link", self.name)
         self.channel = _channel_of(setup, self._link, self._seed)
+        self._is_radio = self._link.kind == "vhf"
         self._is_cable = self._link.kind == "cable"
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
         self._clusters: list[_Cluster] = []
@@ -163,22 +165,23 @@ class MediumNode:
 
     def _is_clear_of(self, cluster: _Cluster, keyed_us: int, start_us: int) -> bool:
         """A burst that is still keying up when a cluster closes need not hold that one back."""
-        end_us = max(burst.emission.end_us for burst in cluster.bursts)
-        jams = self._link.kind == "vhf" and keyed_us < end_us + CLEAR_OF_CARRIER_US
+        end_us = max([burst.emission.end_us for burst in cluster.bursts])
+        jams = self._is_radio and keyed_us < end_us + CLEAR_OF_CARRIER_US
         return start_us > end_us + CLOSE_AFTER_US and not jams
 
     def _close(self, now_us: int, channel: int, bursts: list[Burst], outbox: list[Message]) -> None:
         sent = bursts[0].emission
         start_us = sent.start_us
         conditions = self.conditions(start_us, now_us, channel) if self._faults else HEALTHY
-        if len(bursts) == 1 and bursts[0].addressee is None:
+        if len(bursts) == 1:
+            listeners, whole = self._listeners(bursts[0]), bursts
             if type(self.channel) is FrameChannel:
-                outcome, bits = self.channel.deliver_alone(sent, 0.0, conditions)
-                if outcome != "lost":
-                    fields = self.name, CONTROLLER, start_us, outcome, bits, sent.dead_tone
-                    outbox.append(build(Delivery, fields))
+                for name, position_m in listeners:
+                    outcome, bits = self.channel.deliver_alone(sent, position_m, conditions)
+                    if outcome != "lost":
+                        fields = self.name, name, start_us, outcome, bits, sent.dead_tone
+                        outbox.append(build(Delivery, fields))
                 return
-            listeners, whole = [(CONTROLLER, 0.0)], bursts
         else:
             # On an overloaded link a cluster is cut, and what is still on air opens the next.
             whole = [b for b in bursts if b.emission.end_us + MARGIN_US <= now_us]
@@ -212,7 +215,7 @@ class MediumNode:
 
     def _listeners(self, burst: Burst) -> list[tuple[str, float]]:
         if burst.addressee is None:
-            return [(CONTROLLER, 0.0)]
+            return _THE_CONTROLLER
         if burst.addressee == 0:
             return self._told_together
         addressed = self._stations.get(burst.addressee) or self._signs.get(burst.addressee)

@@ -1,12 +1,14 @@
 """Follows each station's messages from the first burst to the controller."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from controller.intake import Verdict
 from controller.supervision import RETRIES_S
-from linkstack.frame import Status
+from linkstack.frame import FrameError, Status
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
+from linkstack.profiles import Codec
 from sdr_sim.engine.messages import Burst, Decoded, Message
 from sdr_sim.studies.runner.series import Row
 from sdr_sim.studies.trials.trial import Variant
@@ -35,6 +37,20 @@ class _Message:
     copies: int = 0
 
 
+_Content = tuple[int, bool, int, int, int]
+
+
+@lru_cache(maxsize=16_384)
+def _content(codec: Codec, bits: str) -> _Content | None:
+    """The unit, whether it is a report, and all else that it says, whatever the link."""
+    try:
+        frame = codec.peek(bits)
+    except FrameError:
+        return None
+    is_report = frame.status >= Status.TRAIN_APPEARING
+    return frame.unit, is_report, frame.status, frame.direction, frame.speed_code
+
+
 class Ledger:
     """An observer. A classic frame has no sequence number, so the bursts of one station that say
     the same thing within the time for copies and retries are one message."""
@@ -45,37 +61,33 @@ class Ledger:
         self._heard: dict[int, list[tuple[float, str, _Message]]] = {
             station.unit: [] for station in variant.site.stations if station.standby
         }
-        self._frame_in = variant.setup.frame_in
+        self._codec = variant.setup.codec
         self._units = {station.unit for station in variant.site.stations}
         self._report_us = microseconds(RETRIES_S)
         self._check_in_us = microseconds(min(RETRIES_S, variant.period_s / 2))
         if variant.site.scheme is Scheme.CYCLIC:
             self._check_in_us = 0  # Each state counts as a check-in of its own.
         self._messages: list[_Message] = []
-        self._latest: dict[tuple[int, ...], _Message] = {}
+        self._latest: dict[_Content, _Message] = {}
         self._on_air: dict[str, _Message | None] = {}
         self._wrong_us: list[int] = []
 
     def __call__(self, now_us: int, message: Message) -> None:
         if type(message) is Burst:
-            self._sent(now_us, message)
+            bits = message.emission.bits
+            said = _content(self._codec, bits) if message.sender in self._units else None
+            self._on_air[bits] = said and self._sent(now_us, said)
         elif type(message) is Decoded and message.verdict in _ACCEPTED:
             self._accepted(now_us, message)
 
-    def _sent(self, now_us: int, burst: Burst) -> None:
-        bits = burst.emission.bits
-        frame = self._frame_in(bits) if burst.sender in self._units else None
-        if frame is None:
-            self._on_air[bits] = None
-            return
-        content = (frame.unit, frame.status, frame.direction, frame.speed_code)
-        is_report = frame.status >= Status.TRAIN_APPEARING
+    def _sent(self, now_us: int, content: _Content) -> _Message:
+        unit, is_report = content[:2]
         message = self._latest.get(content)
         within_us = self._report_us if is_report else self._check_in_us
         if message is None or now_us - message.sent_us > within_us:
-            message = self._latest[content] = _Message(frame.unit, is_report, now_us)
+            message = self._latest[content] = _Message(unit, is_report, now_us)
             self._messages.append(message)
-        self._on_air[bits] = message
+        return message
 
     def _accepted(self, now_us: int, decoded: Decoded) -> None:
         if decoded.bits not in self._on_air:
@@ -83,8 +95,10 @@ class Ledger:
         elif message := self._on_air[decoded.bits]:
             if message.delay_us is None:
                 message.delay_us = now_us - message.sent_us
-            message.taken += decoded.verdict == Verdict.TAKEN
-            message.copies += decoded.verdict == Verdict.COPY
+            if decoded.verdict == _ACCEPTED[0]:
+                message.taken += 1
+            else:
+                message.copies += 1
             if message.unit in self._heard:
                 self._heard[message.unit].append((now_us / SECOND_US, decoded.link, message))
 

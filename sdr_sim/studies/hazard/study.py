@@ -185,11 +185,12 @@ class Hazard:
 
 def _with_check_in_halved(variant: Variant) -> Variant | None:
     """None where the site cannot check in any faster."""
-    half_s = variant.site.check_in_s / 2
+    is_cyclic = variant.site.scheme is Scheme.CYCLIC
+    key, half_s = "crossing.cycle" if is_cyclic else "crossing.check_in", variant.period_s / 2
     if variant.site.scheme is Scheme.CONTINUOUS or half_s < SHORTEST_CHECK_IN_S:
         return None
     try:
-        halved = variant.changed({"crossing.check_in": f"{half_s!r} s"})
+        halved = variant.changed({key: f"{half_s!r} s"})
     except InputError:
         return None
     return halved if halved.period_s < variant.period_s else None
