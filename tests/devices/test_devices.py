@@ -144,7 +144,8 @@ def test_slip_gives_back_what_was_framed_wherever_the_line_is_cut(messages, cut)
         ("forbidden", "protocol", "may send no pulseslost"),
     ],
 )
-def test_a_failure_is_a_finding(way, kind, detail, capfd):
+def test_a_failure_is_a_finding(way, kind, detail, capfd, monkeypatch):
+    monkeypatch.setattr("sdr_sim.emulator.processes.proxy.MOST_STEPS_A_SECOND", 200)
     patience = "1 s" if way == "sleep" else "90 s"
     result = sdr_sim.run("single-link", SHORT, device=faulty(way), patience=patience)
     (failure,) = result["device_failures"]
