@@ -20,9 +20,9 @@ class Cautious(WarningPolicy):
         self.mps2 = share * site.limits.acceleration_mps2
 
     def call_s(self, front: Front) -> float:
-        line_mps = self.site.limits.line_speed_mps
+        line_mps, to_go_m = self.site.limits.line_speed_mps, max(front.distance_m, 0.0)
         speed_mps = line_mps if front.speed_mps is None else front.speed_mps
-        at_road_mps = math.sqrt(speed_mps**2 + 2 * self.mps2 * front.distance_m)
-        travel_s = 2 * front.distance_m / max(speed_mps + at_road_mps, 0.1)
-        least_s = front.distance_m / max(line_mps, speed_mps)
+        at_road_mps = math.sqrt(speed_mps**2 + 2 * self.mps2 * to_go_m)
+        travel_s = 2 * to_go_m / max(speed_mps + at_road_mps, 0.1)
+        least_s = to_go_m / max(line_mps, speed_mps)
         return front.time_s + max(travel_s, least_s) - self.site.warning_s

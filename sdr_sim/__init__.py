@@ -7,11 +7,13 @@ from sdr_sim.studies import STUDIES as _STUDIES
 
 __all__ = [
     "Advice",
+    "Equipment",
     "Result",
     "ber",
     "campaign",
     "check",
     "compare",
+    "equipment",
     "failover",
     "fuzz",
     "hazard",
@@ -25,6 +27,7 @@ __all__ = [
 if TYPE_CHECKING:
     from sdr_sim.reports.console import Advice
     from sdr_sim.reports.result import Result
+    from sdr_sim.scenario.equipment import Equipment, equipment
     from sdr_sim.studies.ber.api import ber
     from sdr_sim.studies.campaign.api import campaign
     from sdr_sim.studies.check.api import check
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 else:
     # A name is imported when it is first used, so that a command starts without the others.
     _HOMES = {"Advice": "reports.console", "Result": "reports.result"}
+    _HOMES |= dict.fromkeys(["Equipment", "equipment"], "scenario.equipment")
     _HOMES |= {name: f"studies.{name}.api" for name in _STUDIES}
 
     def __getattr__(name):

@@ -1,13 +1,17 @@
 """The examples do what they say."""
 
+import re
 import runpy
 from pathlib import Path
 
 import pytest
 
 import sdr_sim
+from linkstack import InputError
+from linkstack.link import Heard
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+DOCS = EXAMPLES.with_name("docs")
 pytestmark = pytest.mark.filterwarnings("ignore::sdr_sim.Advice")
 
 
@@ -19,6 +23,27 @@ def test_the_event_loop_warns_of_its_train(capsys):
     )
     assert (on, off) == ("on", "off")
     assert 20 <= 49.9 - float(on_s) <= 27 and 56.8 <= float(off_s) <= 60
+
+
+def test_a_cyclic_site_from_the_library_page_is_dark_until_a_station_falls_silent():
+    (program,) = re.findall(r"```python\n(.*?)```", (DOCS / "library.md").read_text(), re.S)
+    exec(program, names := {})
+    controller, stations, red = names["controller"], names["stations"], {}
+    key_up_us = {link.name: link.key_up_us for link in names["site"].links}
+    for second in range(30):
+        if second == 20:
+            del stations["W1"]
+        devices = [controller, *stations.values()]
+        while (now_us := min(device.next_us for device in devices)) < (second + 1) * 1_000_000:
+            for device in devices:
+                for link, bits in device.step(now_us):
+                    for listener in stations.values() if device is controller else [controller]:
+                        listener.hear(now_us, Heard(link, now_us + key_up_us[link], bits))
+            controller.step(now_us)
+        red[second] = controller.aspects.stop_for_train
+    assert (red[19], red[29]) == ("off", "on")
+    with pytest.raises(InputError, match="anyone can work out"):
+        sdr_sim.equipment("default", {"crossing.profile": "mac"})
 
 
 def test_the_notebook_runs():

@@ -78,7 +78,7 @@ _STEP = Member(_bursts, "a list of Outgoing, each with a link's name and a text 
 _OPTIONAL = Member(_same, default=None)
 
 CONTRACTS: dict[Kind, dict[str, Member]] = {
-    Kind.POLICY: {"call_s": _TIME, "drop_s": _TIME, "arrival_s": _TIME},
+    Kind.POLICY: dict.fromkeys(["call_s", "drop_s", "arrival_s", "passing_s"], _TIME),
     Kind.CONTROLLER: {
         "hear": Member(Verdict, "a Verdict"),
         "step": _STEP,

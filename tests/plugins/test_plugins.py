@@ -56,6 +56,12 @@ def test_a_policy_that_builds_on_the_guarantee_keeps_it():
     assert result["violations"] == 0
 
 
+def test_a_policy_and_a_profile_work_under_cyclic_supervision():
+    chosen = {"policy": "late", "profile": "signed", "plugin": DESIGNS}
+    train = sdr_sim.run("fail-safe", SHORT, **chosen)["trains"][0]
+    assert train["warning_s"] == pytest.approx(5, abs=0.7)
+
+
 def test_our_own_logic_as_plugins_changes_nothing():
     assert run({"crossing.controller": "same", "station.logic": "same"}) == run({})
 
