@@ -2,7 +2,7 @@
 
     python benchmarks/verify_fail_safe.py FOLDER [--trials N] [--workers N]
 
-These are the trials of `linkstack failover fail-safe`, each left once its train has cleared the road.
+These are the trials of `linkstack failover fail-safe`, each left once its train is off the road.
 The cases take turns, so a run that is cut short has tried them evenly, and the same command resumes
 it. A train that is short of red is saved in the folder, and makes the exit status 1.
 """
