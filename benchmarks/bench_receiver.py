@@ -1,6 +1,7 @@
-"""The receiver's sensitivity, robustness, speed and memory, beside minimodem where it is found.
+"""The receiver's sensitivity, robustness, speed and memory, beside minimodem and Dire Wolf.
 
-Name parts to run only those: sensitivity impairments collisions noise window speed.
+Name parts to run only those: sensitivity impairments damage recovery collisions noise window
+speed.
 """
 
 import os
@@ -21,16 +22,20 @@ import numpy as np
 import psutil
 import soundfile
 
+from benchmarks import direwolf
 from linkstack.modem import Receiver, demodulate, modulate
 from sdr_sim.reports.tables import Column, Table
 from sdr_sim.studies.ber.theory import coherent, noncoherent
 from sdr_sim.studies.statistics.intervals import percent, rate_text
 from tests.modem import trials
+from tests.modem.damage import DAMAGE, damaged, idling, worst_idle_tone, worst_slip
 
 RATE_HZ = 48_000
 SENSITIVITY_TRIALS = 10_000
 PEER_TRIALS = 1000
 TRIALS = 1000
+DAMAGE_TRIALS = 12_500
+RECOVERY_TRIALS = 400
 PEER_LEAD_BITS = 16
 DECODE = [sys.executable, "-m", "sdr_sim", "decode", "--json"]
 MINIMODEM = ["minimodem", "--rx", "1000", "-M", "1200", "-S", "2200", "-q", "-f"]
@@ -55,7 +60,7 @@ def minimodem_share(ebn0_db: float) -> float:
 
 def sensitivity() -> Table:
     rows = []
-    for ebn0_db in (8, 9, 9.4, 10, 11, 12):
+    for ebn0_db in (8, 9, 9.5, 10, 11, 12):
         counts = trials.tally(partial(trials.trial, ebn0_db=ebn0_db), SENSITIVITY_TRIALS)
         rows.append(
             (
@@ -81,6 +86,58 @@ def impairments() -> Table:
     tallies = {name: trials.tally(run, TRIALS) for name, run in trials.IMPAIRMENTS.items()}
     rows = [(name, counts["right"], counts["wrong"]) for name, counts in tallies.items()]
     return Table(["Impairment", "Read", "Wrong"], rows, f"At 20 dB, {TRIALS} bursts a row")
+
+
+def damage() -> Table:
+    runs = {name: partial(damaged, change=change) for name, change in DAMAGE.items()}
+    runs["lead or tail in phase"] = idling
+    runs |= {"worst idle tone": worst_idle_tone, "worst slip": worst_slip}
+    rows = []
+    for seed, (name, run) in enumerate(runs.items()):
+        count = 2 * TRIALS if name.startswith("worst") else DAMAGE_TRIALS
+        counts = trials.tally(partial(run, rate_hz=16_000), count, seed)
+        rows.append(
+            (
+                name,
+                count,
+                counts["right"],
+                counts["wrong"],
+                counts["ambiguous"],
+                counts["collision"],
+            )
+        )
+    columns = ["Damage", "Bursts", "Read", "Wrong", "Ambiguous", "Collision"]
+    return Table(columns, rows, "Classic bursts at 20 dB or more, at 16 kHz")
+
+
+def recovery() -> Table:
+    rows = []
+    for ebn0_db, copies in ((7, 1), (8, 1), (8.5, 1), (9, 1), (10, 1), (4, 3), (5, 3), (6, 3)):
+        run = partial(trials.copies_trial, ebn0_db=ebn0_db, copies=copies)
+        plain, mended = (
+            trials.tally(partial(run, recover=recover), RECOVERY_TRIALS)
+            for recover in (False, True)
+        )
+        peer = None, None
+        if direwolf.IS_INSTALLED:
+            # It reads each copy alone, so one of them must get through.
+            peer = (
+                1 - (1 - one) ** copies for one in direwolf.shares_read(ebn0_db, RECOVERY_TRIALS)
+            )
+        shares = plain["right"] / RECOVERY_TRIALS, mended["right"] / RECOVERY_TRIALS, *peer
+        texts = [None if share is None else percent(share) for share in shares]
+        rows.append((ebn0_db, copies, *texts, plain["wrong"] + mended["wrong"]))
+    columns = [
+        Column("Eb/N0 (dB)", ".1f"),
+        "Copies",
+        "Plain",
+        "--recover",
+        "Dire Wolf",
+        "Dire Wolf -F 1",
+        "Ours wrong",
+    ]
+    note = "" if direwolf.IS_INSTALLED else "Dire Wolf is not installed, so there is no comparison."
+    return Table(columns, rows, f"Messages of 144 bits read, of {RECOVERY_TRIALS} a row", note)
 
 
 def collisions() -> Table:
@@ -160,7 +217,7 @@ def speed() -> Table:
     return Table(columns, rows, "48 kHz noise, whole process; a WAV is the best of three", note)
 
 
-PARTS = (sensitivity, impairments, collisions, noise, window, speed)
+PARTS = (sensitivity, impairments, damage, recovery, collisions, noise, window, speed)
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}

@@ -65,7 +65,10 @@ EFFECTS: dict[str, dict[str, list[int]]] = {
         "emphasis": [0, 1, 2, 3],  # 1 for pre-emphasis, and 2 for de-emphasis
     },
 }
-OVERLAPS_BITS = [-20, -8, -5, -2.5, -0.5, 0.7, 2, 4, 8, 20, 45]
+OVERLAPS_BITS = {
+    Profile.CLASSIC: [-20, -8, -5, -2.5, -0.5, 0.7, 2, 4, 8, 20, 34, 47],
+    Profile.MAC: [-20, -5, -1.5, 0.7, 3, 8, 20, 70, 165],
+}
 RATIOS_DB = [0, 3, 6, 12, 40]
 OUTCOMES = ("frame", "collision", "wrong")
 # Clear of the two tones, with which another carrier would not stay in step.
@@ -173,9 +176,9 @@ class Calibrator:
                 trials = KNEE_TRIALS.get(effect, 200)
                 effects[effect] = self._effect(setup, clean, effect, values, trials * share)
                 yield
-            self.result[name] = {"clean": clean, "effects": effects}
-        self.result["overlaps"] = self._overlaps()._asdict()
-        yield
+            overlaps = self._overlaps(setup)._asdict()
+            self.result[name] = {"clean": clean, "effects": effects, "overlaps": overlaps}
+            yield
         for cause, wrong in self._wrong.items():
             self.result[f"wrong_in_{cause}"] = round(wrong / self._exposure[cause], 4)
         tones_hz = TONES_HZ if isinstance(self._link, CarrierLink) else []
@@ -187,7 +190,7 @@ class Calibrator:
 
     @property
     def step_count(self) -> int:
-        return 2 * (len(COMMON_EFFECTS) + len(EFFECTS[self._link.kind])) + 1
+        return 2 * (len(COMMON_EFFECTS) + len(EFFECTS[self._link.kind]) + 1)
 
     def _effect(
         self, clean_setup: Setup, clean: Curve, effect: str, values: list[int], trials: float
@@ -240,34 +243,36 @@ class Calibrator:
             self._exposure["noise"] += sum(curve.loss(at) * (1 - curve.loss(at)) for at, _ in tried)
         return curve
 
-    def _overlaps(self) -> Overlaps:
+    def _overlaps(self, setup: Setup) -> Overlaps:
         """Capture sets in sharply, so levels are added where the share that is read leaps."""
-        rig = Rig(Setup(self._link, Profile.CLASSIC))
+        rig, overlaps_bits = Rig(setup), OVERLAPS_BITS[setup.profile]
         columns: dict[float, NDArray[np.int64]] = {}
         wanted: set[float] = set(RATIOS_DB)
         for _ in range(4):
             for ratio_db in sorted(wanted | {-ratio_db for ratio_db in wanted}):
                 columns[ratio_db] = np.array(
-                    [self._cell(rig, at, ratio_db) for at in OVERLAPS_BITS]
+                    [self._cell(rig, at, ratio_db) for at in overlaps_bits]
                 )
             read = {ratio_db: columns[ratio_db][-5:, 0].mean() for ratio_db in sorted(columns)}
             wanted = {(a + b) / 2 for a, b in pairwise(read) if abs(read[b] - read[a]) > 25}
         ratios_db = sorted(columns)
         grids = np.array([columns[ratio_db] for ratio_db in ratios_db]).T
-        return Overlaps(OVERLAPS_BITS, ratios_db, *grids[:2].tolist(), *grids[2:, :, ::-1].tolist())
+        return Overlaps(overlaps_bits, ratios_db, *grids[:2].tolist(), *grids[2:, :, ::-1].tolist())
 
     def _cell(self, rig: Rig, overlap_bits: float, ratio_db: float) -> list[int]:
         """Percentages read and collided: of the earlier burst, and then of the later."""
         snr_db, rival = 30 + max(ratio_db, 0), (overlap_bits, -ratio_db)
         pairs = [rig.send(snr_db, rival) for _ in range(max(6, round(7 * self._effort)))]
+        more = 40 if rig.setup.profile is Profile.CLASSIC else 20
         if any(pair != pairs[0] for pair in pairs):
-            pairs += [rig.send(snr_db, rival) for _ in range(round(23 * self._effort))]
+            pairs += [rig.send(snr_db, rival) for _ in range(round(more * self._effort))]
         percentages = []
         for outcomes in zip(*pairs, strict=True):
             share = {outcome: outcomes.count(outcome) / len(pairs) for outcome in OUTCOMES}
             percentages += [round(100 * share["frame"]), round(100 * share["collision"])]
-            self._wrong["overlap"] += share["wrong"]
-            self._exposure["overlap"] += 1 - share["frame"]
+            if rig.setup.profile is Profile.CLASSIC:
+                self._wrong["overlap"] += share["wrong"]
+                self._exposure["overlap"] += 1 - share["frame"]
         return percentages
 
     def _harmful_tone_db(self, hz: float) -> float:

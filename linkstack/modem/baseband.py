@@ -53,6 +53,23 @@ def _responses(bit_count: int) -> NDArray[np.complex128]:
     return responses
 
 
+@lru_cache(maxsize=32)
+def _unturning(step_count: int) -> NDArray[np.complex128]:
+    turns: NDArray[np.complex128] = np.exp(-1j * TONE_RAD_PER_STEP * np.arange(step_count))
+    return turns
+
+
+class Window(NamedTuple):
+    """Audio around a likely start."""
+
+    samples: NDArray[np.float32]
+    bit_count: int
+    lead_bits: int
+    """How many of them come before that start."""
+    recorded: tuple[float, float]
+    """The positions of the stream's two ends."""
+
+
 class Baseband(NamedTuple):
     """Tones are indexed mark first. Position n of a correlation covers samples n to n + 7."""
 
@@ -65,12 +82,32 @@ class Baseband(NamedTuple):
     """The position at which the search expects the burst to start."""
     recorded: tuple[float, float]
     """The positions of the stream's two ends, outside which is only padding."""
+    gains: Floats | None = None
+    """By position, where a change in the burst's level has been taken out."""
 
     def powers(self, positions: Positions) -> Floats:
         """The mean power in the band, over one bit from each position."""
         parts = self.analytic[positions[:, None] + ONE_BIT].view(np.float64)
         result: Floats = np.einsum("ij,ij->i", parts, parts) / STEPS
         return result
+
+    def phasors(self, positions: Positions | slice) -> NDArray[np.complex128]:
+        """By tone, the correlations without the turning of that tone's nominal frequency."""
+        return self.correlations[:, positions] * _unturning(len(self.analytic))[:, positions]
+
+    def covers(self, positions: Positions) -> NDArray[np.bool_]:
+        """Which of these bits are wholly in the stream."""
+        first, last = self.recorded
+        return (positions >= first) & (positions + STEPS <= last)
+
+    def amplified(self, gains: Floats) -> "Baseband":
+        analytic = self.analytic * gains
+        turns = np.exp(1j * TONE_RAD_PER_STEP * ONE_BIT) / STEPS
+        correlations = np.array(
+            [np.correlate(analytic, turn, "full")[STEPS - 1 :] for turn in turns]
+        )
+        band = _baseband(analytic, correlations, self.expected, self.recorded)
+        return band._replace(gains=np.roll(gains, -STEPS // 2))
 
     def holds(self, positions: Positions) -> bool:
         """Whether the stream covers these bits, to within half a bit."""
@@ -116,30 +153,40 @@ class Baseband(NamedTuple):
         return 10 * math.log10(max(tone / noise - 1, 0.1))
 
 
-def limited(samples: NDArray[np.float32], frame_bits: int) -> NDArray[np.float32] | None:
+def limited(window: Window, frame_bits: int) -> Window | None:
     """The window with what is far louder than its burst clipped on both sides; None if nothing is.
 
     The band filter would spread the edge of loud noise over the burst's first and last bits.
     """
-    side = len(samples) * (lead_bits(frame_bits) + 3) // window_bits(frame_bits)
-    centred: NDArray[np.float32] = samples - samples[side:-side].mean()
-    inside = np.abs(centred[side:-side])
+    samples = window.samples
+    first, stop = (
+        len(samples) * (window.lead_bits + bits) // window.bit_count for bits in (3, frame_bits - 3)
+    )
+    centred: NDArray[np.float32] = samples - samples[first:stop].mean()
+    inside = np.abs(centred[first:stop])
     limit = 1.3 * float(np.sort(inside)[-len(inside) // 16])
     if not np.abs(centred).max() > 3 * limit > 0:
         return None
-    for part in (centred[:side], centred[-side:]):
+    for part in (centred[:first], centred[stop:]):
         part.clip(-limit, limit, out=part)
-    return centred
+    return window._replace(samples=centred)
 
 
-def to_baseband(
-    samples: NDArray[np.float32], bit_count: int, frame_bits: int, recorded: tuple[float, float]
-) -> Baseband:
-    """`samples` lasts `bit_count` bits. Keeping one side of its spectrum resamples it too."""
+def to_baseband(window: Window) -> Baseband:
+    """Keeping one side of the spectrum resamples it too."""
+    samples, bit_count, lead, recorded = window
     responses = _responses(bit_count)
     spectrum = np.fft.rfft(samples.astype(np.float64))[: responses.shape[1]]
     filtered = np.fft.ifft(responses * spectrum, bit_count * STEPS)
-    amplitudes = np.abs(filtered[1:])
+    return _baseband(filtered[0], filtered[1:], lead * STEPS, recorded)
+
+
+def _baseband(
+    analytic: NDArray[np.complex128],
+    correlations: NDArray[np.complex128],
+    expected: int,
+    recorded: tuple[float, float],
+) -> Baseband:
+    amplitudes = np.abs(correlations)
     contrast = np.abs(amplitudes[0] - amplitudes[1])
-    expected = (bit_count - frame_bits) // 2 * STEPS
-    return Baseband(filtered[0], filtered[1:], amplitudes, contrast, expected, recorded)
+    return Baseband(analytic, correlations, amplitudes, contrast, expected, recorded)

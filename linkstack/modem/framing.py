@@ -2,9 +2,11 @@
 
 With no preamble, the edges are all that frames a burst, and one slice in 32 of any long signal
 passes parity. So a frame is taken only from a burst that is seen to begin and to end.
+A steady tone before or after the frame is idle tone: the frame then ends where the keying does.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +14,15 @@ from linkstack.modem.baseband import NOISE_DIMENSIONS, STEPS, Baseband, Floats
 from linkstack.modem.slicer import Slots
 
 TAIL_BITS = 4
-"""Tone that may follow a frame."""
-TAIL_COST = 4.0
+"""Sound that may follow a frame without being a steady tone."""
+IDLE_COST = 4.0
+IDLE_SLOT_COST = 1.0
+FAINTEST_IDLE = 0.6
+END_OF_IDLE = 12.0
+"""Evidence against a run of idle tone that ends it. A clear bit of the other tone is enough."""
+ENDLESS_IDLE_BITS = (24, 68)
+"""A run of mark, or of space, that bounds a frame whatever lies beyond. The stamp of a protected
+frame can be 62 bits of space."""
 SHIFT_BITS = 20
 """How far a frame may lie from where the search put it."""
 PLAUSIBLE = 4.5
@@ -23,18 +32,23 @@ DECISIVE = 3.0
 EDGE_EVIDENCE = 7.5
 SURE_BIT = 5.0
 NEIGHBOUR_BITS = 16
+LIKE_A_BIT = 0.68
+"""Of the burst's amplitude. Weaker tone beside a frame cannot be taken for a part of it."""
 HOLE = 0.33
 """A slot this far under the burst's amplitude holds no bit."""
 
 
 def presence(slots: Slots) -> Floats:
     """Evidence that each slot is a bit of the burst, and neither quiet nor something else."""
+    return _evidence(slots, slots.misfits)
+
+
+def _evidence(slots: Slots, misfits: Floats) -> Floats:
     noise, powers = slots.noise, slots.powers
     # Heavy tails, so that a weaker burst underneath does not make a bit look foreign.
     shape = 10
     as_bit, as_quiet = (
-        -(shape + NOISE_DIMENSIONS) * np.log1p(left / (shape * noise))
-        for left in (slots.misfits, powers)
+        -(shape + NOISE_DIMENSIONS) * np.log1p(left / (shape * noise)) for left in (misfits, powers)
     )
     # Squelch noise or an impulse: noise of whatever power the slot has.
     loudness = np.maximum(powers, 0.5 * slots.levels.prod()) / (NOISE_DIMENSIONS * noise)
@@ -43,32 +57,63 @@ def presence(slots: Slots) -> Floats:
     return result
 
 
-def plausible_starts(evidence: Floats, near: int, frame_bits: int) -> dict[int, float]:
-    """Slots at which the frame may start, best first, each with its shortfall from the best."""
+def idleness(slots: Slots) -> Floats:
+    """By tone, the same evidence for idle tone, which may have any level and phase."""
+    levels = np.maximum(slots.amplitudes, FAINTEST_IDLE * slots.levels[:, None])
+    misfits = np.maximum(slots.powers - levels * (2 * slots.amplitudes - levels), 0)
+    relative = slots.amplitudes / slots.levels[:, None]
+    keyed = (relative < 0.4) & (relative[::-1] > 0.75)
+    return _evidence(slots, misfits) - IDLE_SLOT_COST - END_OF_IDLE * keyed
+
+
+def _best_runs(evidence: Floats) -> Floats:
+    """For each place, the most evidence in a run of slots that ends just before it."""
+    totals = np.concatenate([np.zeros((2, 1)), evidence.cumsum(axis=1)], axis=1)
+    best: Floats = (totals - np.minimum.accumulate(totals, axis=1)).max(axis=0)
+    return best
+
+
+class Placing(NamedTuple):
+    scores: Floats
+    """By slot, the evidence that the frame starts there."""
+    starts: dict[int, float]
+    """The plausible starts, best first, each with its shortfall from the best."""
+
+
+def place_frame(evidence: Floats, idle: Floats, frame_bits: int) -> Placing:
     total = np.concatenate([[0], evidence.cumsum()])
-    last = min(near + SHIFT_BITS, len(evidence) - frame_bits - TAIL_BITS - 2)
-    starts = np.arange(max(near - SHIFT_BITS, 2), last + 1)
-    ends = total[starts[:, None] + frame_bits + np.arange(TAIL_BITS + 1)]
-    ends[:, 1:] -= TAIL_COST
-    scores = ends.max(axis=1) - total[starts]
-    shortfalls = scores.max() - scores
-    return {
+    starts = np.arange(2, len(evidence) - frame_bits - 1)
+    leads, tails = _best_runs(idle)[starts], _best_runs(idle[:, ::-1])[::-1][starts + frame_bits]
+    scores = total[starts + frame_bits] - total[starts]
+    scores += np.maximum(leads - IDLE_COST, 0) + np.maximum(tails - IDLE_COST, 0)
+    best = scores.argmax()
+    shortfalls = scores[best] - scores
+    # Once there is idle tone on one side, it is no surprise on the other.
+    has_idle = max(leads[best], tails[best]) > IDLE_COST
+    plausible = {
         int(starts[index]): float(shortfalls[index])
-        for index in shortfalls.argsort()[:3]
-        if shortfalls[index] < PLAUSIBLE
+        for index in shortfalls.argsort()[: None if has_idle else 3]
+        if shortfalls[index] < PLAUSIBLE + 1.5 * IDLE_COST * has_idle
     }
+    return Placing(np.concatenate([[-np.inf] * 2, scores]), plausible)
 
 
 class Edges:
     """Tests of whether the burst in `slots` has the extent of a frame."""
 
-    def __init__(self, band: Baseband, slots: Slots, evidence: Floats) -> None:
+    def __init__(self, band: Baseband, slots: Slots, evidence: Floats, idle: Floats) -> None:
         self._band, self._positions, self._presence = band, slots.positions, evidence
+        self._idle = idle
         self.strengths: Floats = np.hypot(*(slots.amplitudes / slots.levels[:, None]))
         """1 for either tone at the burst's level, whatever its phase and timing."""
         noise = slots.noise * float((slots.levels**-2).sum())
         off, on = math.sqrt(noise), math.sqrt(1 + noise / 2)
         self._quiet = np.clip(((on + off) / 2 - self.strengths) * (on - off) * 4 / noise, -8, 8)
+        pure = slots.amplitudes.max(axis=0) ** 2 > 0.72 * slots.powers
+        self._toned = (
+            pure & (self._quiet < -3) & (self.strengths > LIKE_A_BIT) & (self.strengths < 2)
+        )
+        self._toned[0] = self._toned[-1] = False
 
     def is_filled(self, frame: slice) -> bool:
         """The burst is not too short for the frame."""
@@ -80,23 +125,87 @@ class Edges:
         )
 
     def is_bounded(self, frame: slice) -> bool:
-        """The burst is not too long for the frame."""
-        before, after = self._outward(frame)
-        # A clear bit between quiet and the frame is the burst's true first bit.
-        if self._presence[frame.start - 1] > SURE_BIT and self._quiet[frame.start - 2] > SURE_BIT:
+        """Beyond the frame there is only idle tone, and then the burst ends."""
+        return all(
+            self._is_bounded(side, slack_bits)
+            for side, slack_bits in zip(self._outward(frame), (0, TAIL_BITS + 1), strict=True)
+        )
+
+    def has_idle(self, frame: slice) -> bool:
+        """Tone goes on beside the frame, so near its level that no edge shows between them."""
+        runs = (self.strengths[side][: self._idle_run(side)[1]] for side in self._outward(frame))
+        return any(self.spare_bits(frame)) or any(run.sum() > LIKE_A_BIT * len(run) for run in runs)
+
+    def spare_bits(self, frame: slice) -> tuple[int, int]:
+        """How many slots before the frame, and after it, hold a tone at about the burst's level.
+
+        Phase and fit are left out, since the filter blurs a burst's outermost bits.
+        """
+        before, after = (int(self._toned[side].argmin()) for side in self._outward(frame))
+        return before, after
+
+    def is_idle(self, frame: slice) -> bool:
+        """Idle tone fills over half of the frame's slots, and goes on outside it."""
+        middle, half = (frame.start + frame.stop) // 2, (frame.stop - frame.start) // 2
+        (tone, back), (same, on) = map(self._idle_run, self._outward(slice(middle, middle)))
+        if tone != same or min(back, on) <= 3 or max(back, on) <= half + TAIL_BITS:
             return False
-        return self._stops(before, 0) and self._stops(after, TAIL_BITS + 1)
+        # A burst that fits badly seems noisy, and then any keying may pass for one tone.
+        run = self._band.amplitudes[:, self._positions[middle - back : middle + on]]
+        return bool((run.argmax(axis=0) == tone).mean() > 0.9)
+
+    def extent(self, frame: slice) -> slice | None:
+        """The sounding slots around the middle of `frame`; None if an end is out of sight."""
+        middle = (frame.start + frame.stop) // 2
+        sounding = np.where(self._presence > 0, -self._quiet, np.minimum(-self._quiet, -1))
+        back, on = (
+            int(np.maximum(side, -3).cumsum().argmax())
+            for side in (sounding[middle::-1], sounding[middle:])
+        )
+        first, stop = middle - back, middle + on + 1
+        seen = first > 2 and stop < len(sounding) - 2
+        return slice(first, stop) if seen else None
 
     def meets_signal(self, frame: slice) -> bool:
-        """Tones, whoever sends them, run into the frame from one side or the other."""
+        """Keyed tones, whoever sends them, run into the frame from one side or the other."""
         return any(
-            not self._falls_quiet(side, 0) and self._is_signal(side)
+            not self._falls_quiet(side, 0)
+            and self._is_signal(side)
+            and not self._is_bounded(side, 0)
             for side in self._outward(frame)
         )
 
     @staticmethod
     def _outward(frame: slice) -> tuple[slice, slice]:
         return slice(frame.start - 1, None, -1), slice(frame.stop, None)
+
+    def _idle_run(self, side: slice) -> tuple[int, int]:
+        """The tone that idles next to the frame, and for how many slots."""
+        totals = self._idle[:, side].cumsum(axis=1)
+        if totals.max() <= IDLE_COST:
+            return 0, 0
+        # A run ends at the first clear sign that it has.
+        ended = (
+            np.maximum.accumulate(np.maximum(totals, 0), axis=1) - totals > END_OF_IDLE
+        ).cumsum(axis=1)
+        totals[ended > 0] = 0
+        tone, last = divmod(int(totals.argmax()), totals.shape[1])
+        return tone, last + 1 if totals[tone, last] > IDLE_COST else 0
+
+    def _is_bounded(self, side: slice, slack_bits: int) -> bool:
+        tone, idle_bits = self._idle_run(side)
+        if idle_bits >= ENDLESS_IDLE_BITS[tone]:
+            return True
+        if idle_bits:
+            step = side.step or 1
+            if idle_bits + 2 >= len(self._presence[side]):
+                return False
+            # Its far end need not fall on the edge of a slot.
+            side, slack_bits = slice(side.start + step * idle_bits, None, step), max(slack_bits, 1)
+        # A clear bit here is keying that goes on.
+        if self._presence[side][0] > SURE_BIT and self._quiet[side][0] < -SURE_BIT:
+            return False
+        return self._stops(side, slack_bits)
 
     def _stops(self, side: slice, slack_bits: int) -> bool:
         if self._falls_quiet(side, slack_bits):

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from linkstack.errors import InputError
-from linkstack.modem import search
-from linkstack.modem.baseband import STEPS, lead_bits, to_baseband, window_bits
-from linkstack.modem.burst import Reading, read_burst, read_plain
+from linkstack.modem import recovery, search
+from linkstack.modem.baseband import STEPS, Window, lead_bits, to_baseband, window_bits
+from linkstack.modem.burst import read_burst, read_plain
+from linkstack.modem.reading import Expectation, Reading
 from linkstack.modem.reception import FRAME, OTHER_CROSSING, Reception
 from linkstack.modem.reports import Reports
 from linkstack.modem.waveform import BIT_RATE_HZ, require_rate
@@ -26,6 +27,9 @@ LONE_MARGIN_BITS = 6
 """The ends of a recording wrap around in its spectrum, and ring for up to this long."""
 PAD_BITS = search.CONTEXT_BITS + 22
 """Silence put around the stream, so that a burst cut short by either end is still reported."""
+PAST_BITS = 110
+"""Kept before a start. Beside idle tone a window is this much wider, to see where the tone ends."""
+CROSSINGS_REMEMBERED = 8
 
 Samples = NDArray[np.float32]
 
@@ -34,11 +38,18 @@ class Receiver:
     """Finds and reads bursts in a stream of audio samples, of any level.
 
     `codec` sets the profile, classic by default. Given `crossing`, a valid frame of any other
-    crossing has the outcome `other_crossing`.
+    crossing has the outcome `other_crossing`. With `recover`, a protected burst that fails its
+    check is combined with its failed copies, and its least certain bits are tried against
+    the check.
     """
 
     def __init__(
-        self, rate_hz: float, *, codec: Codec | None = None, crossing: int | None = None
+        self,
+        rate_hz: float,
+        *,
+        codec: Codec | None = None,
+        crossing: int | None = None,
+        recover: bool = False,
     ) -> None:
         require_rate(rate_hz)
         if crossing is not None and not 1 <= crossing <= (codec or Codec()).last_crossing:
@@ -47,7 +58,13 @@ class Receiver:
         self._samples_per_bit = rate_hz / BIT_RATE_HZ
         self._codec = codec or Codec()
         self._crossing = crossing
+        self._recover = recover
         self._restart()
+        if recover and not self._expected.is_protected:
+            raise InputError(
+                "Recovery needs the profile crc or mac. A classic frame's five parity bits would "
+                "pass a wrong guess one time in 32."
+            )
 
     def _restart(self) -> None:
         # Samples and bits are counted from the start of the stream; the padding is before zero.
@@ -59,6 +76,8 @@ class Receiver:
         self._last_start = -math.inf
         self._reports = Reports(self._codec.frame_bits / BIT_RATE_HZ)
         self._peeked: list[Reception] = []
+        self._expected = Expectation(self._codec, self._crossing)
+        self._failed: recovery.Kept = ()
 
     def feed(self, samples: ArrayLike) -> list[Reception]:
         """Take the next samples. A frame is reported by the time 0.1 s of samples follow it."""
@@ -81,6 +100,7 @@ class Receiver:
         ended_s = self._received / self._rate_hz - (self._codec.frame_bits + 10) / BIT_RATE_HZ
         ending = copy.copy(self)
         ending._reports = copy.copy(self._reports)
+        ending._expected = self._expected._replace(may_go_on=True)
         found = self._not_peeked(
             [each for each in ending._finish([]) if each.outcome == FRAME or each.time_s < ended_s]
         )
@@ -127,10 +147,10 @@ class Receiver:
         bit_starts = np.floor(bits * self._samples_per_bit).astype(np.intp) - self._held_from
         powers = search.tone_powers(self._held, bit_starts, self._rate_hz)
         found = []
-        for start in search.likely_starts(powers, frame_bits):
-            found += self._examine(first_bit + start)
+        for start in search.likely_starts(powers, frame_bits, faint=self._recover):
+            found += self._examine(first_bit + start.bit, wide=start.by_idle)
         found += self._reports.release(end_bit / BIT_RATE_HZ)
-        keep_from = self._sample_at(end_bit - search.CONTEXT_BITS)
+        keep_from = self._sample_at(end_bit - PAST_BITS)
         self._held, self._held_from = self._held[keep_from - self._held_from :], keep_from
         self._next_bit = end_bit
         return found
@@ -140,7 +160,7 @@ class Receiver:
 
     def _join(self, fresh: list[Samples], ending: bool) -> None:
         parts = [self._held, *self._waiting, *fresh]
-        lead = 0 if len(self._held) else -self._sample_at(-PAD_BITS)
+        lead = 0 if len(self._held) else -self._sample_at(self._next_bit - PAST_BITS)
         trail = self._sample_at(PAD_BITS) if ending else 0
         held = np.concatenate([np.empty(lead, np.float32), *parts, np.empty(trail, np.float32)])
         stream = held[lead : len(held) - trail]
@@ -153,22 +173,34 @@ class Receiver:
             held[-trail:] = _dc_level(stream[-span:])
         self._held, self._held_from, self._waiting = held, self._held_from - lead, []
 
-    def _examine(self, start_bit: int) -> list[Reception]:
+    def _examine(self, start_bit: int, *, wide: bool) -> list[Reception]:
         frame_bits = self._codec.frame_bits
         # A rejection held from an earlier window goes out at the same point whatever the chunks.
         found = self._reports.release(start_bit / BIT_RATE_HZ)
-        tied = start_bit < self._last_start + LEAST_SPACING_BITS
+        tied = not wide and start_bit < self._last_start + LEAST_SPACING_BITS
         if tied or self._reports.is_in_last_frame(start_bit / BIT_RATE_HZ):
             return found
         self._last_start = start_bit
-        first = self._sample_at(start_bit - lead_bits(frame_bits))
-        size = round(window_bits(frame_bits) * self._samples_per_bit)
-        step_samples = size / (window_bits(frame_bits) * STEPS)
+        lead, bit_count, reach_bits = lead_bits(frame_bits), window_bits(frame_bits), 2
+        if wide:
+            lead, bit_count = PAST_BITS, PAST_BITS + frame_bits + search.CONTEXT_BITS - 2
+            reach_bits = 2 * search.IDLE_OVERLAP_BITS
+        first = self._sample_at(start_bit - lead)
+        size = round(bit_count * self._samples_per_bit)
+        step_samples = size / (bit_count * STEPS)
         recorded = -first / step_samples, (self._received - first) / step_samples
-        window = self._held[first - self._held_from :][:size]
-        reading = read_burst(window, recorded, self._codec, self._crossing)
+        samples = self._held[first - self._held_from :][:size]
+        reading = read_burst(Window(samples, bit_count, lead, recorded), self._expected, reach_bits)
         if reading is None:
             return found
+        if self._recover:
+            time_s = (first + reading.position * step_samples) / self._rate_hz
+            reading, self._failed = recovery.recover(reading, time_s, self._failed, self._expected)
+        if reading.message:
+            heard = dict.fromkeys([reading.message.frame.crossing, *self._expected.crossings_heard])
+            self._expected = self._expected._replace(
+                crossings_heard=(*heard,)[:CROSSINGS_REMEMBERED]
+            )
         return found + self._reports.add(self._reception(reading, first, step_samples))
 
     def _read_lone_burst(self, whole: Samples) -> list[Reception]:
@@ -178,8 +210,9 @@ class Receiver:
         if not 0 <= reach_bits <= LONE_REACH_BITS or not abs(whole).max() < search.LARGEST_SAMPLE:
             return []
         window = whole[: round(bit_count * self._samples_per_bit)]
-        band = to_baseband(window, bit_count, frame_bits, (0, bit_count * STEPS))
-        reading = read_plain(band, self._codec, reach_bits)
+        lead = (bit_count - frame_bits) // 2
+        band = to_baseband(Window(window, bit_count, lead, (0, bit_count * STEPS)))
+        reading = read_plain(band, self._expected, reach_bits)
         return [self._reception(reading, 0, len(window) / (bit_count * STEPS))] if reading else []
 
     def _reception(self, reading: Reading, first_sample: int, step_samples: float) -> Reception:
@@ -187,7 +220,9 @@ class Receiver:
         outcome, message = reading.outcome, reading.message
         if message and self._crossing not in (None, message.frame.crossing):
             outcome, message = OTHER_CROSSING, None
-        return Reception(time_s, outcome, reading.bits, message, reading.ebn0_db, reading.dead_tone)
+        duration_s = reading.duration_bits and reading.duration_bits / BIT_RATE_HZ
+        measured = reading.ebn0_db, reading.dead_tone, duration_s
+        return Reception(time_s, outcome, reading.bits, message, *measured, reading.recovery)
 
 
 def _as_samples(samples: ArrayLike) -> Samples:
@@ -209,10 +244,15 @@ def _dc_level(samples: Samples) -> float:
 
 
 def demodulate(
-    samples: ArrayLike, rate_hz: float, *, codec: Codec | None = None, crossing: int | None = None
+    samples: ArrayLike,
+    rate_hz: float,
+    *,
+    codec: Codec | None = None,
+    crossing: int | None = None,
+    recover: bool = False,
 ) -> list[Reception]:
     """Every burst in a whole recording. The arguments are those of `Receiver`."""
-    receiver = Receiver(rate_hz, codec=codec, crossing=crossing)
+    receiver = Receiver(rate_hz, codec=codec, crossing=crossing, recover=recover)
     whole = _as_samples(samples)
     if len(whole) <= BLOCK_SAMPLES:
         # One pass, where feeding and flushing would make two.

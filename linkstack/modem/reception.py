@@ -1,11 +1,12 @@
 """What the receiver reports of one burst."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from linkstack.modem.waveform import Tone
 from linkstack.profiles import Message
 
-__all__ = ["Reception"]
+__all__ = ["Reception", "Recovery"]
 
 FRAME = "frame"
 COLLISION = "collision"
@@ -14,6 +15,17 @@ AMBIGUOUS = "ambiguous"
 """Where the frame starts cannot be told."""
 WEAK = "weak"
 """The bits pass their checks, but are too poorly received for parity to vouch for them."""
+DISTORTED = "distorted"
+"""Well above the noise, and yet not one clean burst, with no sign of a second sender."""
+
+
+class Recovery(NamedTuple):
+    """How a frame that failed its check was mended."""
+
+    copies: int
+    """The bursts that were combined, or 1 for a burst alone."""
+    flipped_bits: int
+    """How many bits of the result were then changed to pass the check."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,3 +41,7 @@ class Reception:
     """Set only when the outcome is `frame`."""
     ebn0_db: float
     dead_tone: Tone | None = None
+    duration_s: float | None = None
+    """For the outcome `length`: how long the tones last, if both of their ends were seen."""
+    recovery: Recovery | None = None
+    """Set for a frame that did not pass its check as it was received."""

@@ -38,6 +38,8 @@ class Reports:
 
         if reception.outcome != COLLISION and self._overlap(self.last_frame_s, time_s):
             return []
+        if reception.dead_tone and self._touch(self.last_frame_s, time_s):
+            return []
         joined = time_s < self.last_rejection_s + self._reach_s(reception)
         collides = reception.outcome == COLLISION
         known = joined and (self.collided or not collides)
@@ -53,8 +55,14 @@ class Reports:
     def _overlap(self, earlier_s: float, later_s: float) -> bool:
         return later_s < earlier_s + self.frame_s - JOIN_S
 
+    def _touch(self, earlier_s: float, later_s: float) -> bool:
+        """Idle tone with the first or last bits of its frame looks like a dead tone's keying."""
+        return later_s < earlier_s + self.frame_s + JOIN_S
+
     def _is_explained(self, rejection: Reception, start_s: float) -> bool:
         """It was only part of the frame that starts at `start_s`, or of that and the last one."""
+        if rejection.dead_tone:
+            return self._touch(rejection.time_s, start_s)
         return self._overlap(rejection.time_s, start_s) and (
             rejection.outcome != COLLISION
             or start_s - rejection.time_s < self.frame_s / 2

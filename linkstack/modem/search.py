@@ -5,6 +5,7 @@ All of its tests are ratios, so the level of the stream never matters.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +23,16 @@ SIDE_BITS = 12
 SIDE_REACH_BITS = 16
 """A frame is compared with `SIDE_BITS` on each side, which reach this far from it."""
 STEADY_BITS = 56
+IDLE_BITS = 24
+IDLE_OVERLAP_BITS = 12
+"""A frame may begin or end with the idle tone, so it is looked for this far into it."""
 CONTEXT_BITS = CLAIM_BITS + PEAK_BITS + SIDE_REACH_BITS
 """Bits needed before the first place searched, and after a frame at the last."""
 
 # Purity is 0.135 +- 0.025 in white noise, 0.4 for a burst at 9 dB, and near 1 for a clean one.
+NOISE_PURITY = 0.135
+FAINT_PURITY = 0.8
+"""Over that of noise, times the square root of a frame's length."""
 LEAST_PURITY = 0.15
 SURE_PURITY = 0.29
 CLEAN_PURITY = 0.6
@@ -69,8 +76,15 @@ def tone_powers(
     return (parts[: 2 * PHASES] + parts[2 * PHASES :]).reshape(2, PHASES, -1)
 
 
-def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
-    """Bits at which a burst may start, leaving out `CONTEXT_BITS` at each end."""
+class Start(NamedTuple):
+    bit: int
+    by_idle: bool = False
+    """It was found at the end of a long idle tone."""
+
+
+def likely_starts(powers: Floats, frame_bits: int, *, faint: bool = False) -> list[Start]:
+    """Where a burst may start, leaving out `CONTEXT_BITS` at each end. `faint` asks also for
+    bursts that are too weak to be read alone."""
     mark, space = powers
     amplitudes = np.sqrt(powers)
     terms = np.empty((2 * PHASES + 1, mark.shape[1]), powers.dtype)
@@ -85,7 +99,8 @@ def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
     # From 1 for all mark to -1 for all space. Tilted noise looks purer than white.
     tilt = sums[-1] / energies[0]
     peaks = _peaks(purity)
-    chosen = peaks & (purity > SURE_PURITY + 0.55 * tilt * tilt)
+    sure = NOISE_PURITY + FAINT_PURITY / math.sqrt(frame_bits) if faint else SURE_PURITY
+    chosen = peaks & (purity > sure + 0.55 * tilt * tilt)
 
     searched = slice(CONTEXT_BITS - SIDE_REACH_BITS, SIDE_REACH_BITS - CONTEXT_BITS - 1)
     unclaimed = np.ones(len(purity), bool)
@@ -93,14 +108,50 @@ def likely_starts(powers: Floats, frame_bits: int) -> list[int]:
         unclaimed[max(0, clean - CLAIM_BITS) : clean + CLAIM_BITS + 1] = False
     if unclaimed[searched].any():
         sides = _sliding(np.add, terms[PHASES::PHASES], SIDE_BITS) * (frame_bits / SIDE_BITS)
-        faint = peaks & (purity > LEAST_PURITY)
-        chosen |= unclaimed & _stands_out(energies[0], tilt, sides, faint)
+        chosen |= unclaimed & _stands_out(energies[0], tilt, sides, peaks & (purity > LEAST_PURITY))
 
-    return [
-        start
+    starts = [
+        Start(start)
         for start in (chosen[searched].nonzero()[0] + CONTEXT_BITS).tolist()
         if not _is_steady(terms[PHASES, start - STEADY_BITS : start + frame_bits + STEADY_BITS])
     ]
+    if (tonal := purity[searched] > sure).any():
+        beside = _beside_idle(powers, frame_bits)[CONTEXT_BITS:][: len(tonal)] & tonal
+        starts += [Start(start, True) for start in (beside.nonzero()[0] + CONTEXT_BITS).tolist()]
+    return sorted(starts)
+
+
+def _beside_idle(powers: Floats, frame_bits: int) -> Mask:
+    """Starts of frames in which a long run of one tone gives way to the other, or sets in.
+
+    Idle tone is as pure as a frame, so purity has no peak there to go by.
+    """
+    tones = powers[:, 0] + powers[:, PHASES // 2]
+    halves = _sliding(np.add, tones, IDLE_BITS // 2)
+    early, late = halves[:, : -IDLE_BITS // 2], halves[:, IDLE_BITS // 2 :]
+    sums = early + late
+    # A few bits of one tone next to quiet are just the end of a burst.
+    lasting = 10 * np.minimum(early, late) > sums
+    idles = lasting & (sums > 4 * sums[::-1])
+    found = np.zeros(tones.shape[1], bool)
+    if not idles.any():
+        return found
+    before, after = slice(None, -IDLE_BITS), slice(IDLE_BITS, None)
+    for idle_side, keyed_side, offset in (
+        (before, after, -IDLE_OVERLAP_BITS),
+        (after, before, IDLE_OVERLAP_BITS - frame_bits),
+    ):
+        idle, keyed = sums[:, idle_side], sums[:, keyed_side]
+        for tone, other in ((0, 1), (1, 0)):
+            rise = keyed[other] - 3 * idle[other]
+            edges = idles[tone, idle_side] & (rise > 0.01 * keyed[tone])
+            edges &= idle[tone] > 0.1 * (keyed[0] + keyed[1])
+            if edges.any():
+                starts = (
+                    (edges & _peaks(np.where(edges, rise, 0))).nonzero()[0] + IDLE_BITS + offset
+                )
+                found[starts[starts >= 0]] = True
+    return found
 
 
 def _stands_out(energy: Floats, tilt: Floats, sides: Floats, faint: Mask) -> Mask:

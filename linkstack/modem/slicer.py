@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from linkstack.modem.baseband import (
     NOISE_DIMENSIONS,
     STEPS,
-    TONE_RAD_PER_STEP,
     Baseband,
     Floats,
     Positions,
@@ -45,6 +44,14 @@ class Slots(NamedTuple):
     references: NDArray[np.complex128]
     """By tone and slot: the oscillator's phasor, without the turning of its nominal frequency."""
 
+    def certainties(self) -> Floats:
+        """The logarithm of the odds that each slot's tone is right."""
+        # An impulse makes its own slot noisier than the rest.
+        result: Floats = self.margins / np.maximum(
+            self.noise, self.misfits / (1.5 * NOISE_DIMENSIONS)
+        )
+        return result
+
 
 def bits_of(tones: Positions) -> str:
     return (ord("1") - tones).astype(np.uint8).tobytes().decode("ascii")
@@ -52,7 +59,9 @@ def bits_of(tones: Positions) -> str:
 
 def median(values: Floats) -> float:
     """The upper median, at a tenth of the cost of `np.median`."""
-    return float(np.sort(values)[len(values) // 2])
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered[len(values) // 2])
 
 
 @lru_cache(maxsize=4)
@@ -101,7 +110,7 @@ def _slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
     leak = float(np.square(amplitudes[:, frame].min(axis=0)).mean())
     levels = _levels(amplitudes[:, frame], tones[frame], leak)
 
-    phasors = band.correlations[:, positions] * np.exp(-1j * TONE_RAD_PER_STEP * positions)
+    phasors = band.phasors(positions)
     for _ in range(2):
         chosen = np.zeros(phasors.shape, bool)
         chosen[:, frame] = tones[frame] == _TONES
@@ -156,12 +165,12 @@ def _references(
     count = phasors.shape[1]
     size = 1 << (8 * count).bit_length()
     reach = size * LARGEST_TONE_ERROR_HZ // BIT_RATE_HZ
-    bins = np.arange(-reach, reach + 1)
-    lines = np.fft.fft(phasors * chosen, size)[:, bins]
+    spectra = np.fft.fft(phasors * chosen, size)
+    lines = np.concatenate([spectra[:, -reach:], spectra[:, : reach + 1]], axis=1)
     strengths = np.square(np.abs(lines))
     strengths[:, reach] += 3 * noise * chosen.sum(axis=1)  # As with the clock: most are on tune.
     best = strengths.argmax(axis=1)[:, None]
-    turn = np.exp(2j * np.pi / size * bins[best] * np.arange(count))
+    turn = np.exp(2j * np.pi / size * (best - reach) * np.arange(count))
     result: NDArray[np.complex128] = lines[_TONES, best] * turn
     return result
 
@@ -172,7 +181,7 @@ def _coherent_contrast(band: Baseband, slots: Slots) -> Floats:
     nearest = np.minimum(
         np.searchsorted(slots.positions, positions - STEPS // 2), len(slots.positions) - 1
     )
-    angles = TONE_RAD_PER_STEP * positions + np.angle(slots.references)[:, nearest]
-    mark, space = (band.correlations * np.exp(-1j * angles)).real
+    undoing = np.exp(-1j * np.angle(slots.references))
+    mark, space = (band.phasors(slice(None)) * undoing.take(nearest, axis=1)).real
     result: Floats = np.abs(mark - space)
     return result

@@ -66,6 +66,7 @@ class Decoder:
         crossing: int | None = None,
         channel: int | None = None,
         offset_hz: float | None = None,
+        recover: bool = False,
     ) -> None:
         self.channels = recording.columns // (2 if recording.iq else 1)
         if channel is not None and not 1 <= channel <= self.channels:
@@ -78,8 +79,9 @@ class Decoder:
         if offset_hz is not None:
             require_offset(offset_hz, recording.rate_hz)
         self._recording = recording
-        self._codec = codec
-        self._crossing = crossing
+        self.codec = codec
+        self.crossing = crossing
+        self.recover = recover
         self._offset_hz = offset_hz
         self._only_channel = channel
         self.heard_s = 0.0
@@ -122,7 +124,7 @@ class Decoder:
         ]
 
     def _receiver(self, rate_hz: float) -> Receiver:
-        return Receiver(rate_hz, codec=self._codec, crossing=self._crossing)
+        return Receiver(rate_hz, codec=self.codec, crossing=self.crossing, recover=self.recover)
 
     def _listen(self, segment: Segment, rate_hz: float, most_rows: int) -> Iterator[list[Burst]]:
         channels = self._channels(segment, rate_hz)
@@ -146,7 +148,7 @@ class Decoder:
 
     def _new(self, found: list[Burst], recent: deque[Burst]) -> list[Burst]:
         """In order of time, without what another channel or a peek has given already."""
-        near_s = self._codec.frame_bits / BIT_RATE_HZ / 2
+        near_s = self.codec.frame_bits / BIT_RATE_HZ / 2
         new: list[Burst] = []
         for burst in sorted(found, key=lambda b: (not b.reception.message, -b.reception.ebn0_db)):
             if not any(

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal, NamedTuple
 
 import numpy as np
 
 from linkstack.errors import InputError
 from linkstack.files import atomic_path
-from linkstack.modem import BIT_RATE_HZ, modulate
+from linkstack.modem import BIT_RATE_HZ, MARK_HZ, SPACE_HZ, modulate
 from linkstack.profiles import Profile
 from linkstack.recordings.fm import fm_modulate
 from linkstack.recordings.formats import FORMATS, Audio, Iq, SampleFormat
@@ -28,9 +29,21 @@ _HELD_BY = {
 CONTAINER_SUFFIXES = tuple(_HELD_BY)
 
 
+class Keying(NamedTuple):
+    """What the transmitter sends before and after each frame."""
+
+    lead_s: float = 0.0
+    tail_s: float = 0.0
+    idle: Literal["mark", "space", "carrier"] = "mark"
+    """A bare carrier is silence in audio."""
+
+
+NO_IDLE = Keying()
+
+
 @dataclass(frozen=True)
 class Signal:
-    """Bursts of equal length, `gap_s` apart, with `pad_s` of silence at each end."""
+    """Transmissions of equal length, `gap_s` apart, with `pad_s` of silence at each end."""
 
     bursts: Sequence[str]
     stored: SampleFormat
@@ -39,14 +52,21 @@ class Signal:
     gap_s: float
     pad_s: float
     offset_hz: float
+    keying: Keying = NO_IDLE
 
     def start_of(self, index: int) -> int:
+        """Where the transmitter comes on."""
         pitch = self._burst_samples + round(self.gap_s * self.rate_hz)
         return round(self.pad_s * self.rate_hz) + index * pitch
 
     @property
     def _burst_samples(self) -> int:
-        return int(np.ceil(len(self.bursts[0]) * self.rate_hz / BIT_RATE_HZ - 1e-6))
+        frame = int(np.ceil(len(self.bursts[0]) * self.rate_hz / BIT_RATE_HZ - 1e-6))
+        return self.lead_samples + frame + round(self.keying.tail_s * self.rate_hz)
+
+    @property
+    def lead_samples(self) -> int:
+        return round(self.keying.lead_s * self.rate_hz)
 
     @property
     def samples(self) -> int:
@@ -56,16 +76,26 @@ class Signal:
         given = 0
         for index, bits in enumerate(self.bursts):
             yield from self._silence(self.start_of(index) - given)
-            burst = self._burst(bits)
-            yield burst
-            given = self.start_of(index) + len(burst)
+            yield from self._transmission(bits)
+            given = self.start_of(index) + self._burst_samples
         yield from self._silence(self.samples - given)
 
-    def _burst(self, bits: str) -> Audio | Iq:
-        if not self.stored.iq:
-            return modulate(bits, self.rate_hz, amplitude=self.amplitude)
-        carrier = fm_modulate(modulate(bits, self.rate_hz), self.rate_hz, self.offset_hz)
-        return carrier * np.float32(self.amplitude)
+    def _transmission(self, bits: str) -> Iterator[Audio | Iq]:
+        frame = modulate(bits, self.rate_hz)
+        tail = self._idle(len(frame), self._burst_samples - self.lead_samples)
+        carrier = np.complex64(1)
+        for audio in chain(self._idle(-self.lead_samples, 0), [frame], tail):
+            if self.stored.iq:
+                iq = fm_modulate(audio, self.rate_hz, self.offset_hz) * carrier
+                carrier = iq[-1] / abs(iq[-1])
+            yield (iq if self.stored.iq else audio) * np.float32(self.amplitude)
+
+    def _idle(self, first: int, stop: int) -> Iterator[Audio]:
+        """Samples are counted from the frame's start, which keeps the tone in phase with it."""
+        tone_hz = {"mark": MARK_HZ, "space": SPACE_HZ, "carrier": 0}[self.keying.idle]
+        for start in range(first, stop, BLOCK_VALUES):
+            cycles = np.arange(start, min(start + BLOCK_VALUES, stop)) * tone_hz / self.rate_hz
+            yield np.sin(2 * np.pi * cycles).astype(np.float32)
 
     def _silence(self, count: int) -> Iterator[Audio | Iq]:
         for first in range(0, count, BLOCK_VALUES):
@@ -106,7 +136,9 @@ def _require_writable(signal: Signal, suffix: str) -> None:
     if suffix == ".flac" and signal.rate_hz > HIGHEST_FLAC_RATE_HZ:
         raise InputError(f"--rate: FLAC goes up to {HIGHEST_FLAC_RATE_HZ} Hz. Use WAV.")
     if (size := signal.samples * signal.stored.sample_bytes) > LARGEST_OUTPUT_BYTES:
-        raise InputError(f"That would be {size / 2**30:,.0f} GiB. Lower --gap, --pad or --rate.")
+        raise InputError(
+            f"That would be {size / 2**30:,.0f} GiB. Lower --gap, --pad, --lead or --rate."
+        )
 
 
 def _write_annotated(signal: Signal, path: Path, profile: Profile, overwrite: bool) -> None:
@@ -121,7 +153,7 @@ def _write_annotated(signal: Signal, path: Path, profile: Profile, overwrite: bo
         for block in signal.blocks():
             writer.append(block)
         for index, bits in enumerate(signal.bursts):
-            start_s = signal.start_of(index) / signal.rate_hz
+            start_s = (signal.start_of(index) + signal.lead_samples) / signal.rate_hz
             writer.annotate(start_s, len(bits) / BIT_RATE_HZ, "burst", bits=bits)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from linkstack.errors import InputError
 from linkstack.recordings.decimator import Decimator
 from linkstack.recordings.formats import Audio, Iq
-from linkstack.recordings.trackers import Discriminator, SpikeRemover, Tuner
+from linkstack.recordings.trackers import ChannelFilter, Discriminator, SpikeRemover, Tuner
 
 DEVIATION_HZ = 2500.0
 SIGNAL_HALF_WIDTH_HZ = 4700.0
@@ -43,11 +43,12 @@ class FmReceiver:
 
     def __init__(self, rate_hz: float, offset_hz: float = 0.0) -> None:
         require_offset(offset_hz, rate_hz)
-        self._stages: list[Decimator | SpikeRemover | Tuner | Discriminator] = []
+        self._stages: list[Decimator | ChannelFilter | SpikeRemover | Tuner | Discriminator] = []
         if rate_hz >= 2 * WIDE_RATE_HZ:
             rate_hz = self._add_filter(rate_hz, WIDE_RATE_HZ, 24_000, 24_000, offset_hz)
-        rate_hz = self._add_filter(rate_hz, CHANNEL_RATE_HZ, 10_500, 3000, offset_hz)
-        self._stages += [SpikeRemover(rate_hz), Tuner(rate_hz, offset_hz)]
+        channel = ChannelFilter(rate_hz, CHANNEL_RATE_HZ, offset_hz)
+        rate_hz = channel.rate_hz
+        self._stages += [channel, SpikeRemover(rate_hz), Tuner(rate_hz, offset_hz)]
         rate_hz = self._add_filter(rate_hz, CHANNEL_RATE_HZ, 4100, 3500, 0.0)
         self._stages.append(Discriminator(rate_hz))
         self.audio_rate_hz = self._add_filter(rate_hz, AUDIO_RATE_HZ, 3800, 2000, None)

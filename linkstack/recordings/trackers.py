@@ -1,5 +1,6 @@
-"""The stages of the FM receiver that follow something slow: the DC spike, the carrier's
-frequency and its level. Each looks a few milliseconds ahead, so it is ready as a burst begins."""
+"""The stages of the FM receiver that follow something slow: a neighbour, the DC spike, the
+carrier's frequency and its level. Each looks a few milliseconds ahead, so it is ready as a
+burst begins."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,11 +9,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from linkstack.recordings.decimator import Decimator
 from linkstack.recordings.formats import Audio, Iq
 
 STEP_S = 0.001
 IMPULSE_RATIO = 4.0
 WIDEST_TUNING_ERROR_HZ = 7000.0
+NARROW_EDGE_HZ = 5500.0
+WIDE_EDGE_HZ = 10_500.0
+NEXT_CHANNEL_EDGE_HZ = 17_000.0
+SKIRT_HZ = 3000.0
+NEIGHBOUR_RATIO = 1.1
+"""Of the level in the next channels to that in the wide band. White noise gives 0.75."""
 
 Array = NDArray[Any]
 
@@ -66,8 +74,38 @@ def _turns(steps: Array) -> list[Array]:
     return [steps[:, 1:] * steps[:, :-1].conj()]
 
 
+def _swings(steps: Array) -> list[Array]:
+    """Levels without a DC spike."""
+    return _levels(steps - steps.sum(axis=1, keepdims=True) / max(steps.shape[1], 1))
+
+
 def _levels(steps: Array) -> list[Array]:
     return [np.ones(steps.shape), np.abs(steps)]
+
+
+class ChannelFilter:
+    """Narrows the band to one channel while the next channel is in use. Otherwise it is left wide,
+    so that a carrier far off tune can be found."""
+
+    def __init__(self, rate_hz: float, least_rate_hz: float, offset_hz: float) -> None:
+        # Filters with one skirt have one length, so their outputs keep in step.
+        self._filters = [
+            Decimator(rate_hz, least_rate_hz, edge_hz, SKIRT_HZ, offset_hz)
+            for edge_hz in (NARROW_EDGE_HZ, WIDE_EDGE_HZ, NEXT_CHANNEL_EDGE_HZ)
+        ]
+        self.rate_hz = self._filters[0].rate_hz
+        self._inside, self._outside = (_Surroundings(self.rate_hz, 20, 1, _swings) for _ in "io")
+        self._narrow: Iq = np.zeros(0, np.complex64)
+
+    def feed(self, samples: Iq, ending: bool) -> Iq:
+        narrow, wide, widest = (each.feed(samples, ending) for each in self._filters)
+        steps, inside = self._inside.feed(wide, ending)
+        _, outside = self._outside.feed(widest - wide, ending)
+        narrow = np.concatenate([self._narrow, narrow])
+        narrow, self._narrow = narrow[: steps.size], narrow[steps.size :]
+        crowded = outside[1] * inside[0] > NEIGHBOUR_RATIO * inside[1] * outside[0]
+        crowded = np.repeat(crowded, steps.shape[1])[: len(narrow)]
+        return np.where(crowded, narrow, steps.ravel()[: len(narrow)])
 
 
 class SpikeRemover:

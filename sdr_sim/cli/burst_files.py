@@ -3,10 +3,17 @@
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from linkstack.errors import InputError
 from linkstack.profiles import Profile
-from linkstack.recordings.encoding import CONTAINER_SUFFIXES, Signal, stream_signal, write_signal
+from linkstack.recordings.encoding import (
+    CONTAINER_SUFFIXES,
+    Keying,
+    Signal,
+    stream_signal,
+    write_signal,
+)
 from linkstack.recordings.fm import require_offset
 from linkstack.recordings.formats import FORMATS, SampleFormat, format_named
 from linkstack.recordings.names import format_in_name, rate_in_name
@@ -18,6 +25,7 @@ USUAL_AUDIO_RATE_HZ = 48_000
 USUAL_IQ_RATE_HZ = 250_000
 USUAL_AMPLITUDE = 0.7
 USUAL_GAP_S = 0.2
+LONGEST_IDLE_S = 600
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,9 @@ class BurstFile:
     amplitude: float | None
     gap: str | None
     pad: str | None
+    lead: str | None
+    tail: str | None
+    idle: Literal["mark", "space", "carrier"] | None
 
     def write(self, bursts: list[str], profile: Profile, *, overwrite: bool) -> None:
         signal = self._signal(bursts)
@@ -66,7 +77,17 @@ class BurstFile:
         pad_s = 0.0 if self.pad is None else quantity("--pad", self.pad, TIME)
         if min(gap_s, pad_s) < 0:
             raise InputError("--gap and --pad cannot be negative. Give 0s or more.")
-        return Signal(bursts, stored, rate_hz, amplitude, gap_s, pad_s, self.offset_hz or 0.0)
+        return Signal(
+            bursts, stored, rate_hz, amplitude, gap_s, pad_s, self.offset_hz or 0.0, self._keying()
+        )
+
+    def _keying(self) -> Keying:
+        times_s = []
+        for flag, text in (("--lead", self.lead), ("--tail", self.tail)):
+            times_s.append(0.0 if text is None else quantity(flag, text, TIME))
+            if not 0 <= times_s[-1] <= LONGEST_IDLE_S:
+                raise InputError(f"{flag} is from 0s to {LONGEST_IDLE_S}s, not {text}.")
+        return Keying(times_s[0], times_s[1], self.idle or "mark")
 
     def _stored(self) -> SampleFormat:
         named = format_in_name(self.path)

@@ -26,6 +26,9 @@ _CAPTURED = ("ebn0_db", "dead_tone", "channel", "copies", "flipped_bits")
 class FramePrinter:
     def __init__(self, *, as_json: bool, show_all: bool) -> None:
         self.outcomes: Counter[str] = Counter()
+        self.durations_ms: Counter[int] = Counter()
+        """Of the bursts that had the wrong length."""
+        self._recovered = 0
         self._as_json = as_json
         self._show_all = show_all
         self._headed = as_json
@@ -51,6 +54,8 @@ class FramePrinter:
 
     def print_reception(self, heard: "Reception", channel: int | None) -> None:
         self.outcomes[str(heard.outcome)] += 1
+        if heard.duration_s:
+            self.durations_ms[round(1000 * heard.duration_s)] += 1
         if heard.message is None and not self._show_all:
             return
         record: dict[str, Any] = {"time_s": round(heard.time_s, 6), "bits": heard.bits}
@@ -58,15 +63,25 @@ class FramePrinter:
             record |= message_record(heard.bits, heard.message)
         record["ebn0_db"] = round(heard.ebn0_db, 1) if math.isfinite(heard.ebn0_db) else None
         outcome = heard.outcome if self._show_all else None
-        extra = {"dead_tone": heard.dead_tone, "channel": channel, "outcome": outcome}
+        extra: dict[str, Any] = {
+            "dead_tone": heard.dead_tone,
+            "channel": channel,
+            "outcome": outcome,
+        }
+        extra["duration_s"] = heard.duration_s
+        if heard.recovery and heard.message:
+            self._recovered += 1
+            extra |= heard.recovery._asdict()
         self._print(record | {key: value for key, value in extra.items() if value is not None})
 
     def summary(self, heard_s: float) -> str:
         rejected = self.outcomes.copy()
         frames, collisions = rejected.pop("frame", 0), rejected.pop("collision", 0)
         reasons = ", ".join(f"{reason} {count}" for reason, count in rejected.most_common())
+        recovered = f" ({self._recovered} recovered)" if self._recovered else ""
         return (
-            f"{frames} frame{'s' * (frames != 1)}, {collisions} collision{'s' * (collisions != 1)}"
+            f"{frames} frame{'s' * (frames != 1)}{recovered}, "
+            f"{collisions} collision{'s' * (collisions != 1)}"
             f", {rejected.total()} rejected{f' ({reasons})' if reasons else ''} in {heard_s:.3f} s."
         )
 
@@ -95,6 +110,14 @@ def _row(record: dict[str, Any]) -> str:
         for key in ("to", "epoch", "sequence", "clock_ms", "dead_tone", "channel")
         if key in record
     ]
+    if "copies" in record:
+        copies, flipped = record["copies"], record["flipped_bits"]
+        remarks.append(
+            f"recovered{f' from {copies} copies' * (copies > 1)} with {flipped} "
+            f"bit{'s' * (flipped != 1)} changed"
+        )
+    if "duration_s" in record:
+        remarks.append(f"lasts {1000 * record['duration_s']:.0f} ms")
     measured = record.get("speed_kmh") is not None and "command" not in record
     return _ROW.format(
         shown("time_s", "{:.3f}"),

@@ -15,6 +15,7 @@ from tests.modem.trials import (
     IMPAIRMENTS,
     KEYS,
     frames,
+    is_valid,
     noise,
     outcomes,
     random_bits,
@@ -86,7 +87,12 @@ def test_any_frame_that_fills_the_whole_stream(bits, rate_hz, phase_rad):
 
 @given(any_bits, st.sampled_from("01"), st.integers(1, 4))
 def test_any_frame_with_tone_after_it(bits, tone, tail_bits):
-    assert frames(demodulate(padded(bits + tone * tail_bits), 8000)) == [bits]
+    sent = bits + tone * tail_bits
+    [found] = demodulate(padded(sent), 8000)
+    # A later slice is a frame too if the burst starts with as much of one tone.
+    slices = {sent[at:][:50] for at in range(tail_bits + 1)}
+    assert found.bits == bits if found.message else found.outcome == "ambiguous"
+    assert found.message or sum(map(is_valid, slices)) > 1
 
 
 @given(any_bits, st.sampled_from(["mark", "space"]))
@@ -135,8 +141,7 @@ def test_a_wrong_bit_is_detected_and_never_corrected(flipped):
 
 
 @pytest.mark.parametrize(
-    "bits",
-    [BITS[:49], BITS[:40], BITS[1:], "1" * 8 + BITS, BITS + "01" * 6, BITS * 2, BITS + "1" * 8],
+    "bits", [BITS[:49], BITS[:40], BITS[1:], "01" * 4 + BITS, BITS + "01" * 6, BITS * 2]
 )
 def test_a_burst_of_another_length_is_rejected_once(bits):
     assert outcomes(demodulate(padded(bits), 8000)) == ["length"]
@@ -145,4 +150,5 @@ def test_a_burst_of_another_length_is_rejected_once(bits):
 def test_no_slice_of_a_slightly_longer_burst_is_taken_for_a_frame(rng):
     for extra_bits in list(range(1, 16)) * 10:
         lead = "".join(rng.choice(["0", "1"], extra_bits))
-        assert BITS not in frames(demodulate(padded(lead + BITS), 8000))
+        is_idle_tone = len(set(lead)) == 1
+        assert frames(demodulate(padded(lead + BITS), 8000)) in ([], [BITS] * is_idle_tone)

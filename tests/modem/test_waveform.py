@@ -69,13 +69,18 @@ def test_what_minimodem_sends_is_read(rate_hz, tmp_path):
     path = tmp_path / "sent.wav"
     for bits in [BITS, *(random_bits(rng) for _ in range(8))]:
         send(bits, rate_hz, path)
-        assert frames(demodulate(soundfile.read(path)[0], rate_hz)) == [bits]
+        samples = soundfile.read(path)[0]
+        assert frames(demodulate(samples, rate_hz, crossing=int(bits[:20], 2))) == [bits]
+        # It adds two bits of mark, so without the ID a frame may have two places.
+        [found] = demodulate(samples, rate_hz)
+        assert found.bits == bits if found.message else found.outcome == "ambiguous"
 
 
 @pytest.mark.parametrize(("before", "after"), [(40, 2), (0, 42)])
-def test_a_frame_inside_idle_tone_has_no_edge_to_be_read_from(before, after):
-    found = demodulate(modulate("1" * before + BITS + "1" * after, 48000), 48000)
-    assert {each.outcome for each in found} == {"length"}
+def test_a_frame_inside_the_idle_tone_that_minimodem_adds_is_read(before, after):
+    [found] = demodulate(modulate("1" * before + BITS + "1" * after, 48000), 48000)
+    assert (found.outcome, found.bits) == ("frame", BITS)
+    assert found.time_s == pytest.approx(before / 1000, abs=0.0003)
 
 
 @needs_minimodem

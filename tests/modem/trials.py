@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 from scipy import signal
 
-from linkstack import Codec, Direction, Frame, LinkKind, Stamp, Status
+from linkstack import Codec, Direction, Frame, LinkKind, Profile, Stamp, Status
+from linkstack.frame import FrameError
 from linkstack.modem import demodulate, modulate
 
 CLASSIC = Codec()
+CRC = Codec(Profile.CRC)
 CROSSING = 0x5A3C7
 BITS = "01011010001111000111100000110110000111110100001001"
 KEYS = {unit: bytes([unit]) * 32 for unit in range(56)}
@@ -21,6 +23,13 @@ def outcomes(receptions):
 
 def frames(receptions):
     return [found.bits for found in receptions if found.outcome == "frame"]
+
+
+def is_valid(bits):
+    try:
+        return bool(Frame.from_bits(bits))
+    except FrameError:
+        return False
 
 
 def random_bits(rng, codec=CLASSIC, crossing=None):
@@ -110,6 +119,16 @@ def collision_trial(rng, ebn0_db, overlap_bits, rate_hz=48000, stronger_db=0.0):
         tones = burst(rng, sent, rate_hz, amplitude=10 ** (gain_db / 20))
         samples[start : start + len(tones)] += tones
     return (bits, other), first / rate_hz, demodulate(samples, rate_hz)
+
+
+def copies_trial(rng, ebn0_db, copies=1, codec=CRC, rate_hz=48000, recover=True):
+    """One message, sent `copies` times. The frames that it gives are reported as one."""
+    bits = random_bits(rng, codec)
+    gaps = rng.integers(rate_hz // 25, rate_hz // 12, size=(copies, 2))
+    samples = np.concatenate([np.pad(burst(rng, bits, rate_hz), gap) for gap in gaps])
+    samples = samples + noise(rng, len(samples), rate_hz, ebn0_db)
+    found = demodulate(samples, rate_hz, codec=codec, recover=recover)
+    return bits, None, list({(each.outcome, each.bits): each for each in found}.values())
 
 
 def tally(run, count, seed=1):

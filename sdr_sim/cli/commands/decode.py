@@ -9,6 +9,7 @@ import typer
 from linkstack.errors import InputError
 from linkstack.frame import FrameError
 from linkstack.profiles import Codec, Profile
+from sdr_sim.cli.decode_advice import advice
 from sdr_sim.cli.frame_options import (
     FormatOption,
     KeysOption,
@@ -72,6 +73,13 @@ def command(
     ] = None,
     profile: ProfileOption = None,
     keys: KeysOption = None,
+    recover: Annotated[
+        bool,
+        typer.Option(
+            "--recover",
+            help="Under crc and mac: combine a frame's copies, and try its least certain bits.",
+        ),
+    ] = False,
     show_all: Annotated[
         bool, typer.Option("--all", help="Also list collisions and rejected bursts.")
     ] = False,
@@ -91,7 +99,8 @@ def command(
         stream = {"--format": sample_format, "--rate": rate, "--channels": channels, "--iq": iq}
         stream |= {"--channel": channel, "--offset": offset, "--duration": duration}
         refuse_unused(
-            {**stream, "--all": show_all}, "is for a recording, not --bits. Leave it out."
+            {**stream, "--all": show_all, "--recover": recover},
+            "is for a recording, not --bits. Leave it out.",
         )
         with quiet_when_cut_off():
             bits = plain_bits(bits)
@@ -114,36 +123,40 @@ def command(
     stated = Stated(stored, hertz("--rate", rate), channels, iq)
     with quiet_when_cut_off(), open_recording(source, stated, note) as recording:
         codec = codec_of(profile or recording.profile or Profile.CLASSIC, keys)
-        decoder = Decoder(recording, codec, crossing=wanted, channel=channel, offset_hz=offset_hz)
+        if recover and codec.profile is Profile.CLASSIC:
+            raise InputError(
+                "--recover needs --profile crc or --profile mac. A classic frame's five parity "
+                "bits would pass a wrong guess one time in 32."
+            )
+        decoder = Decoder(
+            recording, codec, crossing=wanted, channel=channel, offset_hz=offset_hz, recover=recover
+        )
         try:
             note(_introduction(recording, decoder.channels, offset_hz, codec.profile))
             with capturing(codec, channels=decoder.channels, live=recording.live):
                 _listen(decoder, recording, longest_s, printer)
         except KeyboardInterrupt:
-            _sum_up(printer, decoder, recording, codec.profile)
+            _sum_up(printer, decoder, recording)
             raise typer.Exit(INTERRUPTED) from None
-        _sum_up(printer, decoder, recording, codec.profile)
+        _sum_up(printer, decoder, recording)
 
 
-def _sum_up(
-    printer: FramePrinter, decoder: "Decoder", recording: "Recording", profile: Profile
-) -> None:
+def _sum_up(printer: FramePrinter, decoder: "Decoder", recording: "Recording") -> None:
     if decoder.out_of_band_s:
         note(
             f"For {decoder.out_of_band_s:.3f} s the radio was tuned too far from the signal to "
             "hear it. --offset counts from the first capture's core:frequency."
         )
     note(printer.summary(decoder.heard_s))
-    if printer.outcomes["frame"]:
-        return
-    if printer.outcomes["length"]:
-        others = " or ".join(
-            f"--profile {other}{' --keys FILE' * (other is Profile.MAC)}"
-            for other in Profile
-            if other is not profile
-        )
-        note(f"Bursts of the wrong length for {profile} may have another profile. Try {others}.")
-    if recording.columns == 2 and not recording.iq:
+    for line in advice(
+        printer.outcomes,
+        printer.durations_ms,
+        decoder.codec,
+        crossing_given=decoder.crossing is not None,
+        recovering=decoder.recover,
+    ):
+        note(line)
+    if not printer.outcomes["frame"] and recording.columns == 2 and not recording.iq:
         note("If the two channels are I and Q, pass --iq.")
 
 

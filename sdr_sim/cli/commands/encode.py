@@ -1,7 +1,7 @@
 """`linkstack encode`: frames to bits, audio or IQ."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -81,6 +81,15 @@ def command(
     pad: Annotated[
         str | None, _text("TIME", "Silence before the first and after the last. Default: none.")
     ] = None,
+    lead: Annotated[
+        str | None,
+        _text("TIME", "Idle signal before each frame, while a radio keys up. Default: none."),
+    ] = None,
+    tail: Annotated[str | None, _text("TIME", "The same after each frame. Default: none.")] = None,
+    idle: Annotated[
+        Literal["mark", "space", "carrier"] | None,
+        typer.Option(help="What --lead and --tail send: a tone, or bare carrier. Default: mark."),
+    ] = None,
     force: ForceOption = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the fields as JSON.")] = False,
 ) -> None:
@@ -108,10 +117,13 @@ def command(
     to_pipe = str(output) == "-"
     if output is None:
         samples = {"--format": sample_format, "--rate": rate, "--offset": offset}
+        samples |= {"--lead": lead, "--tail": tail}
         refuse_unused(
             {**samples, "--amplitude": amplitude, "--gap": gap, "--pad": pad},
             "describes samples. Give -o FILE to write them.",
         )
+    if lead is None and tail is None:
+        refuse_unused({"--idle": idle}, "says what --lead and --tail send. Give one of them.")
     if listed is None:
         refuse_unused({"--gap": gap}, "parts the bursts of a --from list. For one, use --pad.")
     if to_pipe and as_json:
@@ -127,7 +139,9 @@ def command(
             from sdr_sim.cli.burst_files import BurstFile
 
             rate_hz, offset_hz = hertz("--rate", rate), hertz("--offset", offset)
-            file = BurstFile(output, sample_format, rate_hz, offset_hz, amplitude, gap, pad)
+            file = BurstFile(
+                output, sample_format, rate_hz, offset_hz, amplitude, gap, pad, lead, tail, idle
+            )
             file.write(bursts, codec.profile, overwrite=force)
         if as_json:
             records = [_record(burst, codec) for burst in bursts]

@@ -1,7 +1,7 @@
 """The measured behaviour of the real receiver behind each waveform channel.
 
-benchmarks/calibrate_channels.py writes calibration.json. For each kind of link it holds a curve of
-loss against S/N at two lengths of frame, how each impairment moves those curves, and what becomes
+benchmarks/calibrate_channels.py writes calibration.json. For each kind of link and two lengths of
+frame it holds a curve of loss against S/N, how each impairment moves that curve, and what becomes
 of two bursts that overlap.
 """
 
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from sdr_sim.world.channels.propagation import power_ratio
 
-CALIBRATION_FORMAT = 1
+CALIBRATION_FORMAT = 2
 CALIBRATION_FILE = "calibration.json"
 CALIBRATED_BITS = (50, 176)
 LEAST_MEASURED_LOSS = 1e-4
@@ -53,7 +53,7 @@ class Effect(NamedTuple):
 
 
 class Overlaps(NamedTuple):
-    """Percentages for one of two 50-bit bursts, by overlap and then by its relative level."""
+    """Percentages for one of two equally long bursts, by overlap and then by its relative level."""
 
     overlaps_bits: list[float]
     ratios_db: list[float]
@@ -84,12 +84,12 @@ class Length(NamedTuple):
 
     clean: Curve
     effects: dict[str, Effect]
+    overlaps: Overlaps
 
 
 class Calibration(NamedTuple):
     short: Length
     long: Length
-    overlaps: Overlaps
     wrong_in_noise: float
     """Wrong 50-bit frames over loss x (1 - loss): most come where half of the frames are lost."""
     wrong_in_overlap: float
@@ -122,6 +122,5 @@ def calibration_of(kind: str) -> Calibration:
             effect: Effect([row[0] for row in rows], [Curve(*row[1:]) for row in rows])
             for effect, rows in length["effects"].items()
         }
-        stored[name] = Length(Curve(*length["clean"]), effects)
-    stored["overlaps"] = Overlaps(**stored["overlaps"])
+        stored[name] = Length(Curve(*length["clean"]), effects, Overlaps(**length["overlaps"]))
     return Calibration(**stored)

@@ -15,7 +15,7 @@ from linkstack.frame import (
 from linkstack.link.timing import BIT_US
 from sdr_sim.world.channels.base import HEALTHY, Conditions, Emission
 from sdr_sim.world.channels.budget import link_budget
-from sdr_sim.world.channels.calibration import calibration_of
+from sdr_sim.world.channels.calibration import CALIBRATED_BITS, calibration_of
 from sdr_sim.world.channels.fading import fading_gain
 from sdr_sim.world.channels.frame_loss import NO_TONE_DBM, Burst, Odds, fading_matters, odds_of
 from sdr_sim.world.channels.propagation import decibels, power_ratio
@@ -114,15 +114,16 @@ class FrameChannel:
     def _clash(self, one: Emission, other: Emission, ratio_db: float) -> Fate | None:
         """What `other` does to `one`, if anything."""
         calibration = calibration_of(self._link.kind)
+        is_short = len(one.bits) <= FRAME_BITS
+        overlaps = (calibration.short if is_short else calibration.long).overlaps
         from_us = max(one.start_us, other.start_us - self._longer_lead_us)
         overlap_bits = (min(one.end_us, other.end_us) - from_us) / BIT_US
-        if overlap_bits < calibration.overlaps.overlaps_bits[0]:
+        if overlap_bits < overlaps.overlaps_bits[0]:
             return None
-        if overlap_bits > EDGE_BITS:  # past its edge, a longer frame goes by the share that is hit
-            overlap_bits = max(EDGE_BITS, overlap_bits * FRAME_BITS / len(one.bits))
-        read, collided = calibration.overlaps.at(
-            overlap_bits, ratio_db, earlier=one.start_us <= other.start_us
-        )
+        if overlap_bits > EDGE_BITS:  # past its edge, another length goes by the share that is hit
+            share = overlap_bits / len(one.bits)
+            overlap_bits = max(EDGE_BITS, share * CALIBRATED_BITS[not is_short])
+        read, collided = overlaps.at(overlap_bits, ratio_db, earlier=one.start_us <= other.start_us)
         wrong = (1 - read) * calibration.wrong_in_overlap if len(one.bits) == FRAME_BITS else 0.0
         draw = self._draw()
         if draw >= 1 - read:
