@@ -18,12 +18,14 @@ from sdr_sim.scenario.cycle_fit import fits
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.scenario.tables import GATES_DOWN_BEFORE_S, LEAST_GATE_DELAY_S
 from sdr_sim.world.channels.budget import link_budget
-from sdr_sim.world.channels.settings import VhfLink
+from sdr_sim.world.channels.frame_loss import Burst, mean_loss
+from sdr_sim.world.channels.settings import LinkSettings, VhfLink
 from sdr_sim.world.trains.limits import broken_limits, hasty_setbacks, speeding
 from sdr_sim.world.trains.motion import Train
 from sdr_sim.world.trains.routes import site_reach_m
 
 CROWDED_SHARE = 0.1
+STEEP_LOSS = 0.01
 
 
 def warnings(setup: Setup) -> list[str]:
@@ -80,6 +82,7 @@ def _link_warnings(setup: Setup) -> Iterator[str]:
                 f"Link {settings.name} is up to {worst_db:.1f} dB too weak for {names}. Raise its "
                 "power; `linkstack plan` gives its budget."
             )
+        yield from _frame_level_warnings(setup, settings)
         if isinstance(settings, VhfLink) and settings.squelch_cut_us:
             yield (
                 f"The squelch of link {settings.name} cuts {settings.squelch_cut_us / 1000:g} ms "
@@ -113,6 +116,22 @@ def _cycle_warnings(setup: Setup) -> Iterator[str]:
         yield (
             "A controller that stops shows only caution, so a train can then come with no red. "
             'Set malfunction_colour = "red".'
+        )
+
+
+def _frame_level_warnings(setup: Setup, link: LinkSettings) -> Iterator[str]:
+    """Where loss changes steeply with the signal, a small error of calibration is a large one of
+    loss. docs/channels.md has the measurements."""
+    losses = {
+        name: mean_loss(link, Burst(distance_m, setup.codec.frame_bits))
+        for name, distance_m in setup.scenario.distances_m(link.name).items()
+    }
+    steep = {name: loss for name, loss in losses.items() if STEEP_LOSS < loss < 1 - STEEP_LOSS}
+    if steep:
+        yield (
+            f"Link {link.name} loses up to {max(steep.values()):.0%} of the frames of "
+            f"{', '.join(steep)}. At such losses the frame level, which studies use, can be "
+            "several points from waveforms. Confirm it with `linkstack ber`, or raise the power."
         )
 
 
