@@ -11,6 +11,10 @@ JOIN_S = 8 / BIT_RATE_HZ
 """A rejection that starts within this of the end of another is part of the same trouble."""
 
 
+def _is_whole(rejection: Reception) -> bool:
+    return rejection.outcome not in (COLLISION, Rejection.LENGTH)
+
+
 @dataclass(slots=True)
 class Reports:
     """A frame is passed on at once. A rejection is held until the next window has been read,
@@ -45,6 +49,8 @@ class Reports:
         known = joined and (self.collided or not collides)
         self.last_rejection_s, self.collided = time_s, collides or (joined and self.collided)
         if known:
+            if self.held and self.held.outcome == Rejection.LENGTH and _is_whole(reception):
+                self.held = reception  # A long run of equal bits had passed for idle tone.
             return []
         if joined and self.held:
             self.held = replace(self.held, outcome=COLLISION)
@@ -71,8 +77,7 @@ class Reports:
 
     def _reach_s(self, reception: Reception) -> float:
         """Two bursts of the right length are two, however close."""
-        whole = reception.outcome not in (COLLISION, Rejection.LENGTH)
-        return self.frame_s + (-JOIN_S if whole else JOIN_S)
+        return self.frame_s + (-JOIN_S if _is_whole(reception) else JOIN_S)
 
     def release(self, searched_s: float) -> list[Reception]:
         """The held rejection, once no burst that starts after `searched_s` can join it."""
