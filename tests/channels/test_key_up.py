@@ -12,7 +12,7 @@ from linkstack.link.ports import Heard, Link
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, copy_offsets_us, standby_offsets_us
-from linkstack.profiles import Codec
+from linkstack.profiles import Codec, Profile
 from sdr_sim.emulator.event_record import read_record
 from sdr_sim.engine.medium import MediumNode
 from sdr_sim.engine.messages import Burst
@@ -41,7 +41,7 @@ def bursts_of(sender):
 
 def read_at_both_levels(link, *places):
     """Whether the first of the bursts at these (start, position) is read."""
-    bench = Bench("classic", 1, crossing_known=True)
+    bench = Bench(Profile.CLASSIC, 1, crossing_known=True)
     bursts = [bench.burst(*place) for place in places]
     real = bench.hear(waveform_channel(link, 1), bursts, HEALTHY)[0].outcome
     quick, _ = FrameChannel(link, 1).deliver(bursts, 0.0, HEALTHY)[0]
