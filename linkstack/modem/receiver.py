@@ -52,6 +52,11 @@ class Receiver:
         recover: bool = False,
     ) -> None:
         require_rate(rate_hz)
+        if recover and codec and type(codec) is not Codec:
+            raise InputError(
+                f"Recovery needs the profile crc or mac. How often the check of {codec.name} would "
+                "pass a wrong guess is not known."
+            )
         if crossing is not None and not 1 <= crossing <= (codec or Codec()).last_crossing:
             raise InputError(f"Crossing ID {crossing:#x} is unassigned. Use 0x1 to 0xFFFFE.")
         self._rate_hz = float(rate_hz)

@@ -11,7 +11,6 @@ import numpy as np
 from linkstack.errors import InputError
 from linkstack.files import atomic_path
 from linkstack.modem import BIT_RATE_HZ, MARK_HZ, SPACE_HZ, modulate
-from linkstack.profiles import Profile
 from linkstack.recordings.fm import fm_modulate
 from linkstack.recordings.formats import FORMATS, Audio, Iq, SampleFormat
 from linkstack.recordings.recording import BLOCK_VALUES
@@ -103,7 +102,7 @@ class Signal:
             yield np.zeros(size, np.complex64) if self.stored.iq else np.zeros(size, np.float32)
 
 
-def write_signal(signal: Signal, path: Path, profile: Profile, *, overwrite: bool) -> None:
+def write_signal(signal: Signal, path: Path, profile: str, *, overwrite: bool) -> None:
     """The suffix picks the container; with any other the samples are bare."""
     suffix = path.suffix.lower()
     _require_writable(signal, suffix)
@@ -141,7 +140,7 @@ def _require_writable(signal: Signal, suffix: str) -> None:
         )
 
 
-def _write_annotated(signal: Signal, path: Path, profile: Profile, overwrite: bool) -> None:
+def _write_annotated(signal: Signal, path: Path, profile: str, overwrite: bool) -> None:
     with write_sigmf(
         path,
         signal.rate_hz,

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from linkstack.errors import InputError
 from linkstack.modem.waveform import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
-from linkstack.profiles import Profile
 from linkstack.recordings.formats import Audio, SampleFormat
 
 MOST_CHANNELS = 32
@@ -65,7 +64,7 @@ class Recording:
     iq: bool
     segments: Iterable[Segment]
     live: bool = False
-    profile: Profile | None = None
+    profile: str | None = None
     duration_s: float | None = None
     """About how long its samples last, if that is known before they are read."""
 

@@ -13,7 +13,6 @@ from contextlib import ExitStack
 from pathlib import Path, PurePath
 
 from linkstack.errors import InputError
-from linkstack.profiles import Profile
 from linkstack.recordings.archives import Members
 from linkstack.recordings.formats import SampleFormat
 from linkstack.recordings.recording import (
@@ -116,7 +115,7 @@ def _read(
         stored.values * channels,
         stored.iq,
         dataset.segments(captures, stored, stored.values * channels),
-        profile=next((p for p in Profile if p == overall.get(PROFILE_KEY)), None),
+        profile=named if isinstance(named := overall.get(PROFILE_KEY), str) else None,
         duration_s=rows / rate_hz,
     )
 

@@ -95,7 +95,7 @@ def write_sigmf(
     *,
     stored: SampleFormat = FORMATS["f32"],
     description: str = "",
-    profile: Profile = Profile.CLASSIC,
+    profile: str = Profile.CLASSIC,
     overwrite: bool = False,
 ) -> Iterator[SigmfWriter]:
     """Write `sigmf_pair(path)`, or one archive if `path` ends in .sigmf. Nothing appears unless
@@ -108,7 +108,7 @@ def write_sigmf(
         "core:recorder": "linkstack",
         "core:description": description,
         "core:extensions": [EXTENSION],
-        PROFILE_KEY: profile.value,
+        PROFILE_KEY: str(profile),
     }
     drafts = _archive_drafts if path.suffix.lower() == ARCHIVE else _pair_drafts
     with drafts(path, overwrite) as (meta_draft, data_draft):

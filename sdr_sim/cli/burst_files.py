@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Literal
 
 from linkstack.errors import InputError
-from linkstack.profiles import Profile
 from linkstack.recordings.encoding import (
     CONTAINER_SUFFIXES,
     Keying,
@@ -41,7 +40,7 @@ class BurstFile:
     tail: str | None
     idle: Literal["mark", "space", "carrier"] | None
 
-    def write(self, bursts: list[str], profile: Profile, *, overwrite: bool) -> None:
+    def write(self, bursts: list[str], profile: str, *, overwrite: bool) -> None:
         signal = self._signal(bursts)
         if str(self.path) != "-":
             write_signal(signal, self.path, profile, overwrite=overwrite)

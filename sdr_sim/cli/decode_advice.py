@@ -35,7 +35,7 @@ def advice(
             "An ambiguous burst has more than one place for its frame, as beside idle tone or "
             "with a dead tone. --crossing ID places it."
         )
-    if matters(*CHECKS) and not classic and not recovering:
+    if matters(*CHECKS) and not classic and not recovering and type(codec) is Codec:
         yield "--recover may read the bursts that failed their check."
 
 
@@ -58,9 +58,8 @@ def _on_length(outcomes: Counter[str], durations_ms: Counter[int], codec: Codec)
         others = " or ".join(
             f"--profile {other}{' --keys FILE' * (other is Profile.MAC)}"
             for other in Profile
-            if other is not codec.profile
+            if other != codec.name
         )
         yield (
-            f"Bursts of the wrong length for {codec.profile} may have another profile. "
-            f"Try {others}."
+            f"Bursts of the wrong length for {codec.name} may have another profile. Try {others}."
         )

@@ -39,14 +39,16 @@ class FrameMaker:
                 raise InputError("A burst is 1 to 1000 bits, each 0 or 1. Correct it.")
             return bits
         if bits is None or "crossing" in fields:
-            frame = frame_of(fields, prefix)
+            frame = frame_of(fields, prefix, self.codec.last_crossing)
             # A spreadsheet turns bits into a rounded number, so only whole bits can disagree.
             whole = bits is not None and len(bits) >= FRAME_BITS and not bits.strip("01")
-            if whole and not str(bits).startswith(frame.to_bits()):
+            made = self.codec.encode(frame, self._stamp(fields, index))
+            compared = FRAME_BITS if type(self.codec) is Codec else len(made)
+            if whole and not str(bits).startswith(made[:compared]):
                 raise InputError("The bits are not those of the fields. Remove one or the other.")
-            return self.codec.encode(frame, self._stamp(fields, index))
+            return made
         try:
-            if len(bits) == FRAME_BITS:
+            if len(bits) == FRAME_BITS != self.codec.frame_bits:
                 return self.codec.encode(Frame.from_bits(bits), self._stamp(fields, index))
             self.codec.decode(bits)
         except FrameError as error:

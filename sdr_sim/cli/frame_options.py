@@ -1,9 +1,10 @@
 """Frames as people write and read them, for `encode` and `decode`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -19,9 +20,11 @@ from linkstack.frame import (
     Frame,
     LinkKind,
     Status,
+    WideCrossing,
     speed_code_of,
 )
 from linkstack.profiles import Codec, Message, Profile
+from sdr_sim.cli.options import use_plugins
 from sdr_sim.inputs.units import FREQUENCY, KMH_MPS, SPEED
 
 KeysOption = Annotated[
@@ -60,16 +63,35 @@ def hertz(option: str, written: str | None) -> float | None:
         ) from None
 
 
-def codec_of(profile: Profile, keys: Path | None) -> Codec:
-    if profile is Profile.MAC and keys is None:
-        raise InputError("The profile mac needs its keys. Give --keys FILE.")
+def codec_maker(name: str, plugins: list[str] | None) -> Callable[..., Codec] | None:
+    """Plug-ins are slow to look for, so one of our profiles is found without them."""
+    word = name.strip().lower()
+    if word in list(Profile) and not plugins:
+        return partial(Codec, Profile(word))
+
+    from sdr_sim.plugins.choices import choices, codec_for
+    from sdr_sim.plugins.registry import Kind
+
+    use_plugins(plugins)
+    profile = choices(Kind.PROFILE).get(word)
+    return None if profile is None else partial(codec_for, profile)
+
+
+def codec_of(name: str, keys: Path | None, plugins: list[str] | None = None) -> Codec:
+    if (make := codec_maker(name, plugins)) is None:
+        raise InputError(
+            f"--profile: there is no {name[:80]!r}. Use {', '.join(Profile)}, or add --plugin FILE."
+        )
+    codec = make()
+    if codec.profile is Profile.MAC and keys is None:
+        raise InputError(f"The profile {codec.name} needs its keys. Give --keys FILE.")
     if keys is None:
-        return Codec(profile)
-    if profile is not Profile.MAC:
+        return codec
+    if codec.profile is not Profile.MAC:
         raise InputError("--keys is for the profile mac. Add --profile mac, or leave it out.")
     from linkstack.keys import read_keys
 
-    return Codec(profile, read_keys(keys))
+    return make(read_keys(keys))
 
 
 def plain_bits(written: str) -> str:
@@ -96,13 +118,14 @@ def whole_number(field: str, written: str, lowest: int, highest: int) -> int:
     return value
 
 
-def crossing_id(field: str, written: str) -> int:
+def crossing_id(field: str, written: str, last: int = LAST_CROSSING) -> int:
     try:
-        return whole_number(field, written, 1, LAST_CROSSING)
+        crossing = whole_number(field, written, 1, last)
+        return WideCrossing(crossing) if crossing > LAST_CROSSING else crossing
     except InputError:
         raise InputError(
             f"{field}: {written[:40]!r} is not a crossing ID. They run from 1 to "
-            f"0x{LAST_CROSSING:X}; write one in decimal, or in hexadecimal after 0x."
+            f"0x{last:X}; write one in decimal, or in hexadecimal after 0x."
         ) from None
 
 
@@ -119,7 +142,7 @@ def _named(field: str, written: str, kind: type[Named]) -> Named:
     )
 
 
-def frame_of(fields: Mapping[str, str], prefix: str) -> Frame:
+def frame_of(fields: Mapping[str, str], prefix: str, last_crossing: int = LAST_CROSSING) -> Frame:
     """The frame that the fields describe. `prefix` is `--` where they were options."""
 
     def label(field: str) -> str:
@@ -133,7 +156,7 @@ def frame_of(fields: Mapping[str, str], prefix: str) -> Frame:
             )
         return fields[field]
 
-    crossing = crossing_id(label("crossing"), required("crossing"))
+    crossing = crossing_id(label("crossing"), required("crossing"), last_crossing)
     link = _named(label("link"), required("link"), LinkKind)
     units: set[int] = set()
     if "command" in fields:

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from linkstack.profiles import Profile
 from sdr_sim.inputs.options import quantity as quantity
 from sdr_sim.inputs.options import refuse_unused as refuse_unused
 from sdr_sim.inputs.units import System
@@ -49,7 +48,7 @@ PluginOption = Annotated[
     typer.Option("--plugin", metavar="FILE_OR_MODULE", help="Load your own plug-ins."),
 ]
 ProfileOption = Annotated[
-    Profile | None, typer.Option(case_sensitive=False, help="How frames are protected.")
+    str | None, typer.Option(metavar="NAME", help="classic, crc, mac, or one from --plugin.")
 ]
 
 

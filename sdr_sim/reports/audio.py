@@ -66,7 +66,7 @@ def audio_keepers(
     for path, link in paths.items():
         description = f"Link {link} of {setup.scenario.name}, at the controller; seed {setup.seed}"
         writer = write_sigmf(
-            path, RATE_HZ, description=description, profile=setup.codec.profile, overwrite=force
+            path, RATE_HZ, description=description, profile=setup.codec.name, overwrite=force
         )
         keepers.append(AudioKeeper(link, stack.enter_context(writer)))
     return keepers

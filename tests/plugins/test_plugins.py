@@ -16,7 +16,7 @@ from linkstack import Frame, FrameError, FrameProfile, InputError, LinkKind, Sta
 from sdr_sim import plugins
 from sdr_sim.plugins.choices import choices, codec_for
 from sdr_sim.plugins.loading import load_plugins
-from sdr_sim.plugins.registry import Kind, fingerprint
+from sdr_sim.plugins.registry import REGISTERED, Kind, fingerprint
 
 DESIGNS = Path(__file__).with_name("designs.py")
 WIDE = Path(__file__).parents[2] / "examples" / "wide_frame.py"
@@ -101,6 +101,18 @@ def test_a_layout_is_read_back_and_its_check_is_kept():
     for place in range(len(bits)):
         with pytest.raises(FrameError, match="check value"):
             codec.decode(bits[:place] + "10"[int(bits[place])] + bits[place + 1 :])
+
+
+def test_a_profile_is_encoded_and_decoded(tmp_path, cli):
+    path, own = tmp_path / "frame.sigmf-data", ["--plugin", WIDE]
+    fields = ["--crossing=0xABCDEF", "--link=vhf", "--unit=3", "--status=ok", "--profile=wide"]
+    assert cli("encode", *fields).returncode == 2
+    assert cli("encode", *fields, *own, "-o", path).returncode == 0
+    heard = json.loads(cli("decode", path, *own, "--json").stdout)
+    assert (heard["crossing"], heard["unit"], len(heard["bits"])) == (0xABCDEF, 3, 72)
+    assert cli("decode", path, *own, "--recover").returncode == 2
+    REGISTERED.clear()
+    assert "needs its --plugin" in cli("decode", path).stderr
 
 
 def test_all_kinds_together_launch_as_they_run(tmp_path, cli):

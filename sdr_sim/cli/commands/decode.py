@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from linkstack.errors import InputError
-from linkstack.frame import FrameError
+from linkstack.frame import LAST_CROSSING, FrameError
 from linkstack.profiles import Codec, Profile
 from sdr_sim.cli.decode_advice import advice
 from sdr_sim.cli.frame_options import (
@@ -15,6 +15,7 @@ from sdr_sim.cli.frame_options import (
     KeysOption,
     OffsetOption,
     RateOption,
+    codec_maker,
     codec_of,
     crossing_id,
     hertz,
@@ -26,6 +27,7 @@ from sdr_sim.cli.options import (
     INTERRUPTED,
     ForceOption,
     PcapOption,
+    PluginOption,
     ProfileOption,
     UnitsOption,
     note,
@@ -72,6 +74,7 @@ def command(
         str | None, typer.Option(metavar="TIME", help="Stop after this much signal, such as 10min.")
     ] = None,
     profile: ProfileOption = None,
+    plugin: PluginOption = None,
     keys: KeysOption = None,
     recover: Annotated[
         bool,
@@ -90,7 +93,9 @@ def command(
 ) -> None:
     """Read the frames in a recording or a live stream, as audio or IQ."""
     display.adopt(system_of(units) or "metric")
-    wanted = None if crossing is None else crossing_id("--crossing", crossing)
+    chosen = codec_of(profile, keys, plugin) if profile else None
+    last = chosen.last_crossing if chosen else LAST_CROSSING
+    wanted = None if crossing is None else crossing_id("--crossing", crossing, last)
     printer = FramePrinter(as_json=as_json, show_all=show_all)
     capturing = partial(printer.capturing, pcap, force=force)
     if pcap not in (None, "-") and source and Path(source).resolve() == Path(pcap).resolve():
@@ -104,7 +109,7 @@ def command(
         )
         with quiet_when_cut_off():
             bits = plain_bits(bits)
-            codec = codec_of(profile or profile_by_length(bits), keys)
+            codec = chosen or codec_of(profile_by_length(bits), keys, plugin)
             with capturing(codec, channels=1, live=False):
                 _decode_bits(bits, codec, wanted, printer)
         return
@@ -122,7 +127,7 @@ def command(
     stored = None if sample_format is None else format_named(sample_format)
     stated = Stated(stored, hertz("--rate", rate), channels, iq)
     with quiet_when_cut_off(), open_recording(source, stated, note) as recording:
-        codec = codec_of(profile or recording.profile or Profile.CLASSIC, keys)
+        codec = chosen or codec_of(_profile_of(recording, plugin), keys, plugin)
         if recover and codec.profile is Profile.CLASSIC:
             raise InputError(
                 "--recover needs --profile crc or --profile mac. A classic frame's five parity "
@@ -132,13 +137,21 @@ def command(
             recording, codec, crossing=wanted, channel=channel, offset_hz=offset_hz, recover=recover
         )
         try:
-            note(_introduction(recording, decoder.channels, offset_hz, codec.profile))
+            note(_introduction(recording, decoder.channels, offset_hz, codec.name))
             with capturing(codec, channels=decoder.channels, live=recording.live):
                 _listen(decoder, recording, longest_s, printer)
         except KeyboardInterrupt:
             _sum_up(printer, decoder, recording)
             raise typer.Exit(INTERRUPTED) from None
         _sum_up(printer, decoder, recording)
+
+
+def _profile_of(recording: "Recording", plugins: list[str] | None) -> str:
+    if recording.profile and codec_maker(recording.profile, plugins):
+        return recording.profile
+    if recording.profile:
+        note(f"The recording has the profile {recording.profile[:80]!r}, which needs its --plugin.")
+    return Profile.CLASSIC
 
 
 def _sum_up(printer: FramePrinter, decoder: "Decoder", recording: "Recording") -> None:
@@ -172,7 +185,7 @@ def _decode_bits(bits: str, codec: Codec, wanted: int | None, printer: FramePrin
 
 
 def _introduction(
-    recording: "Recording", channels: int, offset_hz: float | None, profile: Profile
+    recording: "Recording", channels: int, offset_hz: float | None, profile: str
 ) -> str:
     kind = "audio"
     if recording.iq:

@@ -20,7 +20,7 @@ from sdr_sim.cli.frame_options import (
     plain_bits,
     profile_by_length,
 )
-from sdr_sim.cli.options import ForceOption, ProfileOption, json_text, refuse_unused
+from sdr_sim.cli.options import ForceOption, PluginOption, ProfileOption, json_text, refuse_unused
 from sdr_sim.cli.pipes import quiet_when_cut_off
 
 
@@ -55,6 +55,7 @@ def command(
         bool, typer.Option("--unchecked", help="Send given bits even if they are no valid frame.")
     ] = False,
     profile: ProfileOption = None,
+    plugin: PluginOption = None,
     keys: KeysOption = None,
     epoch: Annotated[int | None, _stamp_field(STAMP_BITS.epoch, "The stamp's epoch.")] = None,
     sequence: Annotated[
@@ -103,7 +104,7 @@ def command(
             "Give one of: a frame's fields (--crossing 0x5A3C7 --link vhf --unit 3 --status ok), "
             "--bits, or --from FILE."
         )
-    codec = codec_of(profile or profile_by_length(plain_bits(bits or "")), keys)
+    codec = codec_of(profile or profile_by_length(plain_bits(bits or "")), keys, plugin)
     if codec.profile is Profile.CLASSIC and (epoch, sequence, clock_ms) != (None, None, None):
         raise InputError("A classic frame has no stamp. Add --profile crc or --profile mac.")
     if bits is not None and (unchecked or len(plain_bits(bits)) > FRAME_BITS):
@@ -142,7 +143,7 @@ def command(
             file = BurstFile(
                 output, sample_format, rate_hz, offset_hz, amplitude, gap, pad, lead, tail, idle
             )
-            file.write(bursts, codec.profile, overwrite=force)
+            file.write(bursts, codec.name, overwrite=force)
         if as_json:
             records = [_record(burst, codec) for burst in bursts]
             print(json_text(records[0] if listed is None else records), end="")
