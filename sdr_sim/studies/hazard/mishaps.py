@@ -52,10 +52,15 @@ class _Transmissions:
 
     def __init__(self, setup: Setup) -> None:
         self._standby = {station.unit: station.standby for station in setup.site.stations}
+        self._copies = {s.unit: 1 if s.standby else len(s.links) for s in setup.site.stations}
         self._keyed_us: dict[Line, int] = {}
         self._counts: Counter[Line] = Counter()
         self.sent: defaultdict[tuple[int, int], list[Sent]] = defaultdict(list)
         self.unit, self.numbers, self.wrong = 0, range(0), ("", 0)
+
+    def is_whole(self, key: tuple[int, int]) -> bool:
+        """Whether a message has gone on all its links before the trial's end."""
+        return len(self.sent.get(key, ())) >= self._copies[key[0]]
 
     def media(self, setup: Setup) -> Mapping[str, Node]:
         links = enumerate(setup.scenario.links)
@@ -105,7 +110,7 @@ class Chances:
         self._distances_m = {s.unit: abs(s.position_m) for s in setup.site.stations}
         self._bits = setup.codec.frame_bits
         self._collisions = theory.collision_chances(variant)
-        # A station that must be called is as silent when the call is lost.
+        # A lost poll silences a station too. In a cycle, either link's slot may be the first lost.
         self._ways = 1 if setup.site.scheme in (Scheme.PERIODIC, Scheme.CONTINUOUS) else 2
 
     def lost(self, unit: int, link: str, count: int = 1) -> float:
@@ -177,10 +182,14 @@ class MishapSeries:
 
         def run_from(start: tuple[int, int], log: _Transmissions) -> list[list[Sent]]:
             unit, first = start
-            last = log.sent[start]
-            return [log.sent.get((unit, first + n), last) for n in range(self.length)]
+            keys = [(unit, first + n) for n in range(self.length)]
+            return [log.sent[key if log.is_whole(key) else start] for key in keys]
 
-        starts = [s for s, sent in clean.sent.items() if from_s <= sent[0][1] / SECOND_US < to_s]
+        starts = [
+            key
+            for key, sent in clean.sent.items()
+            if from_s <= sent[0].start_us / SECOND_US < to_s and clean.is_whole(key)
+        ]
         odds = [cautious.of(self.mishap, start[0], run_from(start, clean)) for start in starts]
         if not sum(odds):
             return {}, trial, []
@@ -194,7 +203,7 @@ class MishapSeries:
         row = self._row(trial, spoilt, from_s)
         row |= {key: max(row[key] - usual[key], 0) for key in row if key != "warning_s"}
         # A standby station answers a loss with more frames, so the chance is of what it did send.
-        hit = run_from(start, spoilt if start in spoilt.sent else clean)
+        hit = run_from(start, spoilt if spoilt.is_whole(start) else clean)
         scale = sum(odds) / odds[index] * (1 if self.traffic else 3600 / (to_s - from_s))
         for key, chances in zip(MISHAP_COLUMNS, (by_curves, cautious), strict=True):
             row[key] = math.log10(max(scale * chances.of(self.mishap, unit, hit), 1e-100))
