@@ -118,6 +118,19 @@ def test_a_fault_stays_until_a_train_or_an_inspection_shows_it():
     ]
 
 
+def test_a_users_policy_is_the_one_that_is_tried(tmp_path):
+    (tmp_path / "never.py").write_text(
+        "import math\nfrom controller import WarningPolicy\nfrom sdr_sim import plugins\n"
+        "@plugins.policy('never')\nclass Never(WarningPolicy):\n"
+        "    def call_s(self, front): return math.inf\n"
+    )
+    result = sdr_sim.hazard(
+        site([]), plugin=tmp_path / "never.py", policy="never", trials=4, **QUICK
+    )
+    assert cause(result, "no fault")["unwarned_per_h"]["counted"]
+    assert result["unwarned_per_h"]["estimate"] == pytest.approx(TRAINS_PER_H, rel=1e-3)
+
+
 def test_aimed_losses_give_the_chance_that_all_three_copies_of_a_report_are_lost():
     faint = {"extra_loss": "36 dB", "rice_factor": "100 dB"}
     scenario = site([], layout={"W1": -900, "island": 0}, link_keys=faint)

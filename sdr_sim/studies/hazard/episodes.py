@@ -198,6 +198,12 @@ def _shares(shown: Shown, from_s: float, to_s: float) -> Row:
     }
 
 
+def _is_alarmed(trial: Trial, time_s: float) -> bool:
+    run = TrialRun(trial)
+    run.advance(time_s + 1e-3)
+    return seconds(Shown(run.log).alarmed, time_s, run.now_s) > 0
+
+
 @dataclass(frozen=True)
 class QuietSeries:
     """A failure with no train: how soon it is found, and what it shows in vain. It is watched as
@@ -237,6 +243,12 @@ class QuietSeries:
             run.advance(run.now_s + RECOVERY_STEP_S)
         shown, once = Shown(run.log), ((start_s, steady_s), (end_s, run.now_s))
         found_s = [on_s for on_s, off_s in shown.alarmed if off_s > start_s and on_s < end_s]
+        if (
+            found_s
+            and self.mode
+            and _is_alarmed(replace(trial, faults=()), max(found_s[0], start_s))
+        ):
+            found_s = []
         row = {
             "detect_s": max(found_s[0] - start_s, 0.0) if found_s else None,
             "false_once": sum(len(onsets(shown.lit, *span)) for span in once),

@@ -77,6 +77,10 @@ class Weighing:
             return seen > 0
         return cause.kind not in MISHAPS or seen < ENOUGH_EVENTS
 
+    def most(self, measure: str) -> float:
+        """No more trains can go wrong than there are."""
+        return self._trains_per_h if measure in HARMS else math.inf
+
     def terms(self, measure: str) -> list[Term]:
         counted = (cause for cause in self.causes if self.is_counted(cause, measure))
         return [term for cause in counted for term in self.causes[cause][measure]]
@@ -93,6 +97,8 @@ class Weighing:
                 shown = self._trials.singles[index, Stage.STANDING]["found_by_train"].mean
                 by_train = min(shown / (1 - found), 1.0)
                 finds_per_h = self._trains_per_h * by_train + 2 * HOUR_S / failure.inspection_s
+                # One that supervision finds only now and then gets as many more chances.
+                finds_per_h -= math.log1p(-found) * HOUR_S / (2 * quiet["watched_s"].mean)
                 hidden_h += (1 - found) / finds_per_h
             stands_h = hidden_h + failure.repair_s / HOUR_S
         begins_per_h = failure.rate_per_h / (1 + failure.rate_per_h * stands_h)

@@ -47,11 +47,11 @@ def usual_trials(variant: Variant, failures: int) -> int:
     return int(min(max(fitting, FEWEST_TRIALS), MOST_USUAL_TRIALS))
 
 
-def figure(terms: Sequence[Term], scale: float = 1.0) -> dict[str, Any]:
-    """Where no trial went wrong, the bound stands in for the estimate."""
+def figure(terms: Sequence[Term], most: float = math.inf, scale: float = 1.0) -> dict[str, Any]:
+    """Where no trial went wrong, the bound stands in for the estimate. None can be over `most`."""
     estimate, low, high, events = rate_of(terms)
     figures = {"estimate": estimate if events else high, "low": low, "high": high}
-    rounded = {key: float(f"{value * scale:.6g}") for key, value in figures.items()}
+    rounded = {key: float(f"{min(value, most) * scale:.6g}") for key, value in figures.items()}
     return rounded | {"events": events}
 
 
@@ -124,8 +124,8 @@ class Hazard:
             "trials": self.study.total,
             "trials_of_an_onset": self._count,
             **totals,
-            CLOSED: figure(weighing.terms("red"), HOURS_A_YEAR),
-            WARNING: figure(weighing.terms("lit"), HOURS_A_YEAR),
+            CLOSED: figure(weighing.terms("red"), 1.0, HOURS_A_YEAR),
+            WARNING: figure(weighing.terms("lit"), 1.0, HOURS_A_YEAR),
             "target_per_h": self._target_per_h,
             "verdict": verdict,
             "violations": int(verdict == "missed"),
@@ -145,10 +145,11 @@ class Hazard:
             "kind": cause.kind,
             "failures": [self.failures[index].name for index in cause.failures],
             **{
-                key: figure(terms[measure]) | {"counted": weighing.is_counted(cause, measure)}
+                key: figure(terms[measure], weighing.most(measure))
+                | {"counted": weighing.is_counted(cause, measure)}
                 for key, measure in RATES.items()
             },
-            CLOSED: figure(terms["red"], HOURS_A_YEAR)
+            CLOSED: figure(terms["red"], 1.0, HOURS_A_YEAR)
             | {"counted": weighing.is_counted(cause, "red")},
             "worst_trial": worst and worst[1],
         }
@@ -197,7 +198,10 @@ def _with_check_in_halved(variant: Variant) -> Variant | None:
 
 
 def _totals(weighing: Weighing) -> dict[str, Any]:
-    return {key: figure(weighing.terms(measure)) for key, measure in RATES.items()}
+    return {
+        key: figure(weighing.terms(measure), weighing.most(measure))
+        for key, measure in RATES.items()
+    }
 
 
 def _verdict(rate: dict[str, Any], target_per_h: float | None) -> str | None:
