@@ -91,7 +91,7 @@ class Controller:
         station, listener = watch.station, self._listeners[frame.unit]
         if isinstance(listener, StateListener):
             if state := received.state:
-                self.supervisor.heard(watch, heard.link, state.fault or Status.OK, now_s)
+                self.supervisor.heard(watch, heard.link, state.status, now_s)
                 changed = listener.hear(state, (received.event_us or 0) / SECOND_US, now_s)
                 if changed or self._unheard_since_restart:
                     self._unheard_since_restart.discard(frame.unit)
@@ -169,13 +169,14 @@ class Controller:
         site, now_s = self._site, now_us / SECOND_US
         if codec.profile is Profile.CLASSIC:
             raise InputError("Cyclic supervision needs a protected profile. Use crc or mac.")
-        word_s = now_s - LONG_AGO_S * is_restart
+        schedule = schedule_at(site, codec.frame_bits)
+        cycle_s, word_s = schedule.cycle_us / SECOND_US, now_s - LONG_AGO_S * is_restart
         self.tracks = tracks = {
-            n: CyclicTrack(site, site.stations_on(n), self._policy, word_s) for n in site.tracks
+            n: CyclicTrack(site, site.stations_on(n), self._policy, word_s, cycle_s)
+            for n in site.tracks
         }
         self._listeners = {s.unit: StateListener(s.unit, tracks[s.track]) for s in site.stations}
         self._signs = SignWatch(site, codec.frame_bits, now_s)
-        schedule = schedule_at(site, codec.frame_bits)
         self._beacons = BeaconSender(schedule, site.crossing, codec, now_us)
         for station in site.stations if is_restart else ():
             tracks[station.track].silence(station.unit, now_s)

@@ -17,17 +17,22 @@ from controller.site import Policy, Site, StationSite
 from controller.track import Call, Track
 from linkstack.frame import Status
 from linkstack.link.states import Progress
-from linkstack.motion import top_speed_mps
+from linkstack.motion import longest_passage_s, top_speed_mps
 
-STANDING_MPS = 5.0
-SPARE_S = 4.0
-"""Red that has begun ends again only for a train that is no faster than the first, and that needs
-this much more than the minimum warning to arrive."""
+STANDING_MPS = 5.5
+"""A train that shows no movement can still be nearly this fast."""
+SPARE_S = 0.3
+"""For a frame to be sent and read."""
 
 
 class CyclicTrack(Track):
     def __init__(
-        self, site: Site, stations: list[StationSite], policy: WarningPolicy, word_s: float
+        self,
+        site: Site,
+        stations: list[StationSite],
+        policy: WarningPolicy,
+        word_s: float,
+        cycle_s: float,
     ) -> None:
         super().__init__(site, stations, policy)
         self.words_s = [word_s] * len(self.units)
@@ -36,6 +41,9 @@ class CyclicTrack(Track):
         self.ends_heard = (0,) * len(self.units)
         self.last_to_count = 0
         """For the listeners: each station's count with no wrap, and which changed last."""
+        self._speeds: dict[int, tuple[float, float]] = {}
+        """By station: the last speed that it measured of a train over it, and when."""
+        self._spare_s = cycle_s + SPARE_S
         self._lead_s = site.minimum_warning_s + TIMING_MARGIN_S
         self._least_times_s = [
             [
@@ -66,26 +74,57 @@ class CyclicTrack(Track):
             self._relax_by_word(side, station + 1, word_s)
         return is_sure
 
-    def take_progress(self, index: int, progress: Progress, word_s: float) -> bool:
-        """True if it is of a train that is coming, and whose front is alone in its section."""
+    def take_touch(self, index: int, covered: int, progress: Progress | None, now_s: float) -> bool:
+        """A train has come to one sensor of a station, and may have passed the other unseen. If it
+        is the outer one, the train was no nearer than that at the station's word."""
         offset = index - self._road
         side, station = self.sides[offset > 0], abs(offset) - 1
-        if progress.heading * offset >= 0 or self._is_in_question(index):
+        if not offset or station == side.outermost or covered != (2 if offset > 0 else 1):
             return False
+        section, pair = side.sections[station + 1], side.approach.pairs[station]
+        if section.bound is None or self._is_in_question(index):
+            return False
+        passing_mps, kinematics = section.bound.passing_mps, side.kinematics
+        arrival_s = self.words_s[index] + pair.spacing_m / passing_mps
+        arrival_s += kinematics.time_from_s(station + 1, passing_mps)
+        if progress and progress.top_mps <= self.line_mps:
+            # No train of the section can arrive before the one that leads them.
+            distance_m = pair.distance_m - progress.run_m
+            bound = kinematics.coming(station, now_s, distance_m, progress.top_mps)
+            arrival_s = max(arrival_s, bound.arrival_s)
+        section.relax(Bound(arrival_s, arrival_s, passing_mps))
+        if progress and progress.top_mps <= STANDING_MPS:
+            section.fronts = []
+            self._release(section, now_s)
+        return True
+
+    def take_progress(self, index: int, progress: Progress, word_s: float) -> bool:
+        """True if it is of use, for which the train's end that faces the road must be alone in its
+        section."""
+        offset = index - self._road
+        side, station = self.sides[offset > 0], abs(offset) - 1
+        if not offset or self._is_in_question(index):
+            return False
+        if progress.heading == side.side:
+            return self._take_departure(side, station, progress, word_s)
         if side.section_of_lone_end(station) != station:
             return False
-        section, kinematics = side.sections[station], side.kinematics
+        section = side.sections[station]
         distance_m = side.approach.pairs[station].distance_m - progress.run_m
-        # As with a report, a train that is measured above line speed is taken at its word.
         top_mps = min(progress.top_mps, max(self.line_mps, progress.speed_mps or 0.0))
-        section.relax(kinematics.coming(station, word_s, distance_m, top_mps))
-        if section.bound and (progress.speed_mps or 0.0) > self.line_mps:
-            section.bound = section.bound.widened(
-                kinematics.coming(station, word_s, distance_m, top_mps)
-            )
-        follow_progress(side, station, progress, word_s)
-        if section.warning and top_mps <= STANDING_MPS:
-            section.warning = self._call_s(section) < word_s + SPARE_S
+        bound = side.kinematics.coming(station, word_s, distance_m, top_mps)
+        if top_mps > self.line_mps and section.bound:
+            # As with a report, a train that is measured above line speed is believed.
+            section.bound = section.bound.widened(bound)
+        section.relax(bound)
+        if index in self.occupied or not section.fronts:
+            follow_progress(side, station, progress, word_s)
+        if index in self.occupied:
+            is_stopping = self._is_stopping(index, index + side.side, progress, word_s, distance_m)
+            # Not on its first progress, which a sensor that came back to life could have misled.
+            is_borne_out = bool(section.fronts[0].first)
+            if is_borne_out and (is_stopping or top_mps <= STANDING_MPS):
+                self._release(section, word_s)
         return True
 
     def withdraw_progress(self, index: int, entered_s: float, now_s: float) -> None:
@@ -94,6 +133,9 @@ class CyclicTrack(Track):
             if station != ROAD and side.sections[station].bound:
                 report = inferred_report(Status.TRAIN_APPEARING, entered_s, now_s)
                 side.sections[station].take(side.kinematics.entered(station, report), now_s)
+
+    def is_inner_island(self, index: int) -> bool:
+        return index == self._road and 0 < index < len(self.units) - 1
 
     def is_surely_empty(self, index: int, other: int, word_s: float) -> bool:
         """Whether no train can have come from between a station and its neighbour."""
@@ -114,6 +156,21 @@ class CyclicTrack(Track):
         call.warning |= self.is_overdue
         return call
 
+    def _take_departure(self, side: Side, station: int, progress: Progress, word_s: float) -> bool:
+        """A train that is still rolling away has yet to begin its stand before it sets back."""
+        number = side.section_of_lone_end(station)
+        if (
+            number is None
+            or not progress.speed_mps
+            or self._road + side.side * (station + 1) not in self.occupied
+        ):
+            return False
+        spacing_m = side.approach.pairs[station].spacing_m
+        rolled_s = word_s - longest_passage_s(spacing_m, self._site.limits.acceleration_mps2)
+        report = inferred_report(Status.TRAIN_APPEARING, rolled_s, word_s, side.side)
+        side.sections[number].relax(side.kinematics.departing(number, report, spacing_m))
+        return True
+
     def _relax_by_word(self, side: Side, number: int, word_s: float) -> None:
         section, mps2 = side.sections[number], self._site.limits.acceleration_mps2
         assert section.bound
@@ -126,11 +183,25 @@ class CyclicTrack(Track):
         if self._site.policy is Policy.GUARANTEED:
             drop_overdue(side, number, word_s, self._policy)
 
-    def _call_s(self, section: Section) -> float:
-        predicted_s = min(map(self._policy.call_s, section.fronts), default=math.inf)
-        return min(
-            predicted_s, section.bound.arrival_s - self._lead_s if section.bound else math.inf
-        )
+    def _is_stopping(
+        self, index: int, outside: int, progress: Progress, word_s: float, distance_m: float
+    ) -> bool:
+        """Whether it has lost speed so fast since the station before that it will stop short."""
+        if not (speed_mps := progress.speed_mps):
+            return False
+        self._speeds[index] = speed_mps, word_s
+        then_mps, then_s = self._speeds.get(outside, (0.0, -math.inf))
+        return (then_mps - speed_mps) * 2 * distance_m > speed_mps**2 * (word_s - then_s)
+
+    def _release(self, section: Section, now_s: float) -> None:
+        """Red that has begun ends again for a train that stands, or brakes to a stand, if it need
+        not come back before the next word."""
+        if section.warning and section.bound:
+            calls_s = [
+                section.bound.arrival_s - self._lead_s,
+                *map(self._policy.call_s, section.fronts),
+            ]
+            section.warning = min(calls_s) < now_s + self._spare_s
 
     def _follow(self, side: Side, station: int, report: Report) -> None:
         """Progress makes the fronts. Where there is none, `guaranteed` has its bound."""

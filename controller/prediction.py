@@ -45,10 +45,9 @@ def follow_progress(side: Side, station: int, progress: Progress, word_s: float)
     report = Report(Status.TRAIN_APPEARING, progress.heading, speed_mps, word_s, word_s, True)
     front = Front(side.approach, station, report, run_m=progress.run_m)
     if fronts:
-        last = fronts[0]
-        front.warning_since_s = last.warning_since_s
-        front.first = last.first or replace(last, before=None)
-        if word_s - front.first.report.latest_s >= ACCELERATION_OVER_S:
+        front.warning_since_s = fronts[0].warning_since_s
+        front.first = fronts[0].first or replace(fronts[0], before=None)
+        if speed_mps and word_s - front.first.time_s >= ACCELERATION_OVER_S:
             front.before = front.first
     fronts[:] = [front]
 

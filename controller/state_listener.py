@@ -4,8 +4,7 @@ from controller.counts import Change
 from controller.cyclic_track import CyclicTrack
 from controller.readers.base import APPEARING, LEAVING, News
 from controller.reports import Report
-from linkstack.frame import Status
-from linkstack.link.states import TALLY_WRAPS, State
+from linkstack.link.states import SLACK_STEP_MPS, TALLY_WRAPS, Failed, State
 from linkstack.link.tally import Tally
 
 LONG_SILENCE_S = 10.0
@@ -20,6 +19,7 @@ class StateListener:
     def __init__(self, unit: int, track: CyclicTrack) -> None:
         self._unit, self._track = unit, track
         self._index = track.units.index(unit)
+        self._is_island = track.is_inner_island(self._index)
         self._last = State()
         self._heard_s = self._entered_s = track.words_s[self._index]
         self._ends_then = track.ends_heard
@@ -34,10 +34,13 @@ class StateListener:
         track, index = self._track, self._index
         if sampled_s <= self._heard_s:
             return False
-        if state.fault is Status.MAJOR_FAULT:
-            self._has_lapsed = True
+        # One sensor of the island cannot show that a train's last metres have left the road.
+        if state.failed is Failed.BOTH_SENSORS or (
+            state.failed is Failed.ONE_SENSOR and self._is_island
+        ):
+            self._has_lapsed, was_heard = True, not track.counts.counters[index].silent
             track.silence(self._unit, now_s)
-            return True
+            return was_heard
         # While a train touches one sensor the other may be blind, so the station's word waits.
         is_complete = state.is_spanned or not state.covered
         counter = track.counts.counters[index]
@@ -54,12 +57,14 @@ class StateListener:
             changed |= track.take_word(index, sampled_s)
             if state.progress and track.take_progress(index, state.progress, sampled_s):
                 self._progress_is_used = changed = True
+        elif not is_long:
+            changed |= track.take_touch(index, state.covered, state.progress, sampled_s)
         return changed
 
     def _news(self, state: State, sampled_s: float, *, is_long: bool, is_complete: bool) -> News:
         track, last = self._track, self._last
         ends, undirected = self._added(state)
-        may_have_wrapped = is_long and bool(undirected or (state.fault and state.tally.undirected))
+        may_have_wrapped = is_long and bool(undirected or (state.failed and state.tally.undirected))
         lapsed = self._has_lapsed or state[:2] != last[:2] or may_have_wrapped
         self._has_lapsed = False
         heading = (ends > 0) - (ends < 0)
@@ -81,6 +86,14 @@ class StateListener:
 
         total = abs(ends) + undirected
         reports = passings(total if ends else 0, heading, are_all=not is_long)
+        if (
+            reports
+            and (progress := state.progress)
+            and not (state.covered or is_long or undirected)
+        ):
+            # How soon a departing train can have stopped depends on the speed of its tail.
+            speed_mps = (progress.speed_mps or 0.0) - SLACK_STEP_MPS
+            reports[-1].speed_mps = speed_mps if speed_mps > 0 else None
         if lapsed or is_long or undirected:
             is_unknown = lapsed or is_long
             reports += passings(2 if is_unknown else total, 0, are_all=not is_unknown)

@@ -1,6 +1,14 @@
-"""The one law of motion that a station and a controller both rely on."""
+"""The laws of motion that a station and a controller both rely on."""
 
 import math
+
+LONGEST_PASSAGE_S = 20.0
+
+
+def longest_passage_s(spacing_m: float, acceleration_mps2: float) -> float:
+    """An axle that passes from one sensor of a pair to the other in less has not come from rest."""
+    from_rest_s = math.sqrt(2 * spacing_m / acceleration_mps2) if acceleration_mps2 else math.inf
+    return min(from_rest_s, LONGEST_PASSAGE_S)
 
 
 def top_speed_mps(distance_m: float, time_s: float, acceleration_mps2: float) -> float:

@@ -6,7 +6,7 @@ from linkstack.errors import InputError
 from linkstack.frame import Status
 from linkstack.link.cycle import SlotSender
 from linkstack.link.ports import Heard, Outgoing
-from linkstack.link.states import State
+from linkstack.link.states import Failed, State
 from linkstack.link.tally import Tally
 from linkstack.profiles import Codec
 from sensors.hall import Change, Edge
@@ -16,6 +16,11 @@ from sensors.station import StationSettings
 
 FEWEST_AXLES = 2
 """Of a vehicle."""
+_FAILED = {
+    None: Failed.NOTHING,
+    Status.MINOR_FAULT: Failed.ONE_SENSOR,
+    Status.MAJOR_FAULT: Failed.BOTH_SENSORS,
+}
 
 
 class CyclicStation:
@@ -50,18 +55,21 @@ class CyclicStation:
     def state(self, now_us: int) -> State:
         """What it would send now."""
         pair, odometer = self._pair, self._odometer
-        fault = pair.fault or (Status.MINOR_FAULT if self._battery_low else None)
+        failed = _FAILED[pair.fault] or (Failed.BATTERY if self._battery_low else Failed.NOTHING)
         counts = self._starts, self._blindings, self._tally
-        return State(*counts, pair.covered, fault, odometer.progress(now_us), odometer.withdrawn)
+        return State(*counts, pair.covered, failed, odometer.progress(now_us), odometer.withdrawn)
 
     def sense(self, now_us: int, edge: Edge) -> None:
         """Take an edge from a detector that times axles."""
         pair = self._pair
-        if self._odometer.cannot_have_turned(edge):
+        odometer = self._odometer
+        if odometer.cannot_have_turned(edge) or (
+            self._is_inner and odometer.leaves_axles_behind(edge)
+        ):
             edge = edge._replace(change=Change.FAILED)
-        self._odometer.take(edge)
+        odometer.take(edge)
         if not self._sender.clock_is_sound:
-            self._odometer.withdraw()
+            odometer.withdraw()
         if edge.change is Change.AXLE:
             return
         fault = pair.fault
@@ -75,6 +83,8 @@ class CyclicStation:
                 self._tally = self._tally.plus(Tally(undirected=2))
         if sum(self._tally) % 2 != pair.spanned:
             self._tally = self._tally.plus(Tally(undirected=1))
+        if pair.fault:
+            odometer.withdraw()
         self._blindings += pair.fault is Status.MAJOR_FAULT and fault is not Status.MAJOR_FAULT
 
     def sense_battery(self, *, low: bool) -> None:

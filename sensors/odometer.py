@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from linkstack.link.states import Progress
 from linkstack.link.timing import SECOND_US
-from linkstack.motion import top_speed_mps
+from linkstack.motion import longest_passage_s, top_speed_mps
 from sensors.hall import Change, Edge
 
 TIMING_ERROR_S = 0.003
@@ -24,7 +24,6 @@ CLOCK_ERROR = 0.004
 AXLE_WIDTH_M = 1.0
 """A train can move so far with the same axle over a sensor."""
 HARDEST_BRAKING_MPS2 = 5.0
-LONGEST_PASSAGE_S = 20.0
 MARKS_TO_AGREE = 3
 SENT_AFTER_TAIL_S = 15.0
 
@@ -57,9 +56,7 @@ class Odometer:
         self.axles = [0, 0]
         """That each sensor has seen, since both were last clear."""
         self._spacing_m, self._limits = spacing_m, limits
-        mps2 = limits.acceleration_mps2
-        from_rest_s = math.sqrt(2 * spacing_m / mps2) if mps2 else math.inf
-        self._longest_s = min(from_rest_s, LONGEST_PASSAGE_S)
+        self._longest_s = longest_passage_s(spacing_m, limits.acceleration_mps2)
         self._on = [False, False]
         self._begin(0, 0.0)
         self._is_following = False
@@ -85,24 +82,29 @@ class Odometer:
         is_rolling = self._is_following and self._is_in_order(edge.time_us / SECOND_US)
         return is_rolling or self.axles[edge.sensor] < 2 * (self._matched - 1) - 1
 
+    def leaves_axles_behind(self, edge: Edge) -> bool:
+        """Whether the last sensor clears before it has seen all the axles that the first saw."""
+        is_last = edge.change is Change.OFF and self._is_following and sum(self._on) == 1
+        return is_last and self.axles[edge.sensor] < self.axles[1 - edge.sensor]
+
     def withdraw(self) -> None:
         self.withdrawn |= self._is_following and self._matched > 0
         self._is_following = False
 
     def progress(self, now_us: int) -> Progress | None:
-        if not (self._is_following and self._matched):
+        if not self._is_following:
             return None
         now_s = now_us / SECOND_US
         if not any(self._on) and now_s > self._at_s + SENT_AFTER_TAIL_S:
             self._is_following = False
             return None
         in_order = self._is_in_order(now_s)
-        if in_order and self._matched < MARKS_TO_AGREE and any(self._on):
-            return None
         run_m, top_mps = self._bounds(now_s)
+        if top_mps == math.inf or (in_order and self._matched < MARKS_TO_AGREE and any(self._on)):
+            return None
         last = self._last if in_order else None
         speed_mps = last and min((last.slowest_mps + last.fastest_mps) / 2, top_mps)
-        return Progress(-1 if self._first else 1, run_m, top_mps, speed_mps)
+        return Progress(-1 if self._first else 1, max(run_m, 0.0), top_mps, speed_mps)
 
     def _begin(self, sensor: int, time_s: float) -> None:
         self.axles = [0, 0]
@@ -157,6 +159,9 @@ class Odometer:
                 self.withdraw()
         self._last, self._matched = passage, self._matched + 1
         self._run_m = min(self._run_m, run_m + longest_m)
+        if change is Change.ON and self._marks:
+            # The marks that came before the front reached the second sensor were short of it.
+            self._marks = deque(m._replace(run_m=min(m.run_m, self._run_m)) for m in self._marks)
         self._top_mps = min(self._top_mps, top_speed_mps(longest_m, least_s, mps2))
 
     def _is_in_order(self, now_s: float) -> bool:
@@ -166,12 +171,10 @@ class Odometer:
         return not any(self._on) or now_s - oldest_s < self._longest_s
 
     def _bounds(self, now_s: float) -> tuple[float, float]:
-        if not self._matched:
-            return 0.0, math.inf
         spacing_m, (mps2, gap_m) = self._spacing_m, self._limits
         unseen_m = max(spacing_m, gap_m - spacing_m) if all(self._on) else gap_m
         unseen_m = min(unseen_m, gap_m) + AXLE_WIDTH_M if any(self._on) else math.inf
-        since_s = max(now_s - self._at_s, 0.0)
+        since_s = max(now_s - self._at_s, 1e-6)
         run_m = min(since_s * (self._top_mps + mps2 * since_s / 2), unseen_m)
         top_mps = min(self._top_mps + mps2 * since_s, top_speed_mps(unseen_m, since_s, mps2))
         return self._run_m + run_m, top_mps

@@ -13,6 +13,7 @@ the order to the signs.
 
 import math
 from collections.abc import Mapping
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -46,11 +47,17 @@ RUN_STEP_M = 2.0
 NO_RUN, RUN_WITHDRAWN = 1023, 1022
 SLACK_STEP_MPS = 0.5
 NO_SLACK = 7
-_FAULTS = (None, Status.MINOR_FAULT, Status.MAJOR_FAULT, Status.MAJOR_FAULT)
+
+
+class Failed(IntEnum):
+    NOTHING = 0
+    ONE_SENSOR = 1
+    BOTH_SENSORS = 2
+    BATTERY = 3
 
 
 class Progress(NamedTuple):
-    """Of the train whose front was the last to pass a station."""
+    """Of the train whose front was the last to pass a station, or that touches one of its sensors."""
 
     heading: int
     """+1 up, -1 down."""
@@ -71,10 +78,17 @@ class State(NamedTuple):
     tally: Tally = Tally()
     covered: int = 0
     """A bit for each sensor, of which the lower is for the lower position."""
-    fault: Status | None = None
+    failed: Failed = Failed.NOTHING
     progress: Progress | None = None
     withdrawn: bool = False
     """The sensors have disagreed, so the progress that was sent of this train is void."""
+
+    @property
+    def status(self) -> Status:
+        """As a check-in would give its fault."""
+        if self.failed is Failed.BOTH_SENSORS:
+            return Status.MAJOR_FAULT
+        return Status.MINOR_FAULT if self.failed else Status.OK
 
     @property
     def is_spanned(self) -> bool:
@@ -168,7 +182,7 @@ def _packed(state: State) -> tuple[int, int]:
         "ends": state.tally.ends % TALLY_WRAPS.ends,
         "undirected": _never_zero_again(state.tally.undirected, TALLY_WRAPS.undirected),
         "covered": state.covered,
-        "failed": _FAULTS.index(state.fault),
+        "failed": state.failed,
         "run": RUN_WITHDRAWN if state.withdrawn else NO_RUN,
         "slack": NO_SLACK,
     }
@@ -196,7 +210,7 @@ def _unpacked(speed_code: int, rest: int) -> State:
         fields["blindings"],
         Tally(fields["ends"], fields["undirected"]),
         fields["covered"],
-        _FAULTS[fields["failed"]],
+        Failed(fields["failed"]),
         progress,
         fields["run"] == RUN_WITHDRAWN,
     )
