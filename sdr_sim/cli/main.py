@@ -12,6 +12,7 @@ import typer
 import sdr_sim
 from linkstack.errors import InputError
 from sdr_sim.cli import commands
+from sdr_sim.cli.tasks import ByTask
 from sdr_sim.inputs import display
 from sdr_sim.progress import showing_progress
 from sdr_sim.reports.console import note
@@ -45,6 +46,7 @@ def _program(
 def build_app(arguments: list[str]) -> typer.Typer:
     """The program, with only the named command loaded if `arguments` begin with one."""
     app = typer.Typer(
+        cls=ByTask,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
