@@ -61,10 +61,10 @@ class Launched:
     tally: Tally
 
     @property
-    def found_fault(self) -> bool:
-        """A safety violation, or a failure of a process that the launch started."""
-        crashed = any(event.detail == CRASHED or event.event == FAILED for event in self.events)
-        return crashed or bool(self.result.violations)
+    def failed_processes(self) -> list[str]:
+        """Those that the launch started, and that failed unasked."""
+        failures = (one for one in self.events if one.detail == CRASHED or one.event == FAILED)
+        return list(dict.fromkeys(failure[1] for failure in failures))
 
     def facts(self) -> dict[str, Any]:
         """The `launch` key of the JSON document."""

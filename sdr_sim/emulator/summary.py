@@ -16,7 +16,8 @@ _ENDINGS = {
 
 def launch_result(launched: Launched) -> Result:
     facts, blocks = {"launch": launched.facts()}, _blocks(launched)
-    addendum = Addendum(facts, "The launch", blocks, launched.found_fault)
+    failed = ", ".join(launched.failed_processes)
+    addendum = Addendum(facts, "The launch", blocks, failed and f"the process of {failed} failed.")
     return run_result(launched.result, launched.specimens, addendum)
 
 

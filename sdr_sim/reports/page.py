@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sdr_sim.reports.plots import Chart
 from sdr_sim.reports.tables import Table, Tone, visible
+from sdr_sim.reports.verdict import Verdict
 
 
 class Code(NamedTuple):
@@ -29,7 +30,7 @@ class Section(NamedTuple):
 
 
 class Headline(NamedTuple):
-    """A figure set large under the summary."""
+    """A figure set large under the verdict."""
 
     label: str
     value: str
@@ -37,8 +38,15 @@ class Headline(NamedTuple):
 
 
 def render_page(
-    title: str, summary: str, sections: Sequence[Section], headlines: Sequence[Headline] = ()
+    title: str,
+    verdict: Verdict | str,
+    sections: Sequence[Section],
+    headlines: Sequence[Headline] = (),
+    *,
+    picture: Block | None = None,
+    conditions: str = "",
 ) -> str:
+    """The first screen holds the verdict, the headlines and the picture that shows them."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -54,7 +62,9 @@ def render_page(
     here = files("sdr_sim.reports")
     return environment.from_string((here / "page.html").read_text("utf-8")).render(
         title=title,
-        summary=summary,
+        verdict=verdict,
+        picture=picture,
+        conditions=conditions,
         sections=sections,
         headlines=headlines,
         style=(here / "page.css").read_text("utf-8"),
@@ -62,6 +72,6 @@ def render_page(
 
 
 def with_notices(page: str, notices: Sequence[str]) -> str:
-    """The page with paragraphs under its title that must be read before its figures."""
-    added = "".join(f'\n<p class="bad">{html.escape(visible(text))}</p>' for text in notices)
+    """The page with paragraphs under its title that must be read before its verdict."""
+    added = "".join(f'\n<p class="verdict bad">{html.escape(visible(one))}</p>' for one in notices)
     return page.replace("</h1>", f"</h1>{added}", 1)

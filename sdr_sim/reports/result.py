@@ -21,6 +21,7 @@ class Report(NamedTuple):
     """The ways to show a result. Each is made only when it is asked for."""
 
     terminal: Callable[[], Sequence[str | Table]]
+    """Its first block is the text of the verdict."""
     page: Callable[[], str]
     tables: Mapping[str, Callable[[], Table]]
     """The main one first. A table is kept as the CSV file of its name."""

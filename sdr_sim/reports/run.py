@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from linkstack.link.timing import SECOND_US
-from sdr_sim.engine.checker import spans_showing
+from sdr_sim.engine.checker import Arrival, spans_showing
 from sdr_sim.engine.simulation import Result as Simulated
 from sdr_sim.engine.specimens import Specimens, staged_collision
 from sdr_sim.inputs import display
@@ -14,8 +14,10 @@ from sdr_sim.reports import run_charts
 from sdr_sim.reports.folder import RESULT_NAME
 from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
 from sdr_sim.reports.result import Report, Result
+from sdr_sim.reports.run_verdict import run_verdict
 from sdr_sim.reports.tables import Column, Marked, Table, Tone, measured, visible
 from sdr_sim.reports.traces import trace_entries, trace_tables
+from sdr_sim.reports.verdict import short_of
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.world.trains.routes import site_reach_m
 
@@ -33,8 +35,8 @@ class Addendum(NamedTuple):
     document: Mapping[str, Any]
     heading: str
     blocks: Sequence[str | Table]
-    found: bool = False
-    """Whether it holds a finding of its own."""
+    failure: str = ""
+    """A finding of its own, as the reason of a verdict."""
 
 
 def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | None = None) -> Result:
@@ -48,10 +50,11 @@ def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | Non
             alarm_table(result, TERMINAL_ROWS // 2),
         )
         return [
+            run_verdict(result, addendum.failure if addendum else "").text,
             f"{visible(result.setup.scenario.name)}: {_conditions(result)}",
             *(table for table in tables if table.rows),
             *(addendum.blocks if addendum else ()),
-            _verdict(result),
+            _totals(result),
         ]
 
     def frames() -> Table:
@@ -66,7 +69,7 @@ def run_result(result: Simulated, specimens: Specimens, addendum: Addendum | Non
     return Result(
         {**result.document(), **traces, **(addendum.document if addendum else {})},
         Report(terminal, lambda: run_page(result, specimens, addendum), tables),
-        found=bool(result.violations or (addendum and addendum.found)),
+        found=bool(result.violations or (addendum and addendum.failure)),
     )
 
 
@@ -78,7 +81,7 @@ def _conditions(result: Simulated) -> str:
     )
 
 
-def _verdict(result: Simulated) -> str:
+def _totals(result: Simulated) -> str:
     counts = Counter(arrival.outcome.replace("_", " ") for arrival in result.arrivals)
     trains = ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) or "none"
     return f"Trains: {trains}. Violations: {result.violations}.{_needless_red(result)}"
@@ -98,10 +101,7 @@ def _needless_red(result: Simulated) -> str:
 
 
 def shown_warning_s(warning_s: float | None, minimum_s: float) -> float | None:
-    """A warning that is just short must not be rounded up to the minimum."""
-    if warning_s is not None and warning_s < minimum_s <= round(warning_s, 1):
-        return round(warning_s, 1) - 0.1
-    return warning_s
+    return warning_s and short_of(warning_s, minimum_s)
 
 
 def train_table(result: Simulated, most_rows: int | None = None, *, exact: bool = False) -> Table:
@@ -126,14 +126,20 @@ def train_table(result: Simulated, most_rows: int | None = None, *, exact: bool 
                 arrival.arrival_s,
                 arrival.speed_kmh,
                 arrival.warning_s if exact else shown_warning_s(arrival.warning_s, minimum_s),
-                Marked("gates late", "bad")
-                if arrival.gates_late
-                else Marked(arrival.outcome, _TONES.get(arrival.outcome, "")),
+                _outcome(arrival),
             )
             for arrival in arrivals
         ],
         note=note,
     )
+
+
+def _outcome(arrival: Arrival) -> Marked:
+    if arrival.gates_late or (arrival.gates_early and not arrival.is_activation_failure):
+        return Marked("gates late" if arrival.gates_late else "gates early", "bad")
+    if arrival.outcome == "cautioned" and arrival.is_violation:
+        return Marked(f"cautioned, {'red owed' if arrival.red_owed else 'gates early'}", "bad")
+    return Marked(arrival.outcome, _TONES.get(arrival.outcome, ""))
 
 
 def link_table(result: Simulated) -> Table:
@@ -178,9 +184,9 @@ def run_page(result: Simulated, specimens: Specimens, addendum: Addendum | None 
         Headline("Shortest warning", "-" if least_s is None else f"{least_s:.1f} s"),
         Headline("Frames received", f"{received} of {len(result.frames)}"),
     ]
-    sections = [Section("Trains and signals", [run_charts.time_distance(result)])]
+    sections = []
     if advice := [*setup.notes, *warnings(setup)]:
-        sections.insert(0, Section("About this scenario", [Bullets(advice[:TERMINAL_ROWS])]))
+        sections.append(Section("About this scenario", [Bullets(advice[:TERMINAL_ROWS])]))
     if warnings_s:
         blocks: list[Block] = [run_charts.warning_times(result), train_table(result, PAGE_ROWS)]
         sections.append(Section("Warning times", blocks))
@@ -192,8 +198,14 @@ def run_page(result: Simulated, specimens: Specimens, addendum: Addendum | None 
     if result.frames:
         sections.append(Section("Frames", [run_charts.frame_timeline(result), link_table(result)]))
     sections.append(Section("What the receiver heard", _specimen_charts(result, specimens)))
-    summary = f"{_verdict(result)} Simulated for {_conditions(result)}."
-    return render_page(setup.scenario.name, summary, sections, headlines)
+    return render_page(
+        setup.scenario.name,
+        run_verdict(result, addendum.failure if addendum else ""),
+        sections,
+        headlines,
+        picture=run_charts.time_distance(result),
+        conditions=f"{_totals(result)} Simulated for {_conditions(result)}.",
+    )
 
 
 def _specimen_charts(result: Simulated, specimens: Specimens) -> list[Block]:

@@ -64,7 +64,7 @@ def time_distance(result: Result) -> Chart:
     tracks = setup.site.tracks
     used = {change.signal for change in result.signals} | {"stop_for_train", "malfunction"}
     rows = {label: row for label, row in ASPECT_ROWS.items() if row[0] in used}
-    heights = [2.9 if len(tracks) == 1 else 2.2] * len(tracks) + [0.24 * len(rows)]
+    heights = [2.5 if len(tracks) == 1 else 2.2] * len(tracks) + [0.24 * len(rows)]
 
     def draw(figure: "Figure") -> None:
         *track_axes, aspects = figure.subplots(len(heights), sharex=True, height_ratios=heights)
@@ -72,6 +72,10 @@ def time_distance(result: Result) -> Chart:
             _draw_track(axes, result, track, unit_s)
             if len(tracks) > 1:
                 axes.set_title(f"Track {track}")
+            names = {train.name for train in setup.trains if train.track == track}
+            failed = [one for one in result.arrivals if one.is_violation and one.name in names]
+            times = [(one.arrival_s or 0.0) / unit_s for one in failed[:MOST_DRAWN_SHAPES]]
+            axes.plot(times, [0] * len(times), "X", color=plots.RED, mec="white", ms=12, zorder=5)
         for row, (signal, colours) in enumerate(rows.values()):
             for aspect, colour in colours.items():
                 bars = _bars(result, signal, aspect, unit_s)
@@ -83,7 +87,9 @@ def time_distance(result: Result) -> Chart:
 
     return chart(
         f"Each band is a train, from front to tail. The road is at {display.length(0)}, and the "
-        "shaded times are those of the red warning.",
+        "shaded times are those of the red warning."
+        + " A cross is a violation."
+        * bool(result.violations),
         draw,
         sum(heights) + 1.0,
     )

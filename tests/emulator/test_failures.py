@@ -120,7 +120,7 @@ def test_a_crash_of_our_own_process_is_a_fault_found(cli, site, tmp_path):
         running.requests.append((tmp_path / "site.keys").unlink)
         launched = running.run()
     assert (launched.events[-1].detail, launched.result.violations) == ("crashed", 0)
-    assert launched.found_fault
+    assert launched.failed_processes
 
 
 def test_the_run_outlives_the_parent_of_its_processes(linkstack, site):

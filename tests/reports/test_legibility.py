@@ -60,9 +60,17 @@ def test_check_in_settings_with_the_same_figures_do_not_overprint(browser):
 
 @pytest.mark.parametrize("shown", [False, True])
 def test_captions_describe_only_what_is_shown(shown):
-    found = settings(closed_form=0.5 * shown, lit=0.5 * shown)
-    assert ("lines are" in trade_off_chart(found, found[0]).caption.lower()) is shown
-    assert ("Lit" in setting_table(found).note) is shown
+    found = settings(closed_form=0.5, lit=0.5 * shown)
+    for one in found:
+        one["false_malfunctions_per_day"] = {
+            **one["false_malfunctions_per_day"],
+            **({"count": 3, "rate": 2.0, "low": 0.4, "high": 5.8} if shown else {}),
+        }
+    caption, table = trade_off_chart(found, found[0]).caption, setting_table(found)
+    assert ("Filled marks" in caption, "Open marks" in caption) == (shown, not shown)
+    row = dict(zip(table.headings(), table.shown_rows()[0], strict=True))
+    cells = row["False malfunctions a day"].text, row["Lit"].text
+    assert cells == (("2", "50%") if shown else ("none seen", "0%"))
 
 
 def test_a_name_that_is_cut_short_ends_in_an_ellipsis(cli, tmp_path):

@@ -132,7 +132,7 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(program, tmp_path):
     (tmp_path / "site.toml").write_text('name = "\u0141"\n' + sites.text(), encoding="utf-8")
     command = [*program, "run", tmp_path / "site.toml"]
     done = subprocess.run(command, capture_output=True, env={"PYTHONIOENCODING": "ascii"})
-    assert (done.returncode, done.stdout[:7]) == (0, rb"\u0141:")
+    assert done.returncode == 0 and b"\n\\u0141:" in done.stdout
 
 
 def test_a_title_row_is_left_out_with_a_note_and_keeps_the_line_numbers(cli, tmp_path):

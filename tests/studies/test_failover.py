@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from linkstack.link.ports import Scheme
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.files import example_path
 from sdr_sim.studies.failover.cases import choose_cases
@@ -209,7 +210,7 @@ def test_the_report_compares_the_choices_and_keeps_names_as_text(cli, tmp_path):
         ",=" not in (tmp_path / "trials.csv").read_text() + (tmp_path / "summary.csv").read_text()
     )
     result = json.loads((tmp_path / "result.json").read_text())
-    assert [one["scheme"] for one in result["schemes"]] == ["periodic", "polled", "continuous"]
+    assert [one["scheme"] for one in result["schemes"]] == list(Scheme)
     assert [one["burst_s"] for one in result["profiles"]] == [0.050, 0.144, 0.176]
     assert len(result["check_in_settings"]) == 12
     assert [one["trust_silence"] for one in result["trust_silence"]] == [True, False]

@@ -72,14 +72,17 @@ def ber(
     With no options: white noise against Eb/N0, and each kind of link against distance.
     """
     profiles: list[AnyProfile] = [Profile.CLASSIC]
-    links, usual_seed = None, 1
+    links, usual_seed, farthest_m = None, 1, {}
     if scenario is not None:
         site = load_scenario(scenario)
         links, profiles, usual_seed = list(site.links), [site.crossing.profile], site.seed
+        for link in links:
+            farthest_m[link.name] = max(site.distances_m(link.name).values(), default=0.0)
     seed = usual_seed if seed is None else seed
     levels = None if ebn0 is None else ",".join(map(str, many(ebn0)))
     channels = channels_named(many(channel), links, white_too=distance is None or ebn0 is not None)
     sweeps = sweeps_of(channels, profiles_named(profile) or profiles, levels, distance)
     folder = out_folder(out, "ber.json", "ber.csv", force=force)
     curves = measure(sweeps, frames, seed, workers)
-    return keep(Result(document(curves, seed), report(curves, command_line())), folder)
+    shown = report(curves, farthest_m, command_line())
+    return keep(Result(document(curves, seed), shown), folder)

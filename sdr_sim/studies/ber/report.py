@@ -1,6 +1,6 @@
 """Error curves for people: the terminal's tables, the CSV file and the page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from sdr_sim.reports import plots
 from sdr_sim.reports.page import Block, Bullets, Code, Headline, Section, render_page
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
+from sdr_sim.reports.verdict import Verdict
 from sdr_sim.studies.ber import theory
 from sdr_sim.studies.ber.study import Curve, Point, Rate, Sweep, frame_level_loss, point_document
 from sdr_sim.studies.statistics.intervals import percent
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HEADLINE_LOSS = 0.1
+MOST_NAMED = 4
 _PANELS = {
     "frame_loss": "Frames lost",
     "bit_error_rate": "Bit errors",
@@ -40,13 +42,55 @@ _METHOD = [
 ]
 
 
-def report(curves: Sequence[Curve], command: str) -> Report:
-    legend = "Theory is the loss of an ideal coherent receiver in white noise at that Eb/N0."
+def report(curves: Sequence[Curve], farthest_m: Mapping[str, float], command: str) -> Report:
+    """`farthest_m` is how far each link of the site has to reach, if there is a site."""
+    verdict, telling = _verdict(curves, farthest_m)
+    legend = (
+        "From and to are the 95 % interval of the loss. Theory is the loss of an ideal coherent "
+        "receiver in white noise at that Eb/N0."
+    )
     return Report(
-        lambda: [*map(curve_table, curves), legend],
-        lambda: page(curves, command),
+        lambda: [verdict.text, *map(curve_table, curves), legend],
+        lambda: page(curves, verdict, telling, command),
         {"ber": lambda: data_table(curves)},
     )
+
+
+def _verdict(curves: Sequence[Curve], farthest_m: Mapping[str, float]) -> tuple[Verdict, Curve]:
+    """With the curve that shows it. Loss grows with distance, so a point beyond a device that
+    reads well clears it, and a nearer one that reads badly condemns it."""
+    judged = [c for c in curves if c.sweep.against_distance and farthest_m.get(c.sweep.channel)]
+    margins = []
+    for curve in judged:
+        name, needed_m = curve.sweep.channel, farthest_m[curve.sweep.channel]
+        for point in curve.points:
+            if point.value <= needed_m and point.frame_loss.low > HEADLINE_LOSS:
+                reason = (
+                    f"link {name} loses {percent(point.frame_loss.rate)} of frames at "
+                    f"{display.length(point.value)}, and must reach {display.length(needed_m)}."
+                )
+                cure = "Raise its power; `linkstack plan` gives its budget."
+                return Verdict("bad", "This site fails", reason, cure), curve
+        read_m = [point.value for point in curve.points if point.frame_loss.high <= HEADLINE_LOSS]
+        margins.append(max(read_m, default=0.0) / needed_m)
+    if judged and min(margins) >= 1:
+        curve = judged[margins.index(min(margins))]
+        needed_m = farthest_m[curve.sweep.channel]
+        reason = (
+            f"the weakest, {curve.sweep.channel}, still delivers 90 % of frames at "
+            f"{display.distance(min(margins) * needed_m)}, and must reach "
+            f"{display.distance(needed_m)}."
+        )
+        return Verdict("good", "The links measured pass", reason), curve
+    knees = [f"{title_of(c.sweep)}, {knee}" for c in curves if (knee := _knee_text(c))]
+    cure = "To judge the site, measure more frames at its own distances." * bool(farthest_m)
+    if knees:
+        answer, reason = "The receiver reads 90 % of frames", "; ".join(knees[:MOST_NAMED])
+    else:
+        losses = [point.frame_loss.rate for curve in curves for point in curve.points]
+        least, most = percent(min(losses)), percent(max(losses))
+        answer, reason = "Frames lost", least if least == most else f"from {least} to {most}"
+    return Verdict("", answer, f"{reason}.", cure), curves[0]
 
 
 def title_of(sweep: Sweep) -> str:
@@ -80,7 +124,8 @@ def curve_table(curve: Curve) -> Table:
         Column(display.distance.unit, partial(display.distance.number, style=".4g")),
         Column("Eb/N0 dB", ".1f"),
         Column("Lost", percent),
-        Column("95 % interval", str),
+        Column("from", percent),
+        Column("to", percent),
         Column("Theory", _theory_text),
         Column("Bit errors", lambda rate: f"{rate:.1e}" if rate else "0"),
         Column("Wrong", "d"),
@@ -104,7 +149,8 @@ def _row(sweep: Sweep, point: Point) -> list[Cell]:
         point.value,
         ebn0_db,
         loss.rate,
-        f"{percent(loss.low).removesuffix(' %')} to {percent(loss.high)}",
+        loss.low,
+        loss.high,
         theory.coherent(ebn0_db, sweep.profile.frame_bits).frame_loss,
         errors.rate if errors else None,
         Marked(point.tally.wrong, "warn" if point.tally.wrong else ""),
@@ -126,7 +172,7 @@ def data_table(curves: Sequence[Curve]) -> Table:
     return Table(list(rows[0]), [list(row.values()) for row in rows])
 
 
-def page(curves: Sequence[Curve], command: str) -> str:
+def page(curves: Sequence[Curve], verdict: Verdict, telling: Curve, command: str) -> str:
     frames = sum(point.tally.frames for curve in curves for point in curve.points)
     wrong = sum(point.tally.wrong for curve in curves for point in curve.points)
     summary = (
@@ -138,14 +184,23 @@ def page(curves: Sequence[Curve], command: str) -> str:
         for curve in curves
         if (knee := _knee_text(curve))
     ]
-    sections = [Section(title_of(curve.sweep), _blocks(curve)) for curve in curves]
+    sections = [
+        Section(title_of(curve.sweep), _blocks(curve, curve is not telling)) for curve in curves
+    ]
     sections.append(Section("Method", [Bullets(_METHOD), "To measure it again:", Code(command)]))
-    return render_page("Frame and bit errors", summary, sections, headlines)
+    title, picture = "Frame and bit errors", _chart(telling)
+    return render_page(title, verdict, sections, headlines, picture=picture, conditions=summary)
 
 
-def _blocks(curve: Curve) -> list[Block]:
-    caption = "Measured rates with 95 % intervals. A triangle is the bound where none was seen."
-    blocks: list[Block] = [plots.chart(caption, partial(_draw, curve)), curve_table(curve)]
+def _chart(curve: Curve) -> plots.Chart:
+    caption = "measured rates with 95 % intervals. A triangle is the bound where none was seen."
+    return plots.chart(f"{title_of(curve.sweep)}: {caption}", partial(_draw, curve))
+
+
+def _blocks(curve: Curve, with_chart: bool) -> list[Block]:
+    blocks: list[Block] = (
+        [_chart(curve), curve_table(curve)] if with_chart else [curve_table(curve)]
+    )
     if (link := curve.sweep.link) is not None:
         style = ForPeople(display.system())
         settings = link.model_dump(by_alias=True, exclude={"name", "kind"}, context=style)

@@ -8,6 +8,8 @@ from sdr_sim.reports.plots import GREY, INK, PALETTE, RED, Chart, chart, legend,
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Column, Table, flat_table
 from sdr_sim.studies.campaign.study import Campaign
+from sdr_sim.studies.campaign.verdict import campaign_verdict, upper_share
+from sdr_sim.studies.statistics.intervals import percent
 from sdr_sim.studies.trials.report import (
     COST_HEADINGS,
     COST_NOTE,
@@ -28,7 +30,13 @@ CHARTED_POINTS = 60
 def report(campaign: Campaign, result: Document, command: str) -> Report:
     points = result["points"]
     trains, costs = _train_table(points), _cost_tables(points)
-    terminal: list[str | Table] = [f"{result['name']}: {_conditions(result)}", trains, *costs]
+    verdict = campaign_verdict(campaign, result)
+    terminal: list[str | Table] = [
+        verdict.text,
+        f"{result['name']}: {_conditions(result)}",
+        trains,
+        *costs,
+    ]
 
     def page() -> str:
         charts = [_distribution_chart(campaign, points)] if len(points) <= len(PALETTE) else []
@@ -38,9 +46,9 @@ def report(campaign: Campaign, result: Document, command: str) -> Report:
         violations = result["violations"]
         return render_page(
             f"Campaign: {result['name']}",
-            f"{_conditions(result)} {_verdict(result)}",
+            verdict,
             [
-                Section("Warning times", [*charts, trains]),
+                Section("Warning times", [*charts[:-1], trains]),
                 Section("Running costs", costs),
                 Section("Repeat it", [Code(command)]),
             ],
@@ -49,10 +57,12 @@ def report(campaign: Campaign, result: Document, command: str) -> Report:
                 Headline("Trains", f"{result['trials']:,}"),
                 Headline("Shortest warning", f"{shortest_s:.1f} s"),
             ],
+            picture=charts[-1],
+            conditions=f"{_conditions(result)} {_totals(result)}",
         )
 
     summary = {"summary": lambda: flat_table(points)}
-    return Report(lambda: [*terminal, _verdict(result)], page, summary)
+    return Report(lambda: [*terminal, _totals(result)], page, summary)
 
 
 def _conditions(result: Document) -> str:
@@ -68,7 +78,7 @@ def _conditions(result: Document) -> str:
     )
 
 
-def _verdict(result: Document) -> str:
+def _totals(result: Document) -> str:
     points = result["points"]
     text = f"Unwarned: {sum(point['trains']['unwarned'] for point in points):,}."
     if beyond := sum(point["beyond_limits"]["trains"] for point in points):
@@ -96,17 +106,24 @@ def _name(point: Document) -> str:
 def _train_table(points: list[Document]) -> Table:
     times = ("Least (s)", "Mean (s)", "99 % (s)", "Mean red (s)")
     return Table(
-        [*_settings(points[0]), *TRAIN_HEADINGS, *(Column(name, ".1f") for name in times)],
+        [
+            *_settings(points[0]),
+            *TRAIN_HEADINGS,
+            Column("at most", percent),
+            *(Column(name, ".1f") for name in times),
+        ],
         [
             (
                 *_settings(point).values(),
                 *train_cells(point),
+                upper_share(point) or "too few",
                 *(point["warning_s"][key] for key in ("min", "mean", "p99")),
                 point["red_s"]["mean"],
             )
             for point in points
         ],
-        note="Times are of warning before the arrival; red is for how long the road is closed.",
+        note='"At most" bounds the unwarned share at 95 %, given enough trials. Times are of '
+        "warning before the arrival; red is for how long the road is closed.",
     )
 
 
@@ -154,7 +171,8 @@ def _points_chart(points: list[Document]) -> Chart:
             warnings.plot([warning["min"], warning["p99"]], [place] * 2, color=GREY)
             warnings.plot(warning["mean"], place, "o", color=INK)
             colour = RED if share["rate"] else GREY
-            unwarned.plot([100 * share["low"], 100 * share["high"]], [place] * 2, color=colour)
+            if upper_share(point):
+                unwarned.plot([100 * share["low"], 100 * share["high"]], [place] * 2, color=colour)
             unwarned.plot(100 * share["rate"], place, "o", color=colour, clip_on=False)
         warnings.set_yticks(range(len(points)), [_name(point) for point in points])
         warnings.set(xlabel="Warning (s)", xlim=(0, None), ylim=(len(points) - 0.5, -0.5))

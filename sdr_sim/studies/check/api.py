@@ -50,4 +50,6 @@ def check(
         "warnings": advice.warnings(setup),
         **trace_entries(setup),
     }
-    return Result(document, report(document), found=strict and bool(document["warnings"]))
+    return Result(
+        document, report(document, setup.site), found=strict and bool(document["warnings"])
+    )

@@ -6,12 +6,12 @@ from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, visible
 from sdr_sim.studies.compare import charts
 from sdr_sim.studies.compare.study import Comparison
+from sdr_sim.studies.compare.verdict import FAULTS, comparison_verdict
 from sdr_sim.studies.systems.scoring import Passage, Summary
 from sdr_sim.studies.systems.system import Condition
 from sdr_sim.world.trains.limits import passes_limits
 
 OBSTRUCTED = (Condition.TRAPPED_VEHICLE, Condition.STALLED_VEHICLE)
-FAULTS = (Condition.WET_BALLAST, Condition.FAILED_LINK, Condition.FAILED_SENSOR)
 _COSTS = (Column("Closed (s)", ".1f"), Column("Train delay (s)", ".1f"))
 
 
@@ -26,7 +26,7 @@ def report(comparison: Comparison) -> Report:
     summaries = [(*key, *outcome.summary) for *key, outcome in outcomes]
     passages = [(*key, *passage) for *key, outcome in outcomes for passage in outcome.passages]
     return Report(
-        lambda: [title, *tables(comparison)],
+        lambda: [comparison_verdict(comparison).text, title, *tables(comparison)],
         lambda: comparison_page(comparison),
         {
             "summary": lambda: Table([*keys, *Summary._fields], summaries),
@@ -128,7 +128,7 @@ def _equipment(comparison: Comparison) -> Table:
 
 def comparison_page(comparison: Comparison) -> str:
     normal, faults, obstructed = tables(comparison)
-    spread: list[Block] = [charts.spread(comparison), normal, charts.against_speed(comparison)]
+    spread: list[Block] = [normal, charts.against_speed(comparison)]
     sections = [
         Section("Warning and closed time", spread),
         Section("Faults", [faults, charts.against_ballast(comparison.setup)]),
@@ -147,5 +147,11 @@ def comparison_page(comparison: Comparison) -> str:
         ),
         Headline("Systems", str(len(comparison.systems))),
     ]
-    title = f"Comparison: {comparison.setup.scenario.name}"
-    return render_page(title, conditions_line(comparison) + ".", sections, headlines)
+    return render_page(
+        f"Comparison: {comparison.setup.scenario.name}",
+        comparison_verdict(comparison),
+        sections,
+        headlines,
+        picture=charts.spread(comparison),
+        conditions=f"{conditions_line(comparison)}.",
+    )

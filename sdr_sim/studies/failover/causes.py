@@ -28,8 +28,12 @@ _SENSOR_FAULTS = (FaultKind.SENSOR_DEAD, FaultKind.SENSOR_STUCK)
 
 
 def happening(case: Case) -> str:
-    text = ", and ".join(map(_happening, case))
+    text = clause(case)
     return text if text.startswith(case[0].target) else text[0].upper() + text[1:]
+
+
+def clause(case: Case) -> str:
+    return ", and ".join(map(_happening, case))
 
 
 def _happening(one: Injection) -> str:
@@ -49,12 +53,12 @@ def victims(blame: Blame, trials: int, site: Site) -> str:
     if blame.warning_s.most == 0:
         got = "no red"
     elif blame.warning_s.most < site.minimum_warning_s:
-        got = f"{_span(blame.warning_s, '.1f')} s of red"
+        got = f"{span(blame.warning_s, '.1f')} s of red"
     else:
         got = "a red that was late, missing, or ended too soon"
     return (
         f"{blame.count} of {trials} trains unwarned, with {got}:{ways} at "
-        f"{_speeds(blame.speed_kmh)}, {_span(blame.lead_s)} s after the fault."
+        f"{_speeds(blame.speed_kmh)}, {span(blame.lead_s)} s after the fault."
     )
 
 
@@ -63,7 +67,7 @@ def _speeds(kmh: Range) -> str:
     return f"{least if least == most else f'{least} to {most}'} {display.speed.unit}"
 
 
-def _span(values: Range, style: str = ".0f") -> str:
+def span(values: Range, style: str = ".0f") -> str:
     least, most = format(values.least, style), format(values.most, style)
     return least if least == most else f"{least} to {most}"
 

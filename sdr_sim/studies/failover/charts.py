@@ -16,15 +16,13 @@ from sdr_sim.reports.plots import (
     legend,
     shortened,
 )
-from sdr_sim.studies.failover.tables import Named
+from sdr_sim.studies.failover.tables import LEAST_DAILY, Named
 from sdr_sim.studies.trials.report import Document
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-LEAST_DAILY = 1e-4
-"""Once in 27 years. Lower closed forms are drawn off the foot of the chart."""
 _RING: dict[str, Any] = {"marker": "o", "ms": 14, "mfc": "none", "color": INK, "ls": ""}
 
 
@@ -68,19 +66,17 @@ def trade_off_chart(settings: Sequence[Document], own: Document) -> Chart:
     rates = [one["false_malfunctions_per_day"] for one in settings]
     keys = ("scheme", "check_in_s", "missed_check_ins")
     mine = [one for one in settings if all(one[key] == own[key] for key in keys)]
-    has_lines = any(rate["closed_form"] >= LEAST_DAILY for rate in rates)
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         for missed, colour in colours.items():
             group = [one for one in settings if one["missed_check_ins"] == missed]
-            if has_lines:
-                axes.plot(
-                    [one["detect_s"]["closed_form_mean"] for one in group],
-                    [max(one["false_malfunctions_per_day"]["closed_form"], 1e-30) for one in group],
-                    color=colour,
-                    linewidth=1,
-                )
+            axes.plot(
+                [one["detect_s"]["closed_form_mean"] for one in group],
+                [_closed_form(one["false_malfunctions_per_day"]) for one in group],
+                color=colour,
+                linewidth=1,
+            )
             for one in group:
                 _mark(axes, one, shapes[one["check_in_s"]], colour, is_own=one in mine)
             axes.plot([], [], color=colour, linewidth=5, label=f"{missed} missed")
@@ -89,9 +85,8 @@ def trade_off_chart(settings: Sequence[Document], own: Document) -> Chart:
         if mine:
             axes.plot([], [], **_RING, label="this site")
         axes.set(xscale="log", yscale="log", xlabel="Mean time to notice a dead station (s)")
-        heights = [rate[key] for rate in rates for key in ("low", "high") if rate[key]]
-        if has_lines:
-            heights += [max(rate["closed_form"], 2 * LEAST_DAILY) for rate in rates]
+        heights = [rate[key] for rate in rates if rate["count"] for key in ("low", "high")]
+        heights += map(_closed_form, rates)
         axes.set(ylabel="False malfunctions a day", ylim=(min(heights) / 2, 3 * max(heights)))
         legend(axes, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8)
 
@@ -99,17 +94,18 @@ def trade_off_chart(settings: Sequence[Document], own: Document) -> Chart:
     if any(rate["count"] for rate in rates):
         caption += " Filled marks are measured, with 95 % intervals."
     if not all(rate["count"] for rate in rates):
-        caption += " Open marks are upper bounds, where no false malfunction was seen."
-    if has_lines:
-        caption += " Lines are the closed form, where that is over once in 27 years."
-    else:
-        caption += " The closed form is under once in 27 years at every setting, and is not drawn."
+        caption += " Open marks stand at the closed form, as the trials saw no false malfunction."
+    caption += " Lines are the closed form, which is drawn no lower than once in 27 years."
     return chart(caption, draw, 4.2)
+
+
+def _closed_form(rate: Document) -> float:
+    return float(max(rate["closed_form"], LEAST_DAILY))
 
 
 def _mark(axes: "Axes", one: Document, shape: str, colour: str, *, is_own: bool) -> None:
     time_s, false = max(one["detect_s"]["mean"] or 0, 0.1), one["false_malfunctions_per_day"]
-    shown = false["rate"] or false["high"]
+    shown = false["rate"] or _closed_form(false)
     if false["count"]:
         axes.plot([time_s] * 2, [false["low"], false["high"]], color=colour)
     fill = colour if false["count"] else "none"

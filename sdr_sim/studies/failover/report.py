@@ -5,9 +5,10 @@ from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Table, flat_table
 from sdr_sim.studies.failover import charts, tables
 from sdr_sim.studies.failover.study import Failover
+from sdr_sim.studies.failover.timeline import timeline
+from sdr_sim.studies.failover.verdict import failover_verdict, longest_detection_s, telling_case
 from sdr_sim.studies.runner.store import replay_name
-from sdr_sim.studies.statistics.intervals import rate_text
-from sdr_sim.studies.trials.report import Document, daily_text, number
+from sdr_sim.studies.trials.report import Document, number
 
 TERMINAL_ROWS = 24
 PAGE_ROWS = 500
@@ -18,6 +19,8 @@ def report(failover: Failover, result: Document, command: str) -> Report:
     kinds = [(kind, tally.document()) for kind, tally in failover.kinds.items()]
     by_case = len(singles) <= TERMINAL_ROWS
     terminal: list[str | Table] = [
+        failover_verdict(failover, result).text,
+        _detection(singles),
         f"{result['name']}: {_conditions(result)}",
         tables.outcome_table(singles if by_case else kinds, "" if by_case else "By kind of fault"),
     ]
@@ -30,9 +33,11 @@ def report(failover: Failover, result: Document, command: str) -> Report:
         terminal.append(tables.scheme_table(result["schemes"]))
         if result["trust_silence"]:
             terminal.append(tables.trust_table(result["trust_silence"]))
-    terminal.append(_verdict(result))
+    terminal.append(_totals(result))
     summary = {"summary": lambda: flat_table(result["cases"])}
-    return Report(lambda: terminal, lambda: _page(result, singles, kinds, command), summary)
+    return Report(
+        lambda: terminal, lambda: _page(failover, result, singles, kinds, command), summary
+    )
 
 
 def _conditions(result: Document) -> str:
@@ -56,11 +61,18 @@ def _sentence(failure: Document) -> str:
     return f"{failure['what']}: {failure['effect']} {failure['cause']}".strip()
 
 
-def _verdict(result: Document) -> str:
+def _detection(singles: tables.Named) -> str:
+    longest_s = longest_detection_s([case for _, case in singles])
+    if longest_s is None:
+        return "Time to detect: supervision found none of these faults."
+    slowest = next(name for name, case in singles if case["detect_s"]["max"] == longest_s)
+    return f"Time to detect: at most {number(longest_s)} s, for {slowest}."
+
+
+def _totals(result: Document) -> str:
     cases, no_fault = result["cases"], result["no_fault"]
     unwarned = sum(case["trains"]["unwarned"] for case in cases)
-    share = rate_text(unwarned, result["trials"])
-    text = f"Unwarned: {unwarned:,} of {result['trials']:,} trains, {share}."
+    text = f"Unwarned: {unwarned:,} of {result['trials']:,} trains, each sent just after a fault."
     if anyway := sum(case["unwarned_without_fault"] for case in cases):
         text += f" {anyway:,} of them are unwarned without the fault too."
     if late := sum(case["gates_late"] for case in cases):
@@ -71,16 +83,17 @@ def _verdict(result: Document) -> str:
     return f"{text} Violations: {result['violations']:,}."
 
 
-def _page(result: Document, singles: tables.Named, kinds: tables.Named, command: str) -> str:
+def _page(
+    failover: Failover, result: Document, singles: tables.Named, kinds: tables.Named, command: str
+) -> str:
     failures, service = result["single_points_of_failure"], result["service"]
     unnoticed = [case for _, case in singles if not case["found_by"]["supervision"]]
+    longest_s = longest_detection_s([case for _, case in singles])
     headlines = [
         Headline("Single points of failure", str(len(failures)), "bad" if failures else "good"),
-        Headline(
-            "Violations", f"{result['violations']:,}", "bad" if result["violations"] else "good"
-        ),
-        Headline("Faults that supervision misses", f"{len(unnoticed)} of {len(singles)}"),
-        Headline("Supervision time-out", f"{number(result['time_out_s'])} s"),
+        Headline("Longest time to detect", "-" if longest_s is None else f"{number(longest_s)} s"),
+        Headline("Missed by supervision", str(len(unnoticed))),
+        Headline("Faults tried", str(len(singles))),
     ]
     sections = []
     for heading, found in _failure_lists(result, len(singles)):
@@ -95,8 +108,6 @@ def _page(result: Document, singles: tables.Named, kinds: tables.Named, command:
     kinds = kinds[: 2 * TERMINAL_ROWS]
     sections.append(Section("Kinds of fault", [charts.outcomes_chart(kinds)]))
     if service:
-        false = daily_text(service["false_malfunctions_per_day"])
-        headlines.append(Headline("False malfunctions a day", false.partition(" (")[0]))
         settings = result["check_in_settings"]
         trade_off: list[Block] = [
             charts.trade_off_chart(settings, service),
@@ -112,5 +123,11 @@ def _page(result: Document, singles: tables.Named, kinds: tables.Named, command:
         Section("Messages", [tables.message_table(singles)]),
         Section("Repeat it", [again, Code(f"{command}\nlinkstack run unwarned/trial-N.toml")]),
     ]
-    summary = f"{_conditions(result)} {_verdict(result)}"
-    return render_page(f"Failover: {result['name']}", summary, sections, headlines)
+    return render_page(
+        f"Failover: {result['name']}",
+        failover_verdict(failover, result),
+        sections,
+        headlines,
+        picture=timeline(*telling_case(failover)),
+        conditions=f"{_conditions(result)} {_totals(result)}",
+    )

@@ -48,7 +48,7 @@ class Sizes:
 class Failover:
     def __init__(self, setup: Setup, cases: list[Case], traffic: Traffic, sizes: Sizes) -> None:
         self.variant = variant = Variant.of(setup)
-        self._has_own_controller = setup.has_own_controller
+        self.has_own_controller = setup.has_own_controller
         self.traffic, self.sizes = traffic, sizes
         self._series: list[Series] = []
         self._tallies: list[list[Tally]] = []
@@ -244,6 +244,6 @@ class Failover:
             **{key: series.labels[key] for key in ("fault", "target", "case")},
             "what": causes.happening(series.case),
             "effect": causes.victims(tally.blame, tally.trials, site),
-            "cause": "" if self._has_own_controller else causes.cause(series.case, site),
+            "cause": "" if self.has_own_controller else causes.cause(series.case, site),
             "trial": tally.blame.worst[1],
         }

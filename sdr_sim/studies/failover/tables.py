@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
-from sdr_sim.studies.statistics.intervals import rate_text
 from sdr_sim.studies.trials.report import (
     COST_HEADINGS,
     COST_NOTE,
@@ -11,7 +10,7 @@ from sdr_sim.studies.trials.report import (
     TRAIN_HEADINGS,
     Document,
     cost_cells,
-    daily_text,
+    daily_cell,
     number,
     per_train_cells,
     train_cells,
@@ -19,11 +18,14 @@ from sdr_sim.studies.trials.report import (
 
 Named = Sequence[tuple[str, Document]]
 
+LEAST_DAILY = 1e-4
+"""Once in 27 years. A closed form says nothing reliable of what is rarer."""
 _FINDERS = {"supervision": "supervision", "train": "a train", "nothing": "nothing"}
 _TIMES_NOTE = (
     "Times are in seconds. Detect is from the fault to the engineer's flashing signal, where "
     "supervision finds it without a train; recover is from the repair. A word in place of a "
-    "longest time says that some trials had none."
+    "longest time says that some trials had none. Every train comes just after a fault, so the "
+    "counts are no measure of risk: `linkstack hazard` gives that."
 )
 
 
@@ -31,11 +33,12 @@ def _seconds(time_s: float) -> str:
     return f"{time_s:.0f}" if time_s >= 10 else f"{time_s:.2g}"
 
 
+def _rare(per_day: float) -> str:
+    return number(per_day) if per_day >= LEAST_DAILY else f"< {LEAST_DAILY:g}"
+
+
 def _found_by(case: Document) -> str:
-    found = {_FINDERS[key]: count for key, count in case["found_by"].items() if count}
-    if len(found) == 1:
-        return next(iter(found))
-    return ", ".join(f"{name} {count}" for name, count in found.items())
+    return " or ".join(_FINDERS[key] for key, count in case["found_by"].items() if count)
 
 
 def _longest_detection(case: Document) -> Cell:
@@ -98,22 +101,17 @@ def message_table(cases: Named) -> Table:
 
 
 def blind_table(cases: Sequence[Document]) -> Table:
-    def span(window: Document | None) -> str | None:
-        return "{mean:.0f} ({low:.0f} to {high:.0f})".format(**window) if window else None
+    def cells(window: Document | None, *keys: str) -> list[Cell]:
+        return [(window or {}).get(key) for key in ("mean", "low", "high", *keys)]
 
+    headings = ("All trains (s)", "from", "to", "Fastest trains (s)", "from", "to", "Closed form")
     return Table(
-        [
-            "Fault",
-            Column("All trains (s)", "s"),
-            Column("Fastest trains (s)", "s"),
-            Column("Closed form, fastest (s)", ".0f"),
-        ],
+        ["Fault", *(Column(heading, ".0f") for heading in headings)],
         [
             (
                 case["case"],
-                span(case["blind_window_s"]),
-                span(case["fastest_blind_window_s"]),
-                (case["fastest_blind_window_s"] or {}).get("closed_form"),
+                *cells(case["blind_window_s"]),
+                *cells(case["fastest_blind_window_s"], "closed_form"),
             )
             for case in cases
         ],
@@ -123,28 +121,24 @@ def blind_table(cases: Sequence[Document]) -> Table:
     )
 
 
-OFTEN_LIT_SHARE = 0.2
+_SUPERVISION_NOTE = (
+    "Detect is the mean time to notice a dead station. The rest is with no fault and no train. "
+    "Lit is the share of the time for which malfunction shows."
+)
 _SUPERVISION_HEADINGS = [
     Column("Detect (s)", number),
     Column("Closed form", number),
     Column("at most", number),
-    Column("False malfunctions a day", "s"),
-    Column("Closed form", number),
+    Column("False malfunctions a day", number),
+    Column("Closed form", _rare),
+    Column("Lit", ".0%"),
 ]
 
 
 def _supervision_cells(service: Document) -> list[Cell]:
     detect, false = service["detect_s"], service["false_malfunctions_per_day"]
-    share = service["false_malfunction_share"]
-    showing = f", lit {share:.0%}" if share > OFTEN_LIT_SHARE else ""
     times = [detect[key] for key in ("mean", "closed_form_mean", "max")]
-    return [*times, daily_text(false) + showing, false["closed_form"]]
-
-
-def _lit_note(services: Sequence[Document]) -> str:
-    if all(one["false_malfunction_share"] <= OFTEN_LIT_SHARE for one in services):
-        return ""
-    return ' "Lit" is the share of the time for which malfunction shows, where over a fifth.'
+    return [*times, daily_cell(false), false["closed_form"], service["false_malfunction_share"]]
 
 
 def scheme_table(schemes: Sequence[Document]) -> Table:
@@ -152,25 +146,23 @@ def scheme_table(schemes: Sequence[Document]) -> Table:
         ["Scheme", *_SUPERVISION_HEADINGS, *COST_HEADINGS],
         [(one["scheme"], *_supervision_cells(one), *cost_cells(one)) for one in schemes],
         "Supervision schemes",
-        "Detect is the mean time to notice a dead station. The rest is with no fault and no train."
-        + _lit_note(schemes),
+        _SUPERVISION_NOTE,
     )
 
 
 def setting_table(settings: Sequence[Document]) -> Table:
     return Table(
-        ["Check-in (s)", "Missed", *_SUPERVISION_HEADINGS, Column("False flashes a day", "s")],
+        ["Check-in (s)", "Missed", *_SUPERVISION_HEADINGS, Column("False flashes a day", number)],
         [
             (
                 one["check_in_s"],
                 one["missed_check_ins"],
                 *_supervision_cells(one),
-                daily_text(one["false_flashes_per_day"]),
+                daily_cell(one["false_flashes_per_day"]),
             )
             for one in settings
         ],
-        note="Detect is the mean time to notice a dead station. Flashes are the engineer's signal."
-        + _lit_note(settings),
+        note=f"{_SUPERVISION_NOTE} Flashes are the engineer's signal.",
     )
 
 
@@ -190,7 +182,7 @@ def trust_table(settings: Sequence[Document]) -> Table:
             Column("Mean warning (s)", ".1f"),
             Column("Longest warning (s)", ".1f"),
             "Unwarned with a station dead",
-            Column("Share (95 %)", "s"),
+            "Of trials",
             Column("Least warning then (s)", ".1f"),
         ],
         [
@@ -199,7 +191,7 @@ def trust_table(settings: Sequence[Document]) -> Table:
                 one["no_fault"]["warning_s"]["mean"],
                 one["no_fault"]["warning_s"]["max"],
                 dead and dead["trains"]["unwarned"],
-                dead and rate_text(dead["trains"]["unwarned"], dead["trials"]),
+                dead and dead["trials"],
                 dead and dead["warning_s"]["min"],
             )
             for one in settings

@@ -10,6 +10,7 @@ from sdr_sim.studies.statistics.spread import Spread
 from sdr_sim.studies.trials.passages import TrainTally, bounds
 
 FINDERS = ("supervision", "train", "nothing")
+MOST_DRAWN = 300
 TIMES = ("detect_s", "malfunction_s", "switch_s", "recover_s", "delay_s")
 
 
@@ -49,6 +50,8 @@ class CaseTally(TrainTally):
         self.blame = Blame()
         self.fastest = self.fastest_unwarned = 0
         self.unwarned_anyway = 0
+        self.arrivals: list[tuple[float, str]] = []
+        """Of the first trials: how long after the fault the train came, and its outcome."""
         self._faults = faults
 
     def add(self, trial: int, row: Row) -> None:
@@ -57,6 +60,8 @@ class CaseTally(TrainTally):
             spread.add(row[name])
         for name in self.messages:
             self.messages[name] += row[name]
+        if len(self.arrivals) < MOST_DRAWN:
+            self.arrivals.append((row["lead_s"], row["outcome"]))
         self.found_by[row["found_by"]] += 1
         if row["alarm"]:
             self.alarms[row["alarm"]] += 1

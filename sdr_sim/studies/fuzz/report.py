@@ -19,6 +19,7 @@ from sdr_sim.studies.fuzz.tables import (
     terminal_tables,
     threat_table,
 )
+from sdr_sim.studies.fuzz.verdict import fuzz_verdict, threat_chart
 
 STORY_ROWS = 60
 
@@ -30,7 +31,8 @@ def report(
 
     def terminal() -> list[str | Table]:
         tables = [story, finding_table(document)] if story else terminal_tables(document, note)
-        return [*(table for table in tables if table.rows), _ending(document, commands=not story)]
+        filled = [table for table in tables if table.rows]
+        return [fuzz_verdict(document).text, *filled, _ending(document, commands=not story)]
 
     def page() -> str:
         stories = []
@@ -90,5 +92,10 @@ def _page(document: Document, note: str, stories: Sequence[Table | None], again:
         )
     ]
     return render_page(
-        "Fuzzing", f"{summary(document)} Seed {document['seed']}.", sections, headlines
+        "Fuzzing",
+        fuzz_verdict(document),
+        sections,
+        headlines,
+        picture=threat_chart(document),
+        conditions=f"{summary(document)} Seed {document['seed']}.",
     )

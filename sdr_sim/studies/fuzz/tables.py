@@ -1,11 +1,13 @@
 """The result of fuzzing as tables, all filled from its JSON document."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from controller.supervision import silence_limit_s
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.fuzz.cases import Threat
+from sdr_sim.studies.statistics.intervals import LOOSEST_BOUND
 from sdr_sim.world.trains.routes import site_reach_m
 
 Document = dict[str, Any]
@@ -24,19 +26,22 @@ def summary(document: Document) -> str:
 
 
 def pattern_table(document: Document) -> Table:
-    by_errors: dict[tuple[int, str], dict[str, Cell]] = {}
+    by_errors: dict[tuple[int, str], dict[str, Document]] = {}
     for profile, result in document["profiles"].items():
         for tally in result["patterns"]:
-            row = by_errors.setdefault((tally["flipped_bits"] or 99, tally["errors"]), {})
-            row[profile] = _accepted(tally, "all " * tally["exhaustive"])
-            if profile == "classic":
-                row["parity"] = tally["past_parity"]
+            key = tally["flipped_bits"] or 99, tally["errors"]
+            by_errors.setdefault(key, {})[profile] = tally
     names = list(document["profiles"])
     parity = [Column("Past classic parity", ",")] * ("classic" in names)
     return Table(
-        ["Errors", *parity, *names],
+        ["Errors", *parity, *_accepted_columns(names), "Every pattern tried"],
         [
-            (errors, *[row.get("parity")] * len(parity), *map(row.get, names))
+            (
+                errors,
+                *[row.get("classic", {}).get("past_parity")] * len(parity),
+                *(cell for name in names for cell in _accepted(row.get(name))),
+                ", ".join(name for name, tally in row.items() if tally["exhaustive"]),
+            )
             for (_, errors), row in sorted(by_errors.items())
         ],
         title="Bit errors that are accepted",
@@ -47,38 +52,46 @@ def family_table(document: Document, key: str) -> Table:
     results = document["profiles"]
     families = dict.fromkeys(family for result in results.values() for family in result[key])
     rows = [
-        (
-            family,
-            *(_accepted(r[key][family]) if family in r[key] else None for r in results.values()),
-        )
+        (family, *(cell for one in results.values() for cell in _accepted(one[key].get(family))))
         for family in families
     ]
-    return Table(["Input", *results], rows, title=_FAMILY_TITLES[key])
+    return Table(["Input", *_accepted_columns(results)], rows, title=_FAMILY_TITLES[key])
 
 
-def _accepted(tally: Document, which: str = "") -> Marked:
+def _accepted_columns(profiles: Iterable[str]) -> list[Column]:
+    return [Column(heading, ",") for profile in profiles for heading in (profile, "of")]
+
+
+def _accepted(tally: Document | None) -> list[Cell]:
+    if tally is None:
+        return [None, None]
     wrong = tally["wrongly_accepted"]
-    return Marked(f"{wrong:,} of {which}{tally['cases']:,}", "warn" if wrong else "good")
+    return [Marked(wrong, "warn" if wrong else "good"), tally["cases"]]
 
 
 def threat_table(document: Document, note: str) -> Table:
     results = document["profiles"]
+    headings = [h for name in results for h in (f"{name}: tried", "acted on", "unwarned")]
     rows = [
-        (threat.value, *(_threat_cell(r["threats"].get(threat.value)) for r in results.values()))
+        (
+            threat.value,
+            *(c for one in results.values() for c in _threat_cells(one["threats"].get(threat))),
+        )
         for threat in Threat
         if any(threat.value in result["threats"] for result in results.values())
     ]
-    return Table(
-        ["Threat", *results], rows, title="Attacks: acted on / unwarned / tried", note=note
-    )
+    return Table(["Threat", *(Column(h, ",") for h in headings)], rows, "Attacks", note)
 
 
-def _threat_cell(tally: Document | None) -> Cell:
+def _threat_cells(tally: Document | None) -> list[Cell]:
     if not tally or not tally["cases"]:
-        return None
-    text = f"{tally['acted_on']:,} / {tally['unwarned']:,} / {tally['cases']:,}"
+        return [None] * 3
     got_through = tally["acted_on"] or tally["detected"] < tally["reports_withheld"]
-    return Marked(text, "bad" if tally["unwarned"] else "warn" if got_through else "good")
+    return [
+        tally["cases"],
+        Marked(tally["acted_on"], "warn" if got_through else "good"),
+        Marked(tally["unwarned"], "bad" if tally["unwarned"] else "good"),
+    ]
 
 
 def blind_window_note(setup: Setup, *, outages: bool) -> str:
@@ -112,6 +125,10 @@ def detection_table(document: Document) -> Table:
     )
 
 
+def _bound_text(chance: float) -> str:
+    return f"{chance:.2g}" if chance <= LOOSEST_BOUND else "too few"
+
+
 def odds_table(document: Document) -> Table:
     return Table(
         [
@@ -123,7 +140,7 @@ def odds_table(document: Document) -> Table:
             Column("Sent", ",", "frames"),
             Column("Lost", ",", "lost"),
             Column("Wrong", ",", "wrong"),
-            Column("Measured: below", ".2g", "measured_bound_per_hour"),
+            Column("Measured: below", _bound_text, "measured_bound_per_hour"),
             Column("Model", ".2g", "model_per_hour"),
         ],
         [
@@ -132,7 +149,7 @@ def odds_table(document: Document) -> Table:
             for odds in result["channels"]
         ],
         title="Chance of a wrong frame in an hour",
-        note="The measured figure is a 95 % bound, and says little until far more frames are sent "
+        note="The measured figure is a 95 % bound, shown only once far more frames are sent "
         "than an hour holds. The model is the calibrated loss, taken as at least 1 in 10,000, "
         "times the share of damage that passes: calibrated for classic, 2^-32 for crc and 2^-64 "
         "for mac. The worst noise is that at which half of the frames are lost.",

@@ -58,8 +58,16 @@ class Layouts:
     """With the planned stations."""
     per_side: int
     verdicts: list[Verdict]
-    """The planned layout's is first."""
+    """The planned layout's is first, and the given one's last."""
     notes: list[str]
+
+    @property
+    def planned(self) -> Verdict:
+        return self.verdicts[0]
+
+    @property
+    def given(self) -> Verdict:
+        return self.verdicts[-1]
 
 
 class Planner:

@@ -4,13 +4,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdr_sim.inputs import display
-from sdr_sim.reports.page import Block, Bullets, Headline, Section, render_page
-from sdr_sim.reports.plots import BLUE, GREY, Chart, chart
+from sdr_sim.reports.page import Bullets, Headline, Section, render_page
+from sdr_sim.reports.plots import GREEN, INK, RED, Chart, chart
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table, measured, visible
 from sdr_sim.studies.design.cost import Item
 from sdr_sim.studies.plan.layout import Layouts, Verdict
 from sdr_sim.studies.plan.study import Plan
+from sdr_sim.studies.plan.verdict import plan_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,14 +25,14 @@ def report(plan: Plan) -> Report:
     layouts = [{k: v for k, v in one.items() if k != "tracks"} for one in document["layouts"]]
     rows = {"layouts": layouts} | {key: document[key] for key in ("links", "load", "rules")}
     return Report(
-        lambda: [visible(plan.setup.scenario.name), *tables(plan)],
+        lambda: [plan_verdict(plan).text, visible(plan.setup.scenario.name), *tables(plan)],
         lambda: plan_page(plan),
         {name: partial(flat_table, records) for name, records in rows.items()},
     )
 
 
 def tables(plan: Plan) -> list[Table]:
-    return [*_figures(plan), _layouts(plan.layouts)] if plan.layouts else _figures(plan)
+    return [_layouts(plan.layouts), *_figures(plan)] if plan.layouts else _figures(plan)
 
 
 def _figures(plan: Plan) -> list[Table]:
@@ -46,20 +47,25 @@ def plan_page(plan: Plan) -> str:
         Headline(f"Cost, {plan.cost.currency}", f"{plan.cost.total:,.0f}"),
     ]
     if plan.layouts:
-        planned = plan.layouts.verdicts[0]
-        blocks: list[Block] = [_positions(plan.layouts), _layouts(plan.layouts)]
-        sections.append(Section("Station positions", blocks))
-        headlines.append(
+        sections.insert(0, Section("Station positions", [_layouts(plan.layouts)]))
+        headlines[:0] = [
             Headline(
-                "Planned: least warning with one station lost",
-                f"{planned.least_with_one_lost_s:.1f} s",
-                "good" if plan.sound else "bad",
+                f"{label}, one station lost",
+                f"{layout.least_with_one_lost_s:.1f} s",
+                "good" if layout.holds_with_one_lost else "bad",
             )
-        )
+            for label, layout in (("Yours", plan.layouts.given), ("Planned", plan.layouts.planned))
+        ]
     if plan.notes:
         sections.insert(0, Section("Notes", [Bullets(plan.notes[:20])]))
-    summary = f"Design figures for study, not a certified design. Seed {plan.setup.seed}."
-    return render_page(f"Plan: {plan.setup.scenario.name}", summary, sections, headlines)
+    return render_page(
+        f"Plan: {plan.setup.scenario.name}",
+        plan_verdict(plan),
+        sections,
+        headlines,
+        picture=_positions(plan.layouts) if plan.layouts else None,
+        conditions=f"Design figures for study, not a certified design. Seed {plan.setup.seed}.",
+    )
 
 
 def _yes_or_no(holds: bool) -> Cell:
@@ -213,6 +219,10 @@ def _distances(positions_m: list[float]) -> str:
     return " ".join(display.length.number(m, ".0f") for m in positions_m if m)
 
 
+def _given_first(layouts: Layouts) -> list[Verdict]:
+    return [layouts.given, *layouts.verdicts[:-1]]
+
+
 def _layouts(layouts: Layouts) -> Table:
     return Table(
         [
@@ -234,7 +244,7 @@ def _layouts(layouts: Layouts) -> Table:
                 _yes_or_no(verdict.holds_with_one_lost),
                 verdict.cost,
             )
-            for verdict in layouts.verdicts
+            for verdict in _given_first(layouts)
         ],
         title=f"Station positions, to hold {layouts.scenario.crossing.minimum_warning_s:g} s with "
         "any one lost",
@@ -246,30 +256,33 @@ def _layouts(layouts: Layouts) -> Table:
 def _positions(layouts: Layouts) -> Chart:
     labels = [
         f"{verdict.layout}, {tracks}" if tracks else verdict.layout
-        for verdict in layouts.verdicts
+        for verdict in _given_first(layouts)
         for tracks in _by_tracks(verdict)
     ]
 
     def draw(figure: "Figure") -> None:
-        places, means = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
+        places, least, means = figure.subplots(1, 3, sharey=True, width_ratios=(2.2, 1, 1))
         first = 0
-        for verdict in layouts.verdicts:
-            colour = GREY if first else BLUE
+        for verdict in _given_first(layouts):
+            colour = GREEN if verdict.holds_with_one_lost else RED
             fill = colour if verdict.holds_with_one_lost else "white"
             groups = _by_tracks(verdict).values()
             for row, positions_m in enumerate(groups, first):
                 rows = [row] * len(positions_m)
                 positions = [display.length.value(m) for m in positions_m]
                 places.plot(positions, rows, "o", color=colour, mfc=fill, markersize=7)
-            middle, mean_s = first + (len(groups) - 1) / 2, verdict.mean_warning_s or 0
-            bars = means.barh(middle, mean_s, len(groups) - 0.5, color=fill, edgecolor=colour)
-            means.bar_label(bars, fmt="%.1f", padding=3)
+            middle = first + (len(groups) - 1) / 2
+            times_s = verdict.least_with_one_lost_s, verdict.mean_warning_s or 0
+            for axes, time_s in zip((least, means), times_s, strict=True):
+                bars = axes.barh(middle, time_s, len(groups) - 0.5, color=fill, edgecolor=colour)
+                axes.bar_label(bars, fmt="%.1f", label_type="center", color=INK)
             first += len(groups)
         places.set_yticks(range(len(labels)), labels)
         places.invert_yaxis()
         places.set_xlabel(f"Position ({display.length.unit})")
         means.set_xlabel("Mean warning (s)")
-        means.margins(x=0.25)
+        least.set_xlabel("Least, with one lost (s)")
+        least.axvline(layouts.scenario.crossing.minimum_warning_s, color=INK, ls="--", lw=1)
 
-    caption = "Each layout's stations. Open marks fail the minimum with some one station lost."
+    caption = "Each layout's stations. Open marks fail the dashed minimum with one station lost."
     return chart(caption, draw, height_in=1.2 + 0.3 * len(labels))

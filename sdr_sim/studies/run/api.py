@@ -94,4 +94,5 @@ def _addendum(failures: list[DeviceFailure]) -> Addendum | None:
     if not failures:
         return None
     document = {"device_failures": [failure._asdict() for failure in failures]}
-    return Addendum(document, "Devices", [failure.sentence for failure in failures], found=True)
+    sentences = [failure.sentence for failure in failures]
+    return Addendum(document, "Devices", sentences, f"device {failures[0].device} failed.")

@@ -7,6 +7,7 @@ from sdr_sim.emulator.devices.failures import VERBS
 from sdr_sim.reports.page import Bullets, Section, render_page, with_notices
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import flat_table
+from sdr_sim.reports.verdict import Verdict
 from sdr_sim.studies.function import own_code_flags
 from sdr_sim.studies.runner.series import Row, Study
 from sdr_sim.studies.runner.store import replay_name
@@ -62,17 +63,24 @@ class DeviceFindings:
         if not self._found:
             return report
         return report._replace(
-            terminal=lambda: [*report.terminal(), *self.sentences()],
-            page=lambda: with_notices(report.page(), self.sentences()),
+            terminal=lambda: [*self._notices(), *report.terminal()],
+            page=lambda: with_notices(report.page(), self._notices()),
         )
+
+    def _notices(self) -> list[str]:
+        return [
+            *["This study fails, whatever the trains met."] * bool(self.count),
+            *self.sentences(),
+        ]
 
     def alone(self) -> Report:
         """For a study that was stopped."""
-        stopped = f"The study was stopped after {MOST_FAILURES} failures of a device."
+        reason = f"it was stopped after {MOST_FAILURES} failures of a device."
+        stopped = Verdict("bad", "This study fails", reason)
         sections = [Section("Failures", [Bullets(self.sentences())])]
         rows = [one | {"scenario": None} for one in self._found.values()]
         return Report(
-            lambda: [*self.sentences(), stopped],
+            lambda: [stopped.text, *self.sentences()],
             lambda: render_page(self._study.name.capitalize(), stopped, sections),
             {"summary": lambda: flat_table(rows)},
         )

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 CONFIDENCE = 0.95
+LOOSEST_BOUND = 0.01
+"""That a report shows on a chance. A looser one tells only that the trials were few."""
 
 
 class Interval(NamedTuple):

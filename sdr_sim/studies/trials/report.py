@@ -3,19 +3,19 @@
 from typing import Any
 
 from sdr_sim.reports.tables import Cell, Column, Marked
-from sdr_sim.studies.statistics.intervals import percent, rate_text
+from sdr_sim.studies.statistics.intervals import percent
 
 Document = dict[str, Any]
 
-TRAIN_HEADINGS: list[Column | str] = [
-    "Warned",
-    "Cautioned",
-    "Unwarned",
-    Column("Unwarned share (95 %)", "s"),
-]
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+TRAIN_HEADINGS = ["Warned", "Cautioned", "Unwarned"]
 COST_HEADINGS: list[Column | str] = [
     Column("Channel use", percent),
-    Column("Collided bursts a day", "s"),
+    Column("Collided bursts a day", number),
     Column("Energy (Wh a day)", ".3g"),
 ]
 PER_TRAIN_HEADINGS: list[Column | str] = [
@@ -37,12 +37,11 @@ def train_cells(result: Document) -> list[Cell]:
         warned,
         Marked(cautioned, "warn" if cautioned else ""),
         Marked(unwarned, "bad" if unwarned else ""),
-        rate_text(unwarned, result["trials"]),
     ]
 
 
 def cost_cells(service: Document) -> list[Cell]:
-    collided = daily_text(service["collided_per_day"])
+    collided = daily_cell(service["collided_per_day"])
     return [service["channel_use"], collided, service["energy_wh_per_day"]]
 
 
@@ -50,11 +49,6 @@ def per_train_cells(service: Document) -> list[Cell]:
     return [service["per_train"][key] for key in ("air_s", "collided", "energy_j", "malfunctions")]
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-
-
-def daily_text(rate: Document) -> str:
-    if not rate["count"]:
-        return f"< {number(rate['high'])}"
-    return f"{number(rate['rate'])} ({number(rate['low'])} to {number(rate['high'])})"
+def daily_cell(rate: Document) -> Cell:
+    """Hours of trials bound a daily rate too loosely to be worth showing."""
+    return rate["rate"] if rate["count"] else "none seen"

@@ -33,7 +33,8 @@ def validate(
     def terminal() -> list[str | Table]:
         if markdown:
             return [validation.markdown().removesuffix("\n")]
-        return [validation.table(), "\n".join(validation.notes()), validation.summary()]
+        notes = "\n".join(validation.notes())
+        return [validation.verdict().text, validation.table(), notes, validation.summary()]
 
     report = Report(terminal, validation.html, {"figures": lambda: flat_table(document["figures"])})
     return keep(Result(document, report, found=bool(document["differs"])), folder)

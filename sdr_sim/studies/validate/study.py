@@ -6,6 +6,7 @@ from typing import Any
 
 from sdr_sim.reports.page import Bullets, Headline, Section, render_page
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, Tone
+from sdr_sim.reports.verdict import Verdict
 from sdr_sim.studies.validate import dot_report, european_papers, track_papers
 from sdr_sim.studies.validate.figure import Figure
 
@@ -62,6 +63,15 @@ class Validation:
             f"{len(self.rows)} figures: {counts['agrees']} agree, {counts['explained']} differ "
             f"from print for a known cause, and {counts['differs']} differ otherwise."
         )
+
+    def verdict(self) -> Verdict:
+        wrong = [figure.case for _, figure in self.rows if figure.verdict == "differs"]
+        of_all = f"of {len(self.rows)} published figures"
+        if wrong:
+            reason = f"{len(wrong)} {of_all} differ for no known cause, first of all: {wrong[0]}."
+            return Verdict("bad", "The models fail", reason)
+        reason = f"{self.verdicts['agrees']} {of_all} agree, and the rest differ for a known cause."
+        return Verdict("good", "The models pass", reason)
 
     def notes(self) -> list[str]:
         return [f"{number}. {why}" for number, why in enumerate(self._causes(), 1)]
@@ -121,7 +131,16 @@ class Validation:
             Headline(verdict.capitalize(), str(counts[verdict]), tone if counts[verdict] else "")
             for verdict, tone in _TONES.items()
         ]
-        return render_page("Validation", self.summary(), sections, headlines)
+        return render_page(
+            "Validation", self.verdict(), sections, headlines, picture=self._by_source()
+        )
+
+    def _by_source(self) -> Table:
+        counts = Counter((source, figure.verdict) for source, figure in self.rows)
+        return Table(
+            ["Source", *(verdict.capitalize() for verdict in _TONES)],
+            [(source, *(counts[source, one] for one in _TONES)) for source in PUBLICATIONS],
+        )
 
     def _causes(self) -> list[str]:
         return list(dict.fromkeys(f.why for _, f in self.rows if f.verdict == "explained"))

@@ -5,6 +5,7 @@ from typing import Any
 from sdr_sim.reports.page import Bullets, Code, Section, render_page
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Column, Marked, Table, flat_table
+from sdr_sim.reports.verdict import Verdict, count_of
 
 CHECKED = [
     "counts: the true number of train ends in every section is among those that the counts allow, "
@@ -18,12 +19,8 @@ CHECKED = [
 
 def report(document: dict[str, Any]) -> Report:
     example = document["counter_example"]
-    verdict = f"{document['name']} passes: nothing is wrong in {document['states']:,} states."
-    steps = []
-    if example:
-        count = len(example["steps"])
-        verdict = f"{document['name']} fails: after {count} steps, {example['broken']}."
-        steps = [f"{number}. {step}" for number, step in enumerate(example["steps"], 1)]
+    verdict = _verdict(document)
+    steps = [f"{n}. {step}" for n, step in enumerate(example["steps"], 1)] if example else []
     table = Table(
         [
             *("Tracks", "Explored", "Stations", "Trains", "Faults", "Check-ins"),
@@ -45,7 +42,7 @@ def report(document: dict[str, Any]) -> Report:
     def terminal() -> list[str | Table]:
         found = ["\n".join([*steps, f"Replay: {example['replay']}"])] if example else []
         texts = ("\n- ".join([f"{name}:", *items]) for name, items in lists.items())
-        return [verdict, *found, table, *texts]
+        return [verdict.text, *found, table, *texts]
 
     def page() -> str:
         sections = [Section("Passes", [table])]
@@ -57,6 +54,16 @@ def report(document: dict[str, Any]) -> Report:
 
     rows = [one | {"tracks": " ".join(map(str, one["tracks"]))} for one in document["passes"]]
     return Report(terminal, page, {"passes": lambda: flat_table(rows)})
+
+
+def _verdict(document: dict[str, Any]) -> Verdict:
+    if example := document["counter_example"]:
+        reason = f"after {count_of(len(example['steps']), 'step')}, {example['broken']}."
+        return Verdict("bad", "The tracker fails on this site", reason)
+    reason = f"nothing is wrong in {document['states']:,} states."
+    if cut := sum(not one["complete"] for one in document["passes"]):
+        reason += f" But {count_of(cut, 'pass', 'passes')} had too many states to finish."
+    return Verdict("warn" if cut else "good", "The tracker passes on this site", reason)
 
 
 def _result(one: dict[str, Any]) -> Marked:
