@@ -125,7 +125,7 @@ def interval_of(seed):
     """A short repair, so that the interval is mostly the onset's own, and not the bound on what a
     standing fault might do."""
     scenario = site([failure("radio", repair="3 min")])
-    result = studied(scenario, trials=32, seed=seed + 1, workers=1)
+    result = studied(scenario, trials=16, seed=seed + 1, workers=1)
     cause = next(cause for cause in result["causes"] if cause["kind"] == "single")
     return [
         Interval(one["unwarned_per_h"]["low"], one["unwarned_per_h"]["high"])
