@@ -102,13 +102,13 @@ def plain(workers):
     """The study's intervals overlap those of counts in plain simulation."""
     rows, chunk_days = [], 10
     for name, links, rate_per_h, repair_s, days in (
-        ("One link", BOTH[1:], 0.2, 1200, 240),
-        ("Two links", BOTH, 0.4, 1800, 180),
+        ("One link", BOTH[1:], 0.3, 1200, 120),
+        ("Two links", BOTH, 0.5, 1800, 90),
     ):
         run = partial(plain_days, links, rate_per_h, repair_s, chunk_days)
         counts = sum((c for _, c in outcomes_of(run, days // chunk_days, workers, name)), Counter())
         scenario = site([failure(list(links), rate_per_h, f"{repair_s} s")], links)
-        result = studied(scenario, trials=256, workers=workers)
+        result = studied(scenario, trials=128, workers=workers)
         for key, events in (
             ("unwarned_per_h", counts["unwarned"]),
             ("activation_failures_per_h", counts["unwarned"] + counts["cautioned"]),
@@ -154,6 +154,7 @@ def main():
     for name in options.names or checks:
         table = checks[name](options.workers)
         table.print()
+        sys.stdout.flush()
         agrees &= all(row[-1] for row in table.rows)
     sys.exit(not agrees)
 

@@ -35,6 +35,7 @@ CLOSE_AFTER_US = 2 * MARGIN_US + BIT_US
 CLEAR_OF_CARRIER_US = 5000
 """A carrier that comes on this long after a burst's last bit does that burst no harm."""
 LONGEST_CLUSTER_US = SECOND_US
+LONGEST_WINDOW_US = 5 * LONGEST_CLUSTER_US
 SENSE_DELAY_US = 1000
 """How long a device takes to notice a signal on its cable."""
 _THE_CONTROLLER = [(CONTROLLER, 0.0)]
@@ -80,7 +81,8 @@ class MediumNode:
             on_link = (s for s in setup.scenario.stations if self.name in s.links)
             self._told_together += [(station.name, station.position_m) for station in on_link]
         self._neighbours: list[FaultTable] = []
-        self._foreign_us = NEVER
+        self._recent_faults: list[FaultTable] = []
+        self._foreign_us = self._next_fault_us = NEVER
         self._rng: random.Random | None = None
         self._set_faults(setup.faults)
 
@@ -108,10 +110,12 @@ class MediumNode:
 
     def conditions(self, start_us: int, end_us: int, channel: int) -> Conditions:
         """A fault that is in force at either end of a window acts on all of it."""
-        if end_us < self._faulty_from_us or start_us >= self._faulty_until_us:
+        if end_us >= self._next_fault_us:
+            self._take_up_faults(end_us)
+        if not self._recent_faults:
             return HEALTHY
         cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []
-        for fault in self._faults:
+        for fault in self._recent_faults:
             if not (in_force(fault, end_us) or in_force(fault, start_us)):
                 continue
             if fault.kind is FaultKind.LINK_NOISE:
@@ -129,6 +133,16 @@ class MediumNode:
             return HEALTHY
         return Conditions(cut, min(noise_db, 200), min(fade_db, 200), tuple(stuck_at_m))
 
+    def _take_up_faults(self, now_us: int) -> None:
+        """Keep at hand only those that can act on a window which closes now."""
+        spans_us = [
+            (microseconds(fault.at_s), microseconds(fault.end_s) + LONGEST_WINDOW_US, fault)
+            for fault in self._faults
+        ]
+        self._recent_faults = [f for from_us, to_us, f in spans_us if from_us <= now_us < to_us]
+        edges_us = (edge_us for span in spans_us for edge_us in span[:2] if edge_us > now_us)
+        self._next_fault_us = min(edges_us, default=NEVER)
+
     def _set_faults(self, faults: tuple[FaultTable, ...]) -> None:
         self._faults = [
             fault
@@ -136,8 +150,7 @@ class MediumNode:
             if fault.target == self.name
             or (fault.kind is FaultKind.STUCK_TRANSMITTER and fault.link == self.name)
         ]
-        self._faulty_from_us = min((microseconds(f.at_s) for f in self._faults), default=NEVER)
-        self._faulty_until_us = max((microseconds(f.end_s) for f in self._faults), default=0)
+        self._next_fault_us = 0
         neighbours = [fault for fault in self._faults if fault.kind is FaultKind.FAR_CROSSING]
         if neighbours != self._neighbours:
             self._neighbours, self._foreign_us = neighbours, 0
