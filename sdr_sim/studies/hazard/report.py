@@ -7,6 +7,7 @@ from sdr_sim.reports import plots
 from sdr_sim.reports.page import Bullets, Code, Section, render_page
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table
+from sdr_sim.reports.verdict import Verdict
 from sdr_sim.studies.hazard.fault_tree import TREE_NAME, fault_tree
 from sdr_sim.studies.hazard.study import CLOSED, RATES, WARNING, Hazard
 from sdr_sim.studies.trials.report import Document, number
@@ -21,15 +22,13 @@ FAR_ABOVE = 1000
 """An estimate with a bound so many times as high must not be read without it."""
 UNWARNED = "unwarned_per_h"
 HEADINGS = [Column(name, "s") for name in ("Unwarned", "Activation failures", "False activations")]
-PLACEHOLDERS = (
-    "The failure rates are placeholders, not data. Put in your own before you quote any figure."
-)
+PLACEHOLDERS = "The failure rates are placeholders, so put in your own before you quote this."
 
 
 def report(hazard: Hazard, result: Document, command: str) -> Report:
     def terminal() -> list[str | Table]:
         return [
-            _verdict(result),
+            _verdict(result).text,
             _totals_table(result),
             _causes_table(result, FEW_ROWS),
             *([_halving_table(result, FEW_ROWS // 2)] if result["halving"] else []),
@@ -39,14 +38,17 @@ def report(hazard: Hazard, result: Document, command: str) -> Report:
 
     def page() -> str:
         sections = [
-            Section("Where the rate comes from", [_chart(result), _totals_table(result)]),
+            Section("Rates", [_totals_table(result)]),
             Section("Causes", [_causes_table(result, PAGE_ROWS)]),
             Section("What halving would do", [_halving_table(result, PAGE_ROWS)]),
-            Section("Inputs", [_conditions(result), _inputs_table(result)]),
+            Section("Inputs", [_inputs_table(result)]),
             Section("Left out", [Bullets(_left_out(result))]),
             Section("Repeat it", [Code(f"{command}\nscram --probability true {TREE_NAME}")]),
         ]
-        return render_page(f"Hazard: {result['name']}", _verdict(result), sections)
+        title, shown = f"Hazard: {result['name']}", _verdict(result)
+        return render_page(
+            title, shown, sections, picture=_chart(result), conditions=_conditions(result)
+        )
 
     tables = {
         "summary": lambda: flat_table([c | {"failures": None} for c in result["causes"]]),
@@ -63,37 +65,42 @@ def _rate(value: float) -> str:
     return f"{digits}e{int(exponent)}"
 
 
-def _text(rate: Document, *, interval: bool = False) -> str:
+ENDS = (Column("From", _rate), Column("To", _rate))
+
+
+def _text(rate: Document) -> str:
     if not rate["events"]:
         return f"< {_rate(rate['high'])}" if rate["high"] else "-"
-    within = f" ({_rate(rate['low'])} to {_rate(rate['high'])})" if interval else ""
-    return _rate(rate["estimate"]) + within
+    return _rate(rate["estimate"])
 
 
-def _verdict(result: Document) -> str:
-    rate, target = result[UNWARNED], result["target_per_h"]
+def _ends(rate: Document) -> list[Cell]:
+    return [rate["low"], rate["high"]] if rate["high"] else [None, None]
+
+
+def _verdict(result: Document) -> Verdict:
+    rate, target, verdict = result[UNWARNED], result["target_per_h"], result["verdict"]
     estimate, bound = _rate(rate["estimate"]), _rate(rate["high"])
-    if not rate["events"]:
-        text = f"No trial left a train unwarned, and the trials bound the rate at {bound} an hour"
-    elif result["verdict"] == "not_shown" or rate["high"] > FAR_ABOVE * rate["estimate"]:
-        text = f"The trials found {estimate} unwarned trains an hour, but allow up to {bound}"
-    else:
-        years = 1 / rate["estimate"] / HOURS_A_YEAR
-        once = f"{number(years)} years" if years >= 1 else f"{number(years * 365.25)} days"
-        text = f"A train goes unwarned once in {once}, or {estimate} times an hour"
-    if result["verdict"] == "missed":
-        doubt = " probably" * (rate["low"] <= target)
-        text += f", so the site{doubt} misses its target of {_rate(target)}"
-    elif result["verdict"] == "met":
-        text += f", so the site meets its target of {_rate(target)}"
-    elif result["verdict"]:
-        text += f", so they are too few to show that the site meets its target of {_rate(target)}"
-    text += "."
+    reason = f"no trial left a train unwarned, which bounds the rate at {bound} an hour."
     if rate["events"]:
         top = next(c for c in result["causes"] if c[UNWARNED]["counted"])
-        share = top[UNWARNED]["estimate"] / rate["estimate"]
-        text += f" The largest cause that was seen, at {share * 100:.0f} %, is {top['cause']}."
-    return f"{text} {PLACEHOLDERS}" if result["placeholders"] else text
+        share = f"{top[UNWARNED]['estimate'] / rate['estimate'] * 100:.0f} %"
+        years = 1 / rate["estimate"] / HOURS_A_YEAR
+        once = f"{number(years)} years" if years >= 1 else f"{number(years * 365.25)} days"
+        reason = f"a train goes unwarned once in {once}, or {estimate} times an hour"
+        if verdict == "not_shown" or rate["high"] > FAR_ABOVE * rate["estimate"]:
+            reason = f"the trials found {estimate} unwarned trains an hour but allow up to {bound}"
+        reason += f"; {share} of the estimate comes from {top['cause']}."
+    caveat = PLACEHOLDERS if result["placeholders"] else ""
+    if target is None:
+        return Verdict("", "No target is set", reason, caveat)
+    aim = f"its target of {_rate(target)} an hour"
+    if verdict == "missed":
+        doubt = " probably" * (rate["low"] <= target)
+        return Verdict("bad", f"This site{doubt} misses {aim}", reason, caveat)
+    if verdict == "met":
+        return Verdict("good", f"This site meets {aim}", reason, caveat)
+    return Verdict("warn", f"Trials cannot yet show that this site meets {aim}", reason, caveat)
 
 
 def _conditions(result: Document) -> str:
@@ -114,25 +121,23 @@ def _totals_table(result: Document) -> Table:
         CLOSED: "Hours a year of red in vain",
         WARNING: "Hours a year of red or malfunction in vain",
     }
-    rows = [[name, _text(result[key], interval=True)] for key, name in names.items()]
-    note = "Intervals are at 95 %. A figure after < is a bound: no trial showed it."
-    return Table(["Figure", Column("Estimate (interval)", "s")], rows, note=note)
+    rows = [[name, _text(result[key]), *_ends(result[key])] for key, name in names.items()]
+    note = "From and To are the 95 % interval. A figure after < is a bound: no trial showed it."
+    return Table(["Figure", Column("Estimate", "s"), *ENDS], rows, note=note)
 
 
 def _causes_table(result: Document, most: int) -> Table:
     causes = result["causes"]
     rows: list[list[Cell]] = []
     for cause in causes[:most]:
-        texts = [
-            _text(cause[key], interval=key == UNWARNED) + " *" * (not cause[key]["counted"])
-            for key in (*RATES, CLOSED)
-        ]
+        texts = [_text(cause[key]) + " *" * (not cause[key]["counted"]) for key in (*RATES, CLOSED)]
         unwarned = Marked(texts[0], "bad" if cause[UNWARNED]["events"] else "")
-        rows.append([cause["cause"], unwarned, *texts[1:]])
+        rows.append([cause["cause"], unwarned, *_ends(cause[UNWARNED]), *texts[1:]])
     notes = [f"--json and --out have all {len(causes)}."] if len(causes) > most else []
     if any(not cause[key]["counted"] for cause in causes[:most] for key in RATES):
         notes.append("* is not added to the total: it is an unseen flaw, or in another row.")
-    columns: list[Column | str] = ["Cause", *HEADINGS, Column("Red in vain (h a year)", "s")]
+    columns: list[Column | str] = ["Cause", HEADINGS[0], *ENDS, *HEADINGS[1:]]
+    columns.append(Column("Red in vain (h a year)", "s"))
     return Table(columns, rows, "Causes, an hour", " ".join(notes))
 
 
@@ -158,8 +163,9 @@ def _halving_table(result: Document, most: int) -> Table:
     columns = [Column(one.heading, lambda part: f"{round(part * 100):+} %") for one in HEADINGS]
     note = "This site cannot halve its check-in interval."
     for half in (half for half in halves if not half["failure"]):
-        rate = _text(half[UNWARNED], interval=True)
+        rate = _text(half[UNWARNED])
         note = f"Half the check-in interval has fewer trials, of its own: {rate} unwarned an hour."
+        note += f" Its interval begins at {_rate(half[UNWARNED]['low'])}."
     return Table(["Halved", *columns], rows, "Change if one input is halved", note)
 
 
