@@ -27,7 +27,7 @@ from sdr_sim.studies.runner.series import Study
 from sdr_sim.studies.runner.workers import local_cores
 from sdr_sim.studies.statistics.intervals import binomial_interval, poisson_interval, rate_text
 from sdr_sim.studies.trials import theory
-from sdr_sim.studies.trials.report import daily_text, number
+from sdr_sim.studies.trials.report import number
 from tests.studies import checks
 
 AGREES = "Agrees"
@@ -123,8 +123,10 @@ def false(options):
         rate = service["false_malfunctions_per_day"]
         interval = poisson_interval(rate["count"], service["quiet_s"] / DAY_S, CONFIDENCE)
         closed = rate["closed_form"]
-        rows.append((name, missed, rate["count"], daily_text(rate), closed, interval.holds(closed)))
-    columns = ["Site", "Missed", "Seen", "A day (95 %)", Column("Closed form", number), AGREES]
+        figures = [rate[key] for key in ("count", "rate", "low", "high")]
+        rows.append((name, missed, *figures, closed, interval.holds(closed)))
+    rates = (Column(name, number) for name in ("A day", "from", "to", "Closed form"))
+    columns = ["Site", "Missed", "Seen", *rates, AGREES]
     return Table(columns, rows, "False malfunctions in 14,400 intervals")
 
 
