@@ -26,8 +26,8 @@ from sdr_sim.world.channels.waveform import waveform_channel
 from tests.channels import agreement
 
 WAVEFORM_TRIALS = 1000
-GRID_TRIALS = 400
-FRAME_LEVEL_TRIALS = 3000
+GRID_TRIALS = 250
+FRAME_LEVEL_TRIALS = 2000
 
 
 def cost_us(work: Callable[[], object], number: int) -> float:

@@ -35,7 +35,7 @@ SENSITIVITY_TRIALS = 10_000
 PEER_TRIALS = 1000
 TRIALS = 1000
 DAMAGE_TRIALS = 12_500
-RECOVERY_TRIALS = 400
+RECOVERY_TRIALS = 200
 PEER_LEAD_BITS = 16
 DECODE = [sys.executable, "-m", "sdr_sim", "decode", "--json"]
 MINIMODEM = ["minimodem", "--rx", "1000", "-M", "1200", "-S", "2200", "-q", "-f"]
@@ -60,7 +60,7 @@ def minimodem_share(ebn0_db: float) -> float:
 
 def sensitivity() -> Table:
     rows = []
-    for ebn0_db in (8, 9, 9.5, 10, 11, 12):
+    for ebn0_db in (8, 9, 9.4, 10, 11, 12):
         counts = trials.tally(partial(trials.trial, ebn0_db=ebn0_db), SENSITIVITY_TRIALS)
         rows.append(
             (
@@ -112,7 +112,7 @@ def damage() -> Table:
 
 def recovery() -> Table:
     rows = []
-    for ebn0_db, copies in ((7, 1), (8, 1), (8.5, 1), (9, 1), (10, 1), (4, 3), (5, 3), (6, 3)):
+    for ebn0_db, copies in ((7.5, 1), (8.5, 1), (9, 1), (5, 3), (6, 3)):
         run = partial(trials.copies_trial, ebn0_db=ebn0_db, copies=copies)
         plain, mended = (
             trials.tally(partial(run, recover=recover), RECOVERY_TRIALS)

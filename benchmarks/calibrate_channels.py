@@ -307,7 +307,7 @@ def _fit(tried: list[tuple[float, str]], prior: Curve, knee_db: float, keep_prio
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--effort", type=float, default=0.6)
+    parser.add_argument("--effort", type=float, default=1.0)
     effort = parser.parse_args().effort
     calibrators = {link.kind: Calibrator(link, effort) for link in CLEAN_LINKS}
     with (

@@ -22,6 +22,7 @@ STEP_SLOTS = 4
 """The phase is compared over this many slots of one tone, on each side of a place."""
 LARGEST_STEP = 30.0
 """Chi-squared, of two degrees of freedom, at the worst place in a frame."""
+LARGEST_STEP_WITH_STRAY_BITS = 18.0
 END_SLOTS = 6
 LARGEST_STEP_AT_A_RAGGED_END = 11.0
 """A slip of nearly a bit turns the phase little, and near an end few slots show it."""
@@ -58,13 +59,18 @@ class Remainder(NamedTuple):
         own = np.where(self.struck, np.inf, self.own)
         if (own - self.other < CLEAR_BIT).sum() >= 2:
             return True  # Parity vouches for one unclear bit, but not for two.
+        # A slip can turn a good bit so far that the other tone is taken for it.
+        overruled = self.other - self.own > 0.3
+        if overruled.sum() >= 2 or (overruled & (self.own < 0.4) & (self.foreign < 0.25)).any():
+            return True
         if min(own[0], own[-1]) < PART_OF_A_BIT or (not exact_length and self._has_flaw()):
             return True
         short_ends = own[0] < WHOLE_BIT, own[-1] < WHOLE_BIT
-        whole = exact_length and not any(short_ends)
+        whole = exact_length and not any(short_ends + stray_ends)
         steps = self._steps(SCATTER_OF_WHOLE_BURST_RAD if whole else LEAST_SCATTER_RAD)
         ends = zip((steps[:END_SLOTS], steps[-END_SLOTS:]), short_ends, stray_ends, strict=True)
-        return bool(steps.max() > LARGEST_STEP) or any(
+        largest = LARGEST_STEP_WITH_STRAY_BITS if any(stray_ends) else LARGEST_STEP
+        return bool(steps.max() > largest) or any(
             near.max() > LARGEST_STEP_AT_A_RAGGED_END
             for near, short, stray in ends
             if short or stray

@@ -136,6 +136,22 @@ class Edges:
         runs = (self.strengths[side][: self._idle_run(side)[1]] for side in self._outward(frame))
         return any(self.spare_bits(frame)) or any(run.sum() > LIKE_A_BIT * len(run) for run in runs)
 
+    def stray_ends(self, frame: slice, longest_bits: int) -> tuple[bool, bool]:
+        """Whether a few bits, whole or broken, lie just before the frame, and just after it."""
+        before, after = (
+            0 < count <= longest_bits
+            or (not count and LIKE_A_BIT < self.strengths[side][:2].min() < 1.2)
+            for side, count in zip(self._outward(frame), self.spare_bits(frame), strict=True)
+        )
+        return bool(before), bool(after)
+
+    def follows_keying(self, frame: slice) -> bool:
+        """The spare bits before the frame hold both tones, whatever their phase."""
+        count = self.spare_bits(frame)[0]
+        # The first of them may be only part of a bit.
+        lead = self._positions[frame.start - count + 1 : frame.start]
+        return len(set(self._band.amplitudes[:, lead].argmax(axis=0).tolist())) > 1
+
     def spare_bits(self, frame: slice) -> tuple[int, int]:
         """How many slots before the frame, and after it, hold a tone at about the burst's level.
 

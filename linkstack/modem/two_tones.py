@@ -128,11 +128,12 @@ class _Burst:
         has_idle = self._edges.has_idle(frame)
 
         strong = is_strong(self.slots, frame)
+        if strong and has_idle and self._edges.follows_keying(frame):
+            return start, LENGTH, None
         # With idle tone or a fade, the burst's length no longer shows that it is whole.
         in_doubt = has_idle or self._band.gains is not None
         if in_doubt or strong:
-            before, after = self._edges.spare_bits(frame)
-            stray = 0 < before <= LONGEST_STRAY_BITS, 0 < after <= LONGEST_STRAY_BITS
+            stray = self._edges.stray_ends(frame, LONGEST_STRAY_BITS)
             left = remainder(self._band, self.slots, frame)
             if left.is_broken(exact_length=not in_doubt, stray_ends=stray):
                 return start, DISTORTED, None

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from linkstack.modem import Receiver, demodulate, modulate
+from tests.modem import damage
 from tests.modem.damage import (
     DAMAGE,
     damaged,
@@ -50,6 +51,19 @@ def test_a_strong_damaged_burst_gives_no_wrong_frame_and_no_collision(kind):
 @pytest.mark.parametrize("run", [worst_idle_tone, worst_slip])
 def test_no_wrong_frame_even_where_parity_would_pass_one(run):
     assert tally(run, 200)["wrong"] == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "hard"),
+    [("lost samples", 4, (8880, 10226)), ("repeated samples", 5, (2349, 2477, 2843, 7474))],
+)
+def test_the_slips_that_are_hardest_to_see_in_the_benchmark(monkeypatch, kind, seed, hard):
+    monkeypatch.setattr(damage, "demodulate", lambda samples, *_, **__: samples)
+    rng = np.random.default_rng(seed)
+    for index in range(max(hard) + 1):
+        *_, samples = damaged(rng, DAMAGE[kind], rate_hz=RATE_HZ)
+        if index in hard:
+            assert outcomes(demodulate(samples, RATE_HZ)) in (["distorted"], ["length"])
 
 
 def test_a_millisecond_of_zeros_gives_no_wrong_frame():
