@@ -32,6 +32,8 @@ Taker = Callable[[int, Row], None]
 SHARES = ("red_share", "lit_share")
 _SHOWN = ("false_once", "false_again", "red_s", "lit_s", "watched_s", *SHARES)
 _FLAGS = (*HARMS, *(f"later_{harm}" for harm in HARMS), "found_by_train", "stays_lit")
+LEAST_WEIGHT = 1e-15
+"""A rarer mishap lies so far along the loss curves that it makes no estimate worth giving."""
 MOST_LINK_PAIR_TRIALS = 8
 """In all, as a multiple of `count`."""
 
@@ -183,8 +185,9 @@ class Trials:
             for prefix in ("", "cautious_"):
                 logarithm = row[f"log_{prefix}weight"]
                 weight = 0.0 if logarithm is None else 10**logarithm
+                counted = weight if weight >= LEAST_WEIGHT else 0.0
                 for key in keys:
-                    tally[prefix + key].add(weight * (row[key] or 0), weight)
+                    tally[prefix + key].add(counted * (row[key] or 0), weight)
 
         self._add(series, take)
 
