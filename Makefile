@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# pip would compile on one core, and the libraries' own tests too.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib linkstack sensors controller sdr_sim
 
 .PHONY: demo test lint bench fuzz
 
@@ -8,9 +10,9 @@ demo: .venv/product
 	$(BIN)/linkstack run --out demo --force
 
 test: .venv/test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
-lint: .venv/test
+lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -29,8 +31,15 @@ $(BIN)/python:
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
+	-$(COMPILE)
 	touch $@
 
 .venv/test: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[test]'
+	-$(COMPILE)
 	touch $@ .venv/product
+
+.venv/lint: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[lint]'
+	-$(COMPILE)
+	touch $@ .venv/test .venv/product

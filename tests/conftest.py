@@ -1,3 +1,5 @@
+import gc
+import os
 import shutil
 import subprocess
 import sys
@@ -18,8 +20,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The arrays are small, so BLAS threads would only fight the other workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
+
+
+def pytest_collection_finish():
+    """Trials make many short-lived objects, and each full collection would scan every test."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

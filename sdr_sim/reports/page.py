@@ -2,12 +2,16 @@
 
 import html
 from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sdr_sim.reports.plots import Chart
 from sdr_sim.reports.tables import Table, Tone, visible
 from sdr_sim.reports.verdict import Verdict
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 
 class Code(NamedTuple):
@@ -47,6 +51,18 @@ def render_page(
     conditions: str = "",
 ) -> str:
     """The first screen holds the verdict, the headlines and the picture that shows them."""
+    return _template().render(
+        title=title,
+        verdict=verdict,
+        picture=picture,
+        conditions=conditions,
+        sections=sections,
+        headlines=headlines,
+    )
+
+
+@cache
+def _template() -> "Template":
     import jinja2
 
     environment = jinja2.Environment(
@@ -59,16 +75,10 @@ def render_page(
         code=lambda block: isinstance(block, Code),
         bullets=lambda block: isinstance(block, Bullets),
     )
-    here = files("sdr_sim.reports")
-    return environment.from_string((here / "page.html").read_text("utf-8")).render(
-        title=title,
-        verdict=verdict,
-        picture=picture,
-        conditions=conditions,
-        sections=sections,
-        headlines=headlines,
-        style=(here / "page.css").read_text("utf-8"),
+    page, style = (
+        (files("sdr_sim.reports") / name).read_text("utf-8") for name in ("page.html", "page.css")
     )
+    return environment.from_string(page, {"style": style})
 
 
 def with_notices(page: str, notices: Sequence[str]) -> str:

@@ -44,6 +44,8 @@ def test_one_way_tracks_stay_one_way_and_each_is_shown(cli, tmp_path):
     planned, *_, given = json.loads((tmp_path / "out/result.json").read_text())["layouts"]
     assert (done.returncode, given["trains"], given["short_warnings"]) == (0, 60, 0)
     assert [track["positions_m"] for track in given["tracks"]] == [[-900, -500, 0], [0, 500, 900]]
+    # With its farther station lost, 500 m gives a train at 120 km/h under 15 s.
+    assert done.stdout.startswith("Your layout fails: with one station lost")
     assert "track 1: -900 -500; track 2: 500 900" in done.stdout
     first_m, second_m = (track["positions_m"] for track in planned["tracks"])
     assert (len(first_m), max(first_m), len(second_m), min(second_m)) == (3, 0, 3, 0)

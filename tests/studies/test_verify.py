@@ -90,6 +90,7 @@ def test_a_planted_bug_is_found_and_its_counter_example_replays(site, plant, bro
         words = shlex.split(example["replay"])
         again = {"replay": words[-1], "outline": "--outline" in words}
         assert (result["holds"], result.exit_status) == (False, 1)
+        assert "The tracker fails on this site" in result.html()
         assert broken in example["broken"] and len(example["steps"]) <= (steps or 12)
         assert sdr_sim.verify(site, **again)["counter_example"]["steps"] == example["steps"]
     assert sdr_sim.verify(site, **again)["holds"]

@@ -24,6 +24,7 @@ def outcomes(setup):
 def test_a_comparison_is_printed_and_kept(cli, tmp_path):
     done = cli("compare", "default", "--set", "train.express.name==<b>x", "--out", tmp_path)
     assert done.returncode == 0
+    assert done.stdout.startswith("This site's policy, guaranteed, passes")
     assert all(f"\n{name} " in done.stdout for name in SYSTEMS)
     document = json.loads((tmp_path / "result.json").read_text())
     released = json.loads(SAMPLE.read_text())

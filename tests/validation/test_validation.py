@@ -47,4 +47,4 @@ def test_a_broken_model_fails_the_command(cli, monkeypatch):
     monkeypatch.setattr("controller.other_systems.variable.LIGHTS_DELAY_S", 2.0)
     done = cli("validate")
     assert done.returncode == 1
-    assert "differs" in done.stdout
+    assert done.stdout.startswith("The models fail") and "differs" in done.stdout

@@ -11,12 +11,11 @@ from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table, meas
 from sdr_sim.studies.design.cost import Item
 from sdr_sim.studies.plan.layout import Layouts, Verdict
 from sdr_sim.studies.plan.study import Plan
-from sdr_sim.studies.plan.verdict import plan_verdict
+from sdr_sim.studies.plan.verdict import RULE_NAMES, plan_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RULE_NAMES = {"us": "US", "polish": "Polish"}
 THIN_MARGIN_DB = 10.0
 
 

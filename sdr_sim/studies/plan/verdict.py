@@ -5,6 +5,7 @@ from sdr_sim.scenario.covers import covers
 from sdr_sim.studies.plan.layout import Layouts
 from sdr_sim.studies.plan.study import Plan
 
+RULE_NAMES = {"us": "US", "polish": "Polish"}
 FAILS = "Your layout fails"
 
 
@@ -23,8 +24,8 @@ def plan_verdict(plan: Plan) -> Verdict:
         return Verdict("warn", "Your layout is not judged", reason)
     given, planned = layouts.given, layouts.planned
     reason = f"with any one station lost, a train still gets {given.least_with_one_lost_s:.1f} s."
-    if unmet := [one.required_s for one in plan.requirements if not one.met]:
-        reason += f" Some national rules ask for a minimum of {max(unmet):.1f} s here."
+    for rule in (one for one in plan.requirements if not one.met):
+        reason += f" The {RULE_NAMES[rule.rules]} rules would ask for {rule.required_s:.1f} s."
     saving_s = (given.mean_warning_s or 0.0) - (planned.mean_warning_s or 0.0)
     better = f"The planned layout shortens the mean warning by {saving_s:.1f} s."
     return Verdict("good", "Your layout passes", reason, better * (plan.sound and saving_s >= 0.1))
