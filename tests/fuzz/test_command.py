@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -64,7 +65,11 @@ def test_every_finding_is_kept_and_replays(cli, tmp_path):
         assert status == 1 or not found["violation"]
     page = (out / "report.html").read_text("utf-8")
     forged = result["profiles"]["classic"]["threats"]["masquerade"]
-    assert f"{forged['acted_on']} / {forged['unwarned']} / {forged['cases']}" in page
+    row = re.search(r"<td>masquerade</td>(.*?)</tr>", page)[1]
+    assert re.findall(r">(\d+)<", row) == [
+        str(forged[k]) for k in ("cases", "acted_on", "unwarned")
+    ]
+    assert "Fuzzing fails under" in page
     assert "Chance of a wrong frame in an hour" in page
     assert cli(*options).returncode == 2
     saved = json.loads((SAMPLES / "fuzz-1.json").read_text())

@@ -11,6 +11,8 @@ from sdr_sim.reports.result import terminal_blocks
 from sdr_sim.reports.run import _outcome
 from sdr_sim.reports.verdict import red_text
 
+pytestmark = pytest.mark.filterwarnings("ignore::sdr_sim.Advice")
+
 FRAMES = {"channel": "frame"}
 CUT = {
     **FRAMES,

@@ -23,7 +23,9 @@ def test_the_manuals_page_is_current_and_nothing_differs_unexplained(cli, tmp_pa
 
 
 def test_the_figures_that_differ_from_print_are_those_worked_out_separately():
-    explained = [f.recomputed for _, f in page.validate().rows if f.verdict == "explained"]
+    explained = [
+        f.recomputed for _, f in page.validation_of_models().rows if f.verdict == "explained"
+    ]
     dot, predictor, ballast = [98.9, 13.7, -39.6, 59.6, 431.9], [25.7, 29.7, 32.3, 23.0], [1.1, 2.0]
     assert explained == pytest.approx([*dot, *predictor, *ballast, 35.71, 0.06], abs=0.06)
 

@@ -52,8 +52,9 @@ def failover_verdict(failover: Failover, result: Document) -> Verdict:
     got = red_text(tally.blame.warning_s.least, site.minimum_warning_s)
     reason = f"{when}, a train can reach the road with {got}"
     is_single = len(series.case) == 1
-    if (count := len(result["single_points_of_failure" if is_single else "failing_pairs"])) > 1:
-        reason += f" (the worst of {count:,} {'single faults' if is_single else 'pairs'} that fail)"
+    if others := len(result["single_points_of_failure" if is_single else "failing_pairs"]) - 1:
+        noun = "other fault" if is_single else "other pair"
+        reason += f", and {count_of(others, noun)} can leave one unwarned too"
     cure = cures.cure_of_faults(site, [one.kind for one in series.case])
     return Verdict("bad", FAILS, f"{reason}.", cure * advises)
 
