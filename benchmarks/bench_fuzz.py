@@ -1,13 +1,14 @@
 """The fuzzer's speed on one core, by CPU time.
 
 With --every-wrong-frame, it instead spoils each frame of the default run in every way that two
-bit errors can get past parity, and counts the trains that are left unwarned.
+bit errors can get past parity, and counts the trains that are left unwarned. With --sample
+too, it takes every 19th of those.
 """
 
 import sys
 import time
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, islice
 
 from linkstack.frame import FRAME_BITS
 from linkstack.profiles import Profile
@@ -58,7 +59,7 @@ def speeds() -> Table:
     )
 
 
-def every_wrong_frame() -> Table:
+def every_wrong_frame(step: int) -> Table:
     profile, run = Profile.CLASSIC, Run("default", 1)
     player = Player(site_setup(run.scenario, {}, profile), run)
     plain = sealed(profile, PLAIN)
@@ -66,20 +67,22 @@ def every_wrong_frame() -> Table:
     readings = reference(profile, [flipped(plain, pair) for pair in pairs])
     hidden = [pair for pair, read in zip(pairs, readings, strict=True) if read.reason != "parity"]
     cases = acted_on = unwarned = 0
-    for frame in player.traffic.frames:
-        for pair in hidden:
-            bits = flipped(frame.heard.bits, pair)
-            if values_in(bits)["crossing"] == player.setup.site.crossing:
-                edit = Edit(frame.heard, frame.heard._replace(bits=bits))
-                outcome = judge_sequence(
-                    player, SequenceCase(profile, run, Threat.CORRUPTION, (edit,))
-                )
-                cases += 1
-                acted_on += outcome.acted_on
-                unwarned += outcome.unwarned
+    spoilt = (
+        (frame.heard, flipped(frame.heard.bits, pair))
+        for frame in player.traffic.frames
+        for pair in hidden
+    )
+    ours = (one for one in spoilt if values_in(one[1])["crossing"] == player.setup.site.crossing)
+    for heard, bits in islice(ours, 0, None, step):
+        edit = Edit(heard, heard._replace(bits=bits))
+        outcome = judge_sequence(player, SequenceCase(profile, run, Threat.CORRUPTION, (edit,)))
+        cases += 1
+        acted_on += outcome.acted_on
+        unwarned += outcome.unwarned
     row = (len(player.traffic.frames), cases, acted_on, unwarned)
     return Table(["Frames", "Wrong frames", "Acted on", "Unwarned"], [row])
 
 
 if __name__ == "__main__":
-    (every_wrong_frame if "--every-wrong-frame" in sys.argv else speeds)().print()
+    step = 19 if "--sample" in sys.argv else 1
+    (every_wrong_frame(step) if "--every-wrong-frame" in sys.argv else speeds()).print()
