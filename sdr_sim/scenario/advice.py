@@ -26,6 +26,7 @@ from sdr_sim.world.trains.routes import site_reach_m
 
 CROWDED_SHARE = 0.1
 STEEP_LOSS = 0.01
+OVERLAP_MARGIN_DB = 10.0
 
 
 def warnings(setup: Setup) -> list[str]:
@@ -131,7 +132,15 @@ def _frame_level_warnings(setup: Setup, link: LinkSettings) -> Iterator[str]:
         yield (
             f"Link {link.name} loses up to {max(steep.values()):.0%} of the frames of "
             f"{', '.join(steep)}. At such losses the frame level, which studies use, can be "
-            "several points from waveforms. Confirm it with `linkstack ber`, or raise the power."
+            "far from waveforms. Confirm it with `linkstack ber`, or raise the power."
+        )
+    farthest_m = max(setup.scenario.distances_m(link.name).values(), default=0.0)
+    margin_db = link_budget(link, farthest_m).margin_db
+    if len(losses) > 1 and 0 <= margin_db < OVERLAP_MARGIN_DB:
+        yield (
+            f"Link {link.name} has only {margin_db:.1f} dB of margin. There the frame level, which "
+            "studies use, loses fewer of the bursts that overlap than waveforms do. Confirm a "
+            "result with `linkstack run`, or raise the power."
         )
 
 

@@ -191,12 +191,14 @@ def test_check_is_content_with_trains_that_just_keep_to_the_limits(cli, tmp_path
 
 def test_check_says_where_the_frame_level_is_least_exact(cli):
     def says_so(*changes):
-        return "several points from waveforms" in cli("check", "single-link", *changes).stdout
+        return "far from waveforms" in cli("check", "single-link", *changes).stdout
 
     assert not says_so()
     assert says_so("--set", "link.radio.power=0.03mW")
     # The budget leaves impulses out, so it has margin to spare here.
     assert says_so("--set", "link.radio.ignition_level=-40dBm")
+    weak = cli("check", "single-link", "--set", "link.radio.power=0.3mW")
+    assert "bursts that overlap" in weak.stdout
 
 
 def test_check_names_the_stations_that_a_link_does_not_reach(cli):
