@@ -57,7 +57,7 @@ class Failed(IntEnum):
 
 
 class Progress(NamedTuple):
-    """Of the train whose front was the last to pass a station, or that touches one of its sensors."""
+    """Of the last train to have come to a station."""
 
     heading: int
     """+1 up, -1 down."""

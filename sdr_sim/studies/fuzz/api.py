@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from linkstack.errors import InputError
 from linkstack.files import refuse_existing, write_text
+from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.inputs.options import (
     Names,
@@ -167,6 +168,8 @@ def fuzz(
             if not profile and (device or names_of(Kind.PROFILE)):
                 own = load_scenario(source, changes).crossing.profile
                 profiles = [own] if device or not isinstance(own, Profile) else profiles
+            if not profile and load_scenario(source, changes).crossing.supervision is Scheme.CYCLIC:
+                profiles = [one for one in profiles if one is not Profile.CLASSIC] or [Profile.CRC]
             setup = with_devices(site_setup(source, changes, profiles[-1]), device, patience)
             target = Target(source, changes, random_trains, outages, setup.devices)
             cases = cases or (USUAL_DEVICE_CASES * len(profiles) if device else None)

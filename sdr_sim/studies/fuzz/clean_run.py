@@ -9,7 +9,8 @@ from typing import NamedTuple
 from controller.supervision import check_in_period_s, silence_limit_s
 from linkstack.errors import InputError
 from linkstack.frame import Status
-from linkstack.link.ports import Heard
+from linkstack.link.ports import Heard, Scheme
+from linkstack.link.states import State, state_in
 from linkstack.link.timing import SECOND_US
 from linkstack.profiles import Profile
 from sdr_sim.engine import messages
@@ -48,6 +49,10 @@ def site_setup(
     setup = load_setup(scenario, {**changes, "crossing.profile": keyless.value})
     crossing = setup.scenario.crossing.model_copy(update={"profile": profile, "keys": None})
     setup = build_setup(setup.scenario.model_copy(update={"crossing": crossing}), setup.folder)
+    if setup.site.scheme is Scheme.CYCLIC and profile is Profile.CLASSIC:
+        raise InputError(
+            "--profile: a site with cyclic supervision has no classic. Use crc or mac."
+        )
     faults = tuple(fault for fault in setup.faults if fault.target != CONTROLLER)
     setup = replace(setup, level="frame", faults=faults, devices=devices)
     return replace(setup, codec=codec_for(profile, keys_of(setup)))
@@ -103,6 +108,7 @@ class Traffic:
         self._by_bits: dict[str, list[Message]] = {}
         self._by_content: dict[tuple[int, ...], Message] = {}
         self._sent: list[Message] = []
+        self._states: dict[int, State] = {}
         self._setup = setup
         with raising_failures():
             simulate(setup, log_frames=False, observers=[self._observe], stand_ins=stand_ins(setup))
@@ -133,8 +139,21 @@ class Traffic:
             if frame.message:
                 frame.message.copies.append(frame)
 
+    def _note_state(self, now_us: int, bits: str) -> None:
+        """Each frame is a message of its own. One that says something new counts as a report, so
+        that attacks gather round the trains."""
+        frame, stamp = self._setup.codec.decode(bits)
+        state = state_in(frame, stamp) if stamp else State()
+        is_new = state != self._states.get(frame.unit, State())
+        self._states[frame.unit] = state
+        self._sent.append(Message(frame.unit, is_new, now_us, (0, now_us)))
+        self._by_bits.setdefault(bits, []).append(self._sent[-1])
+
     def _note_sent(self, now_us: int, bits: str) -> None:
         if self._setup.frame_in(bits) is None:
+            return
+        if self._setup.site.scheme is Scheme.CYCLIC:
+            self._note_state(now_us, bits)
             return
         values = values_in(bits, self._setup.scenario.crossing.profile)
         content = tuple(value for name, value in values.items() if name != "link")

@@ -24,6 +24,8 @@ HANG_AFTER_S = 20.0
 FRESH_FOR_S = 2.5
 DRIFT = 1e-3
 """With the above, how late a protected frame may be taken, as docs/protection.md promises."""
+IN_SLOT_US = 25_000
+"""The same for a state, in a cycle of up to 10 s."""
 SAME_MOMENT_S = 0.001
 WITHSTANDS = {
     Profile.CLASSIC: {Threat.INSERTION},
@@ -70,6 +72,7 @@ def arrivals_of(player: Player, changes: list[Change], end_us: int) -> list[Arri
         minimum_warning_s=site.minimum_warning_s,
         end_s=end_us / SECOND_US,
         has_gates=site.gates is not None,
+        first_fault_s=math.inf if player.is_cyclic and site.red_on_malfunction else -math.inf,
     )
     return [arrival for arrival in arrivals if arrival.arrival_s is not None]
 
@@ -87,7 +90,7 @@ def judge_sequence(player: Player, case: SequenceCase) -> Outcome:
     promised = _withstands(case.profile, case.threat)
     causes = []
 
-    acted_on = any(_is_acted_on(hearing) for hearing in played.hearings if hearing.frame.hostile)
+    acted_on = any(_is_acted_on(player, one) for one in played.hearings if one.frame.hostile)
     if acted_on:
         damaged = case.threat is Threat.CORRUPTION
         kind = Kind.DEFECT if promised else Kind.WEAKNESS
@@ -97,7 +100,8 @@ def judge_sequence(player: Player, case: SequenceCase) -> Outcome:
     if promised and case.threat in _ONLY_ADD and not acted_on and _differ(usual, played.changes, 3):
         causes.append(Cause(Kind.DEFECT, f"{case.threat}: a refused frame changes the signals"))
 
-    unnoticed_s = _unnoticed_s(player, case, played, end_us, causes)
+    # A state makes up for those before it, so none of them need be missed.
+    unnoticed_s = None if player.is_cyclic else _unnoticed_s(player, case, played, end_us, causes)
 
     arrivals = arrivals_of(player, played.changes, end_us)
     failed = [arrival for arrival in arrivals if arrival.is_violation]
@@ -120,13 +124,15 @@ def judge_sequence(player: Player, case: SequenceCase) -> Outcome:
     )
 
 
-def _is_acted_on(hearing: Hearing) -> bool:
+def _is_acted_on(player: Player, hearing: Hearing) -> bool:
     """Whether a frame was believed that is false, taken before, overtaken, or too late."""
     (_, heard, message, _), verdict, newest = hearing
     if verdict not in (Verdict.TAKEN, Verdict.COPY):
         return False
-    if message is None:
+    if message is None or (player.is_cyclic and not message.copies):
         return True
+    if player.is_cyclic:
+        return heard.start_us - min(copy.heard.start_us for copy in message.copies) > IN_SLOT_US
     if heard.start_us - message.sent_us > FRESH_FOR_S * SECOND_US + DRIFT * heard.start_us:
         return True
     return verdict is Verdict.TAKEN and newest is not None and newest.order >= message.order
@@ -190,7 +196,7 @@ def _why_unwarned(player: Player, case: SequenceCase, played: Playing, arrival: 
     # Red for an earlier train may have shown at that time, and have ended since.
     dark_s = next((to_s for from_s, to_s in red if from_s <= due_s < to_s), due_s)
     touched = {player.traffic.by_heard[e.removed].message for e in case.edits if e.removed}
-    if any(
+    if not player.is_cyclic and any(
         message.sent_us / SECOND_US < moment_s < _first_sign_s(player, played, message)
         for message in touched
         if message and message.is_report

@@ -13,7 +13,7 @@ from controller.intake import Verdict
 from controller.signals import Aspects
 from controller.supervision import silence_limit_s
 from linkstack.errors import InputError
-from linkstack.link.ports import Heard
+from linkstack.link.ports import Heard, Scheme
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import BIT_US, SECOND_US, microseconds
 from linkstack.profiles import Codec
@@ -134,6 +134,7 @@ class Player:
     def __init__(self, site_setup: Setup, run: Run) -> None:
         self.run = run
         self.setup = setup = run_setup(site_setup, run)
+        self.is_cyclic = setup.site.scheme is Scheme.CYCLIC
         self.traffic = Traffic(setup)
         self.end_us = microseconds(setup.duration_s)
         self.silence_us = microseconds(silence_limit_s(setup.site, setup.codec.frame_bits))
@@ -156,7 +157,8 @@ class Player:
 
     def horizon_us(self, edits: Iterable[Edit]) -> int:
         last_us = max((h.start_us for edit in edits for h in edit if h), default=self.end_us)
-        end_s = last_us / SECOND_US + self.setup.site.check_in_s + AFTERMATH_S
+        interval_s = 0.0 if self.is_cyclic else self.setup.site.check_in_s
+        end_s = last_us / SECOND_US + interval_s + AFTERMATH_S
         for enter_s, leave_s in self._trains_on_site:
             end_s = leave_s if enter_s < end_s < leave_s else end_s
         return min(microseconds(end_s), self.end_us)

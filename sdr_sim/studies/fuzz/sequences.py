@@ -157,8 +157,10 @@ class SequenceFuzzer:
             more = Attacker(player, draw, near_us).edits(threat)
             more = [edit for edit in more if edit.removed not in gone]
             edits = (*case.edits, *more)
-            # To withhold several messages is an outage, which is tallied apart.
-            if more and (threat is Threat.OUTAGE or len(withheld(player, edits)) <= 1):
+            # To withhold several messages is an outage, which is tallied apart. A cyclic site
+            # promises to withstand any number.
+            may_withhold = threat is Threat.OUTAGE or player.is_cyclic
+            if more and (may_withhold or len(withheld(player, edits)) <= 1):
                 restart_us = case.restart_us
                 if threat is Threat.REPETITION and not case.edits and draw.random() < 0.25:
                     restart_us = max(_start_us(more[0]) - draw.randrange(2 * SECOND_US), 0)

@@ -106,10 +106,22 @@ class Attacker:
             for frame in self._between(from_us, from_us + self._span_us(1, 300))
             if frame.heard.link == link
             and frame.message
-            and any(copy.heard.link != link for copy in frame.message.copies)
+            and (self._player.is_cyclic or any(c.heard.link != link for c in frame.message.copies))
+        ]
+
+    def _creep(self) -> list[Edit]:
+        """A delay that grows from nothing, on one station's frames or on all."""
+        draw, from_us = self._draw, self._moment_us()
+        unit, rate = draw.choice([None, self._message().unit]), 10 ** draw.uniform(-4, -0.5)
+        return [
+            Edit(frame.heard, _later(frame.heard, round(rate * (frame.now_us - from_us)) + 1))
+            for frame in self._between(from_us, from_us + self._span_us(10, 120))
+            if frame.message and unit in (None, frame.message.unit)
         ]
 
     def _delay(self) -> list[Edit]:
+        if self._player.is_cyclic and self._draw.random() < 0.5:
+            return self._creep()
         shift_us = self._span_us(0.05, 120)
         copies = self._some_copies(self._message())
         return [Edit(copy.heard, _later(copy.heard, shift_us)) for copy in copies]
@@ -174,6 +186,8 @@ class Attacker:
 
     def _next_values(self, at_us: int) -> tuple[Heard, Values]:
         """A frame of some station as it might send one now, with the stamp that is due."""
+        if self._player.is_cyclic:
+            return self._other_state()
         unit = self._message().unit
         before = reversed(self._between(at_us - self._player.silence_us, at_us))
         last = next((f for f in before if f.message and f.message.unit == unit), None)
@@ -186,6 +200,15 @@ class Attacker:
             values["epoch"] = (values["epoch"] + (self._draw.random() < 0.1)) % 2**STAMP_BITS.epoch
             values["clock_ms"] = at_us // 1000 % 2**STAMP_BITS.clock_ms
         return last.heard._replace(start_us=at_us), values
+
+    def _other_state(self) -> tuple[Heard, Values]:
+        """In a station's slot, just ahead of its own frame: other counts, or other progress."""
+        heard, draw = self._message().copies[0].heard, self._draw
+        values = values_in(heard.bits, self._profile)
+        # The cycle's number lies above these bits.
+        values["clock_ms"] ^= draw.randint(1, 63) << draw.randrange(STAMP_BITS.clock_ms - 6)
+        values["speed_code"] = draw.choice([values["speed_code"], draw.randint(1, 300)])
+        return _later(heard, -1000), values
 
     def _masquerade(self) -> list[Edit]:
         draw = self._draw
