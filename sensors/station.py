@@ -24,10 +24,6 @@ FOLLOW_UP_AFTER_US = 1_700_000
 lost, the check-in's counter shows it while there is still time to warn."""
 FOLLOW_UP_SLOTS = 5
 FOLLOW_UP_SLOT_US = 200_000
-STAGGER_SLOTS = 7
-STAGGER_SLOT_US = 400_000
-"""Protected frames are so long that two stations' check-ins often collide. So each station waits a
-time of its own before it checks in on its later links, where the same two then miss each other."""
 
 
 def sends_follow_ups(profile: Profile, scheme: Scheme) -> bool:
@@ -53,19 +49,12 @@ class StationSettings:
     standby: bool = False
     scheme: Scheme = Scheme.PERIODIC
     cyclic: CyclicSettings | None = None
+    stagger_us: int = 0
+    """From a check-in on its first link to that on the others."""
 
     @property
     def has_receiver(self) -> bool:
         return self.standby or self.scheme in (Scheme.POLLED, Scheme.CYCLIC)
-
-
-def stagger_us(settings: StationSettings, profile: Profile) -> int:
-    """From a station's check-in on its first link to that on the others."""
-    is_parallel = len(settings.links) > 1 and not settings.standby
-    if profile is Profile.CLASSIC or settings.scheme is not Scheme.PERIODIC or not is_parallel:
-        return 0
-    slot_us = min(STAGGER_SLOT_US, settings.check_in_us // (2 * STAGGER_SLOTS))
-    return settings.unit % STAGGER_SLOTS * slot_us
 
 
 class Station:
@@ -97,7 +86,7 @@ class Station:
         self._answered_us = -NEVER
         self._follow_up_us = NEVER
         self._follows_up = sends_follow_ups(codec.profile, settings.scheme)
-        self._stagger_us = stagger_us(settings, codec.profile)
+        self._stagger_us = settings.stagger_us
         self._later_links_us = NEVER
         self._battery_low = False
         self._tally = None if codec.profile is Profile.CLASSIC else Tally()

@@ -30,6 +30,10 @@ from sensors.station import CyclicSettings, StationSettings
 
 Level = Literal["waveform", "frame"]
 SHORTEST_OPEN_ENDED_RUN_S = 300.0
+STAGGER_STEPS = 3
+"""Protected check-ins are so long that they often collide, so each station sends on its later links
+after a time of its own. Two stations drift past each other in steps of the difference between their
+intervals. At this many steps, a pair that meets on one link misses on the next for 3 check-ins."""
 
 
 @dataclass(frozen=True)
@@ -186,8 +190,11 @@ def time_to_clear_s(site: Site, trains: list[Train]) -> float:
 
 def _station_settings(site: Site, station: StationSite, codec: Codec) -> StationSettings:
     interval_us = microseconds(check_in_period_s(site, codec.frame_bits))
+    stagger_us = 0
     if site.scheme is Scheme.PERIODIC:
         interval_us = site.check_in_interval_us(site.stations.index(station), codec.frame_bits)
+        if codec.profile is not Profile.CLASSIC and len(station.links) > 1 and not station.standby:
+            stagger_us = STAGGER_STEPS * (microseconds(site.check_in_s) - interval_us)
     cyclic = None
     if site.scheme is Scheme.CYCLIC:
         limits = TrainLimits(site.limits.acceleration_mps2, site.limits.axle_gap_m)
@@ -202,6 +209,7 @@ def _station_settings(site: Site, station: StationSite, codec: Codec) -> Station
         station.standby,
         site.scheme,
         cyclic,
+        stagger_us,
     )
 
 

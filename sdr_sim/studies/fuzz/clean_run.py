@@ -50,9 +50,7 @@ def site_setup(
     crossing = setup.scenario.crossing.model_copy(update={"profile": profile, "keys": None})
     setup = build_setup(setup.scenario.model_copy(update={"crossing": crossing}), setup.folder)
     if setup.site.scheme is Scheme.CYCLIC and profile is Profile.CLASSIC:
-        raise InputError(
-            "--profile: a site with cyclic supervision has no classic. Use crc or mac."
-        )
+        raise InputError("--profile: a cyclic site sends no classic frames. Use crc or mac.")
     faults = tuple(fault for fault in setup.faults if fault.target != CONTROLLER)
     setup = replace(setup, level="frame", faults=faults, devices=devices)
     return replace(setup, codec=codec_for(profile, keys_of(setup)))

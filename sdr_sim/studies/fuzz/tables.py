@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from controller.supervision import silence_limit_s
+from linkstack.link.ports import Scheme
 from sdr_sim.reports.tables import Cell, Column, Marked, Table
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.fuzz.cases import Threat
@@ -96,6 +97,8 @@ def _threat_cells(tally: Document | None) -> list[Cell]:
 
 def blind_window_note(setup: Setup, *, outages: bool) -> str:
     site = setup.site
+    if site.scheme is Scheme.CYCLIC:
+        return "Under cyclic supervision a case may withhold or delay any number of frames."
     note = (
         "Under any profile a lost report shows only at that station's next frame, or after "
         f"{silence_limit_s(site, setup.codec.frame_bits):.3g} s of silence. At line speed a train "

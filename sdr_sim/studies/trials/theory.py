@@ -16,7 +16,6 @@ from sdr_sim.studies.trials.trial import Variant
 from sdr_sim.world.channels.budget import link_budget
 from sdr_sim.world.channels.frame_loss import Burst, mean_loss
 from sdr_sim.world.trains.routes import routes
-from sensors.station import stagger_us
 
 CAPTURE_DB = 5.0
 """A burst that is this much stronger than its rival is taken to be read."""
@@ -43,7 +42,11 @@ def detection_of_death(variant: Variant) -> Detection:
     that it had begun is still sent and read."""
     reading_us = variant.setup.codec.frame_bits * BIT_US + CLOSE_AFTER_US
     longest_s = variant.limit_s + reading_us / SECOND_US
-    ages_s = [loss.interval_s * (0.5 + loss.chance) for loss in _losses(variant)]
+    ages_s = []
+    for loss, settings in zip(_losses(variant), variant.setup.stations, strict=True):
+        # A station that is later on its later links is heard twice in an interval.
+        share = settings.stagger_us / SECOND_US / loss.interval_s
+        ages_s.append(loss.interval_s * (0.5 - share * (1 - share) + loss.chance))
     return Detection(longest_s - sum(ages_s) / len(ages_s), longest_s)
 
 
@@ -168,7 +171,7 @@ def _collision_harms(variant: Variant) -> dict[tuple[int, int], float]:
         station.unit: levels_dbm([link.name for link in station.links], abs(station.position_m))
         for station in site.stations
     }
-    staggers_us = {each.unit: stagger_us(each, setup.codec.profile) for each in setup.stations}
+    staggers_us = {each.unit: each.stagger_us for each in setup.stations}
     # The controller's orders to signs are one more rival.
     heard_at[0] = levels_dbm([link.name for sign in site.signs for link in sign.links], 0.0)
     return {
