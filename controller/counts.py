@@ -37,6 +37,8 @@ class Change(NamedTuple):
     above, this replaces its earlier value."""
     complete: bool = False
     """The station has just said that nothing else has happened."""
+    stirred: bool = False
+    """Ends may have passed and come back, which leaves the count as it was."""
 
 
 class Counter(NamedTuple):
@@ -87,7 +89,7 @@ class Counts:
         """False if nothing is new."""
         was = self.counters[station]
         trains, covered = divmod(was.covered + change.ends + change.undirected, 2)
-        moved = bool(change.ends or change.undirected or change.lapsed)
+        moved = bool(change.ends or change.undirected or change.lapsed or change.stirred)
         moved |= change.pending != was.pending
         if not moved and was.usable and (was.checked or not change.complete):
             return False

@@ -139,7 +139,8 @@ class CyclicTrack(Track):
 
     def is_surely_empty(self, index: int, other: int, word_s: float) -> bool:
         """Whether no train can have come from between a station and its neighbour."""
-        if not 0 <= other < len(self.units) or not self.counts.counters[other].usable:
+        counters = self.counts.counters
+        if not (0 <= other < len(counters) and counters[other].usable and counters[index].usable):
             return False
         low = min(index, other)
         section = next(s for side in self.sides for s in side.sections[:ROAD] if s.low == low)

@@ -17,22 +17,22 @@ class StateListener:
     a restarted controller needs nothing but the states to learn what is on the track."""
 
     def __init__(self, unit: int, track: CyclicTrack) -> None:
-        self._unit, self._track = unit, track
+        self._unit, self.track = unit, track
         self._index = track.units.index(unit)
         self._is_island = track.is_inner_island(self._index)
-        self._last = State()
-        self._heard_s = self._entered_s = track.words_s[self._index]
+        self.last = State()
+        self.heard_s = self._entered_s = track.words_s[self._index]
         self._ends_then = track.ends_heard
         self._has_lapsed = self._progress_is_used = False
 
     def clear(self) -> None:
         """After a reset. What a silent station has counted meanwhile is of no more use."""
-        self._has_lapsed |= self._track.counts.counters[self._index].silent
+        self._has_lapsed |= self.track.counts.counters[self._index].silent
 
     def hear(self, state: State, sampled_s: float, now_s: float) -> bool:
         """True if the signals may have to change."""
-        track, index = self._track, self._index
-        if sampled_s <= self._heard_s:
+        track, index = self.track, self._index
+        if sampled_s <= self.heard_s:
             return False
         # One sensor of the island cannot show that a train's last metres have left the road.
         if state.failed is Failed.BOTH_SENSORS or (
@@ -44,12 +44,12 @@ class StateListener:
         # While a train touches one sensor the other may be blind, so the station's word waits.
         is_complete = state.is_spanned or not state.covered
         counter = track.counts.counters[index]
-        is_long = sampled_s - self._heard_s > LONG_SILENCE_S
+        is_long = sampled_s - self.heard_s > LONG_SILENCE_S
         changed = track.is_overdue
-        if state[:4] != self._last[:4] or is_long or not (counter.checked and counter.usable):
+        if state[:4] != self.last[:4] or is_long or not (counter.checked and counter.usable):
             news = self._news(state, sampled_s, is_long=is_long, is_complete=is_complete)
             changed |= track.take(self._unit, news, now_s)
-        self._last, self._heard_s, self._ends_then = state, sampled_s, track.ends_heard
+        self.last, self.heard_s, self._ends_then = state, sampled_s, track.ends_heard
         if state.withdrawn and self._progress_is_used:
             self._progress_is_used, changed = False, True
             track.withdraw_progress(index, self._entered_s, now_s)
@@ -62,7 +62,7 @@ class StateListener:
         return changed
 
     def _news(self, state: State, sampled_s: float, *, is_long: bool, is_complete: bool) -> News:
-        track, last = self._track, self._last
+        track, last = self.track, self.last
         ends, undirected = self._added(state)
         may_have_wrapped = is_long and bool(undirected or (state.failed and state.tally.undirected))
         lapsed = self._has_lapsed or state[:2] != last[:2] or may_have_wrapped
@@ -70,7 +70,11 @@ class StateListener:
         heading = (ends > 0) - (ends < 0)
         if lapsed:
             ends = undirected = 0
-        elif ends and track.is_surely_empty(self._index, self._index - heading, sampled_s):
+        elif (
+            ends
+            and not is_long
+            and track.is_surely_empty(self._index, self._index - heading, sampled_s)
+        ):
             # No train was there to go that way: a sensor that was blind for a moment misled it.
             ends, undirected = 0, undirected + abs(ends)
         covered = track.counts.counters[self._index].covered
@@ -98,20 +102,20 @@ class StateListener:
             is_unknown = lapsed or is_long
             reports += passings(2 if is_unknown else total, 0, are_all=not is_unknown)
         if any(report.status is APPEARING for report in reports):
-            self._entered_s = min(since_s, self._entered_s) if self._last.is_spanned else since_s
-        change = Change(ends, undirected, lapsed, complete=is_complete)
+            self._entered_s = min(since_s, self._entered_s) if self.last.is_spanned else since_s
+        change = Change(ends, undirected, lapsed, complete=is_complete, stirred=is_long)
         return News(change, tuple(reports), occupied=bool(state.covered))
 
     def _added(self, state: State) -> Tally:
         """Over a long silence a count can wrap. It has then changed by about as much as that of
         the station which counted last, since the same trains pass them both."""
-        track, index = self._track, self._index
+        track, index = self.track, self._index
         other = track.last_to_count
         likely = track.ends_heard[other] - self._ends_then[other] if other != index else 0
-        added = state.tally.since(self._last.tally.plus(Tally(likely)), TALLY_WRAPS)
+        added = state.tally.since(self.last.tally.plus(Tally(likely)), TALLY_WRAPS)
         if ends := added.ends + likely:
             heard = track.ends_heard
             track.ends_heard = (*heard[:index], heard[index] + ends, *heard[index + 1 :])
             track.last_to_count = index
-        undirected = added.undirected if self._last.tally.undirected else state.tally.undirected
+        undirected = added.undirected if self.last.tally.undirected else state.tally.undirected
         return Tally(ends, undirected)

@@ -16,6 +16,9 @@ class PlanTable(Table):
     clearance_m: Metres | None = Field(None, alias="clearance", ge=1, le=500)
     buffer_s: Seconds = Field(0.0, alias="buffer", ge=0, le=120)
     headway_s: Seconds = Field(900.0, alias="headway", ge=60, le=DAY_S)
+    platforms_m: tuple[Annotated[Metres, Field(ge=-100_000, le=100_000)], ...] = Field(
+        (), alias="platforms", max_length=20
+    )
     sensors_w: Watts = Field(0.3, alias="sensor_power", ge=0, le=1000)
     heaters_w: Watts = Field(2.0, alias="heater_power", ge=0, le=1000)
     receiver_w: Watts = Field(0.05, alias="receiver_power", ge=0, le=1000)

@@ -9,10 +9,11 @@ from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Column, Marked, Table, flat_table, visible
 from sdr_sim.reports.traces import trace_tables
 from sdr_sim.reports.verdict import Verdict, count_of, red_text
+from sdr_sim.scenario.tables import LEAST_GATE_DELAY_S
+from sdr_sim.studies.design.cycle import cycle_blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-from sdr_sim.studies.design.cycle import cycle_blocks
 
 
 def report(document: dict[str, Any], site: Site) -> Report:
@@ -67,6 +68,14 @@ def report(document: dict[str, Any], site: Site) -> Report:
 
 def _verdict(document: dict[str, Any], site: Site) -> Verdict:
     minimum_s, approaches = site.minimum_warning_s, document["approaches"]
+    if (cycle := document["cycle"]) and not cycle["fits"]:
+        reason = f"its cycle of {cycle['cycle_s']:g} s is so long that red comes with no train."
+        cure = "Put the farthest stations farther out, or shorten the cycle."
+        return Verdict("bad", "This site fails", reason, cure)
+    if site.gates and site.gates.delay_s < LEAST_GATE_DELAY_S:
+        reason = "its gates start down too soon after the lights, which breaks 49 CFR 234.223."
+        cure = f"Make their delay {LEAST_GATE_DELAY_S:g} s or more."
+        return Verdict("bad", "This site fails", reason, cure)
     worst = min(approaches, key=lambda one: one["warning_s"])
     if not worst["meets_bound"]:
         reason = (

@@ -9,14 +9,23 @@ from controller.layout import Approach
 from controller.site import Policy, Site, StationSite
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import CRAWL_MPS
+from sdr_sim.inputs import display
 from sdr_sim.progress import counted
 from sdr_sim.scenario.covers import SIDE_NAMES, covers, worst_loss
+from sdr_sim.scenario.cycle_fit import fits
 from sdr_sim.scenario.setup import Setup, build_setup, build_site
 from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.design.cost import estimate
 from sdr_sim.studies.plan.search import Ground, Layout, best_layouts
-from sdr_sim.studies.plan.stations import on_round_feet, tracks_of, with_layouts
+from sdr_sim.studies.plan.stations import (
+    longest_silence_s,
+    on_round_feet,
+    tracks_of,
+    with_fixed_cycle,
+    with_free_cycle,
+    with_layouts,
+)
 from sdr_sim.studies.systems.scoring import Passage, passages_of, summary_of
 from sdr_sim.studies.systems.system import Trial, evenly, trial_of
 from sdr_sim.studies.systems.telemetry import run_alone, station_lost, work_of
@@ -29,9 +38,12 @@ FINALISTS = 3
 MOST_FITTED = 200
 WORK_BURSTS = 25_000
 """For one layout and one set of trials."""
+CYCLIC_WORK = 2
+"""Times as many under cyclic supervision, where a trial has far more bursts."""
 FULLY_TRIED_TRACKS = 2
 """More tracks than these, if they differ, share the work of these in the trials of a loss."""
 CREEPING_SHARES = (0.25, 0.6)
+SHORTEST_AT_PLATFORM_M = 50.0
 TRUSTED_SHARE = 0.98
 """Of a speed, for the tolerance with which it is measured."""
 
@@ -78,20 +90,26 @@ class Planner:
         crossing = setup.scenario.crossing.model_copy(
             update={"policy": Policy.GUARANTEED, "trust_silence": False}
         )
-        self._base = setup.scenario.model_copy(update={"crossing": crossing})
+        self._base = with_free_cycle(setup.scenario.model_copy(update={"crossing": crossing}))
+        self._is_cyclic = setup.site.scheme is Scheme.CYCLIC
+        self._work = WORK_BURSTS * (CYCLIC_WORK if self._is_cyclic else 1)
+        silence_s = longest_silence_s(self._base, per_side, setup.codec.frame_bits)
         spacing_m = max(station.spacing_m for station in setup.site.stations)
         site = build_site(self._base)
-        self._grounds = {side: Ground(site, side, spacing_m, per_side) for side in SIDES}
+        self._grounds = {side: Ground(site, side, spacing_m, per_side, silence_s) for side in SIDES}
         self._even = {side: ground.even() for side, ground in self._grounds.items()}
         self.reach_m = max(site_reach_m(setup.site), *(e[-1] for e in self._even.values()))
         self.reach_m += spacing_m
 
     def plan(self, fitted: Sequence[Train], held_out: Sequence[Train]) -> Layouts:
         trials = self._trials(evenly(fitted, MOST_FITTED))
-        finalists = [self._laid_out(found) for found in self._finalists(trials)]
+        finalists = [
+            self._laid_out(self._with_platforms(found)) for found in self._finalists(trials)
+        ]
         planned = min(counted("Trying layouts", finalists), key=lambda one: self._rank(one, trials))
         planned_site = build_site(planned)
         notes = [*about_limits(planned_site, [t.train for t in trials], "trains fitted to")]
+        notes += _platforms_left_out(planned)
         farthest_m = {s: max(x.position_m * s for x in planned.stations) for s in SIDES}
         alike = {side: self._grounds[side].evenly_to(int(farthest_m[side])) for side in SIDES}
         rivals = {
@@ -109,7 +127,16 @@ class Planner:
     def _laid_out(self, layouts: Mapping[int, Layout]) -> Scenario:
         if self._setup.units == "us":
             layouts = {side: on_round_feet(layout) for side, layout in layouts.items()}
-        return with_layouts(self._base, layouts)
+        return with_fixed_cycle(with_layouts(self._base, layouts), self._setup.codec.frame_bits)
+
+    def _with_platforms(self, layouts: Mapping[int, Layout]) -> dict[int, Layout]:
+        stops_m = self._base.plan.platforms_m
+        return {
+            side: self._grounds[side].with_platforms(
+                layout, [m * side for m in stops_m if m * side > 0]
+            )
+            for side, layout in layouts.items()
+        }
 
     def _finalists(self, trials: list[Trial]) -> list[dict[int, Layout]]:
         """The two sides differ only where speed limits make them."""
@@ -134,7 +161,7 @@ class Planner:
         benches, site = self._benches(scenario), build_site(scenario)
         summary = summary_of(_passages(benches, trials), site.minimum_warning_s)
         unlike = _unlike_tracks(scenario)
-        bursts = WORK_BURSTS * min(FULLY_TRIED_TRACKS / len(unlike), 1)
+        bursts = self._work * min(FULLY_TRIED_TRACKS / len(unlike), 1)
         lost = [p for track in unlike for p in self._with_one_lost(benches[track], bursts)]
         watched = {(track, SIDE_NAMES[-facing]) for track, facing in self._routes}
         covered = all(
@@ -142,10 +169,12 @@ class Planner:
             for cover in covers(site)
             if (cover.track, cover.side) in watched
         )
+        if self._is_cyclic:
+            covered &= all(fit.may_lose >= 0 for b in benches.values() for fit in fits(b))
         return Verdict(
             name,
             {t: sorted(s.position_m for s in b.site.stations) for t, b in benches.items()},
-            site.trust_silence,
+            site.trust_silence and not self._is_cyclic,
             summary.arrivals,
             summary.mean_warning_s,
             summary.max_warning_s,
@@ -206,18 +235,20 @@ class Planner:
         return [(trial, station) for trial in self._trials([train])]
 
     def _benches(self, scenario: Scenario) -> dict[int, Setup]:
+        scenario = with_fixed_cycle(scenario, self._setup.codec.frame_bits)
         return {track: self._bench(scenario, track) for track in tracks_of(scenario)}
 
     def _bench(self, scenario: Scenario, track: int) -> Setup:
-        """One track, under `guaranteed`, with a controller that never finds out about a loss."""
+        """One track, under `guaranteed`, with a controller that never finds out about a loss.
+        A cyclic one finds out at once, and is tried as it is."""
+        unaware = {
+            "supervision": Scheme.PERIODIC,
+            "check_in_s": max(scenario.crossing.check_in_s, 60.0),
+            "missed_check_ins": 100,
+        }
         crossing = scenario.crossing.model_copy(
-            update={
-                "policy": Policy.GUARANTEED,
-                "supervision": Scheme.PERIODIC,
-                "check_in_s": max(scenario.crossing.check_in_s, 60.0),
-                "missed_check_ins": 100,
-                "keys": None,
-            }
+            update={"policy": Policy.GUARANTEED, "keys": None}
+            | ({} if self._is_cyclic else unaware)
         )
         stations = tuple(station for station in scenario.stations if station.track == track)
         update = {
@@ -236,9 +267,24 @@ class Planner:
 
     def _affordable(self, benches: Mapping[int, Setup], trials: list[Trial]) -> list[Trial]:
         """The same share of each route's."""
-        share = WORK_BURSTS / sum(work_of(benches[t.train.track], t.end_s) for t in trials)
+        share = self._work / sum(work_of(benches[t.train.track], t.end_s) for t in trials)
         by_route = ([t for t in trials if _route_of(t) == route] for route in self._routes)
         return [trial for own in by_route for trial in evenly(own, int(len(own) * share))]
+
+
+def _platforms_left_out(planned: Scenario) -> list[str]:
+    stops_m, positions_m = planned.plan.platforms_m, [s.position_m for s in planned.stations]
+    notes = [
+        f"No station could be put at the platform at {display.length(stop_m)}. Try more --stations."
+        for stop_m in stops_m
+        if not any(
+            m * stop_m > 0 and 0 < abs(m) - abs(stop_m) < SHORTEST_AT_PLATFORM_M
+            for m in positions_m
+        )
+    ]
+    if stops_m and planned.crossing.supervision is not Scheme.CYCLIC:
+        notes.append("Only cyclic supervision keeps the road open for a train at a platform.")
+    return notes
 
 
 def _route_of(trial: Trial) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from sdr_sim.reports.plots import GREEN, INK, RED, Chart, chart
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, flat_table, measured, visible
 from sdr_sim.studies.design.cost import Item
+from sdr_sim.studies.design.cycle import cycle_blocks
 from sdr_sim.studies.plan.layout import Layouts, Verdict
 from sdr_sim.studies.plan.study import Plan
 from sdr_sim.studies.plan.verdict import RULE_NAMES, plan_verdict
@@ -24,7 +25,12 @@ def report(plan: Plan) -> Report:
     layouts = [{k: v for k, v in one.items() if k != "tracks"} for one in document["layouts"]]
     rows = {"layouts": layouts} | {key: document[key] for key in ("links", "load", "rules")}
     return Report(
-        lambda: [plan_verdict(plan).text, visible(plan.setup.scenario.name), *tables(plan)],
+        lambda: [
+            plan_verdict(plan).text,
+            visible(plan.setup.scenario.name),
+            *tables(plan),
+            *_cycle(plan),
+        ],
         lambda: plan_page(plan),
         {name: partial(flat_table, records) for name, records in rows.items()},
     )
@@ -45,6 +51,8 @@ def plan_page(plan: Plan) -> str:
         Headline("Least link margin", f"{least_db:.0f} dB", "bad" if least_db < 0 else ""),
         Headline(f"Cost, {plan.cost.currency}", f"{plan.cost.total:,.0f}"),
     ]
+    if plan.cycle:
+        sections.insert(0, Section("The planned cycle", _cycle(plan)))
     if plan.layouts:
         sections.insert(0, Section("Station positions", [_layouts(plan.layouts)]))
         headlines[:0] = [
@@ -65,6 +73,19 @@ def plan_page(plan: Plan) -> str:
         picture=_positions(plan.layouts) if plan.layouts else None,
         conditions=f"Design figures for study, not a certified design. Seed {plan.setup.seed}.",
     )
+
+
+def _cycle(plan: Plan) -> list[str | Table]:
+    if not (cycle := plan.cycle):
+        return []
+    power = cycle["power"]
+    cost = (
+        f"Sending and listening cost {power['station']} {power['link_w']:.2f} W, for which it "
+        f"needs a solar panel of {power['solar_panel_w']:.0f} W in all."
+    )
+    slots = [(slot["link"], slot["device"], slot["at_s"]) for slot in cycle["slots"]]
+    columns: list[Column | str] = ["Link", "Sender", Column("Keyed at (s)", ".3f")]
+    return [*cycle_blocks(cycle), cost, Table(columns, slots, title="Slots")]
 
 
 def _yes_or_no(holds: bool) -> Cell:

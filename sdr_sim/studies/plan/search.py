@@ -18,6 +18,8 @@ from controller.site import Site, StationSite
 from sdr_sim.world.trains.motion import Train
 
 ROUND_M = 10
+BEHIND_STOP_M = 15
+"""From where a train's front stops to a platform's station, which the train must stand over."""
 PLACES_TO_THE_BOUND = 80
 FARTHEST_M = 100_000
 RANDOM_STARTS = 8
@@ -32,13 +34,18 @@ Places = NDArray[np.intp]
 class Ground:
     """Where stations may stand on one side."""
 
-    def __init__(self, site: Site, side: int, spacing_m: float, count: int) -> None:
+    def __init__(
+        self, site: Site, side: int, spacing_m: float, count: int, silence_s: float = 0.0
+    ) -> None:
+        """`silence_s` is for a cyclic site: how old the farthest station's word may grow."""
         self.site, self.side, self.spacing_m, self.count = site, side, spacing_m, count
         self.nearest_m = _up(site.road_width_m / 2 + 1.5 * spacing_m + ROUND_M, ROUND_M)
         self.gap_m = _up(spacing_m + ROUND_M, ROUND_M)
         self.bound_m = self._distance_m(site.minimum_warning_s + REPORT_DELAY_S)
-        """Two stations stand this far out, so that either can be lost."""
+        self.second_m = 0 if silence_s else self.bound_m
+        """Two stations stand this far out, so that either can be lost. A cyclic site needs one."""
         aimed_s = site.warning_s + TIMING_MARGIN_S + (site.preemption_lead_s or 0.0)
+        aimed_s = max(aimed_s, site.minimum_warning_s + TIMING_MARGIN_S + silence_s)
         self.aim_m = max(self._distance_m(aimed_s), self.bound_m)
         """One stands this far out, so that the fastest train gets the warning that is aimed for."""
 
@@ -48,12 +55,27 @@ class Ground:
 
     def even(self) -> Layout:
         """The closest even spacing that meets the same two conditions."""
-        step_m = max(self.bound_m / (self.count - 1), self.aim_m / self.count, self.nearest_m)
+        step_m = max(self.second_m / (self.count - 1), self.aim_m / self.count, self.nearest_m)
         return self.evenly_to(_up(max(step_m, self.gap_m), ROUND_M) * self.count)
 
     def evenly_to(self, farthest_m: float) -> Layout:
         step_m = max(farthest_m / self.count, self.nearest_m, self.gap_m)
         return tuple(min(round(step_m * (n + 1)), FARTHEST_M) for n in range(self.count))
+
+    def with_platforms(self, layout: Layout, stops_m: Sequence[float]) -> Layout:
+        """With the nearest station moved to just behind each place where trains stop, if that
+        leaves the farthest two where they must be."""
+        pinned: list[float] = []
+        for stop_m in stops_m:
+            at_m = _up(max(stop_m + BEHIND_STOP_M + self.spacing_m / 2, self.nearest_m), ROUND_M)
+            for moved_m in sorted(set(layout) - {*pinned}, key=lambda m: abs(m - at_m)):
+                others = [m for m in layout if m != moved_m]
+                tried = tuple(sorted([*others, at_m]))
+                is_clear = all(abs(m - at_m) >= self.gap_m for m in others)
+                if is_clear and at_m < tried[-1] >= self.aim_m and tried[-2] >= self.second_m:
+                    layout, pinned = tried, [*pinned, at_m]
+                    break
+        return layout
 
     def _distance_m(self, time_s: float) -> float:
         def least_time_s(distance_m: int) -> float:
@@ -110,7 +132,7 @@ class _Search:
     def _allowed(self, layouts: Places) -> NDArray[np.bool_]:
         return np.asarray(
             (np.diff(layouts, axis=1) >= self._gap).all(axis=1)
-            & (self._places_m[layouts[:, -2]] >= self._ground.bound_m)
+            & (self._places_m[layouts[:, -2]] >= self._ground.second_m)
             & (self._places_m[layouts[:, -1]] >= self._ground.aim_m)
         )
 

@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from controller.slots import latency_us, outermost_stations, schedule_at
 from linkstack.frame import LAST_DEVICE_UNIT
+from linkstack.link.ports import Scheme
+from linkstack.link.timing import SECOND_US
 from sdr_sim.inputs.units import FOOT_M
 from sdr_sim.scenario.setup import build_site
 from sdr_sim.scenario.tables import Scenario, StationTable
@@ -13,6 +17,7 @@ from sdr_sim.world.trains.routes import routes
 
 SIDE_LETTERS = {-1: "W", 1: "E"}
 ROUND_FEET = 10
+FAR_APART_M = 1000.0
 
 
 def tracks_of(scenario: Scenario) -> list[int]:
@@ -33,6 +38,44 @@ def most_per_side(scenario: Scenario) -> int:
     """What the frame's unit numbers allow."""
     free_units = LAST_DEVICE_UNIT - len(scenario.signs) - len(tracks_of(scenario))
     return free_units // len(routes(build_site(scenario)))
+
+
+def with_free_cycle(scenario: Scenario) -> Scenario:
+    """With the cycle and the slots left to the schedule."""
+    stations = tuple(station.model_copy(update={"slots": None}) for station in scenario.stations)
+    crossing = scenario.crossing.model_copy(update={"cycle_s": None})
+    return scenario.model_copy(update={"stations": stations, "crossing": crossing})
+
+
+def with_fixed_cycle(scenario: Scenario, frame_bits: int) -> Scenario:
+    """With those that the schedule has chosen written out. Other schemes have none."""
+    if scenario.crossing.supervision is not Scheme.CYCLIC:
+        return scenario
+    schedule = schedule_at(build_site(scenario), frame_bits)
+    stations = tuple(
+        station.model_copy(
+            update={"slots": len(schedule.slots_of(station.unit)) // len(station.links)}
+        )
+        for station in scenario.stations
+    )
+    crossing = scenario.crossing.model_copy(update={"cycle_s": schedule.cycle_us / SECOND_US})
+    return scenario.model_copy(update={"stations": stations, "crossing": crossing})
+
+
+def longest_silence_s(scenario: Scenario, per_side: int, frame_bits: int) -> float:
+    """How old a farthest station's word grows on one link if one frame is lost, with so many
+    stations a side and the better number of slots. 0 under other schemes."""
+    if scenario.crossing.supervision is not Scheme.CYCLIC:
+        return 0.0
+    anywhere = tuple(FAR_APART_M * (n + 1) for n in range(per_side))
+    site = build_site(with_layouts(scenario, dict.fromkeys(SIDE_LETTERS, anywhere)))
+    outermost, ages_us = outermost_stations(site), []
+    for slots in (1, 2):
+        stations = tuple(replace(s, slots=slots if s in outermost else 1) for s in site.stations)
+        schedule = schedule_at(replace(site, stations=stations), frame_bits)
+        reading_us = max(latency_us(schedule, slot, frame_bits) for slot in schedule.slots)
+        ages_us.append(2 * schedule.cycle_us / slots + reading_us)
+    return min(ages_us) / SECOND_US
 
 
 def on_round_feet(layout: Layout) -> Layout:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from linkstack.errors import InputError
@@ -9,9 +10,11 @@ from sdr_sim.inputs import display
 from sdr_sim.inputs.fields import ForPeople
 from sdr_sim.scenario.advice import warnings
 from sdr_sim.scenario.files import scenario_text
-from sdr_sim.scenario.setup import Setup, build_site, key_units
+from sdr_sim.scenario.setup import Setup, build_setup, build_site, key_units
+from sdr_sim.scenario.tables import Scenario
 from sdr_sim.seeds import child_seed
 from sdr_sim.studies.design.cost import Estimate, estimate
+from sdr_sim.studies.design.cycle import cycle_document
 from sdr_sim.studies.design.links import Load, Margin, loads, margins
 from sdr_sim.studies.design.power import Power, hungriest_station
 from sdr_sim.studies.design.rules import Requirement, requirements
@@ -49,6 +52,15 @@ class Plan:
         """Whether the planned layout passed its trials."""
         return self.layouts is not None and self.layouts.verdicts[0].holds_with_one_lost
 
+    @cached_property
+    def cycle(self) -> dict[str, Any] | None:
+        """Of the planned scenario, with what it costs the hungriest station."""
+        setup = self.setup
+        if self.layouts:
+            setup = _as_planned(setup, self.layouts.scenario)
+        cycle = cycle_document(setup)
+        return cycle and cycle | {"power": hungriest_station(setup)._asdict()}
+
     def scenario_text(self) -> str | None:
         if self.layouts is None:
             return None
@@ -68,6 +80,7 @@ class Plan:
             "rules": [requirement._asdict() for requirement in self.requirements],
             "links": [margin._asdict() for margin in self.margins],
             "load": [load._asdict() for load in self.loads],
+            "cycle": self.cycle,
             "power": self.power._asdict(),
             "cost": self.cost._asdict() | {"items": [item._asdict() for item in self.cost.items]},
             "layouts": list(map(_stored, self.layouts.verdicts)) if self.layouts else [],
@@ -149,6 +162,15 @@ def _about_one_way_tracks(setup: Setup) -> Iterator[str]:
             )
 
 
+def _as_planned(setup: Setup, planned: Scenario) -> Setup:
+    """With the given trains, and no need of keys for new units."""
+    keyless = planned.crossing.model_copy(update={"keys": None})
+    built = build_setup(
+        planned.model_copy(update={"crossing": keyless, "trains": ()}), setup.folder
+    )
+    return replace(setup, scenario=planned, site=built.site, stations=built.stations)
+
+
 def _about_the_planned(setup: Setup, layouts: Layouts) -> Iterator[str]:
     given, planned = setup.scenario, layouts.scenario
     if len(planned.stations) != len(given.stations):
@@ -160,7 +182,7 @@ def _about_the_planned(setup: Setup, layouts: Layouts) -> Iterator[str]:
         yield "The planned scenario has new units. Make keys for it with `linkstack keys`."
     if len(planned.faults) < len(given.faults):
         yield "Faults of stations that the planned scenario lacks are left out of it."
-    moved = replace(setup, scenario=planned, site=build_site(planned))
+    moved = _as_planned(setup, planned)
     for margin in margins(moved):
         if margin.margin_db < 0:
             yield f"Link {margin.link} does not reach {margin.device} in the planned scenario."

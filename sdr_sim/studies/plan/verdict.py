@@ -2,6 +2,7 @@
 
 from sdr_sim.reports.verdict import Verdict, count_of, red_text
 from sdr_sim.scenario.covers import covers
+from sdr_sim.studies.design.cycle import cycle_document
 from sdr_sim.studies.plan.layout import Layouts
 from sdr_sim.studies.plan.study import Plan
 
@@ -38,6 +39,8 @@ def _flaw(plan: Plan, layouts: Layouts) -> str:
             f"{given.short_warnings:,} of {count_of(given.trains, 'train')} got under "
             f"{minimum_s:g} s of red with nothing wrong"
         )
+    if (cycle := cycle_document(plan.setup)) and not cycle["fits"]:
+        return f"its cycle of {cycle['cycle_s']:g} s is too long for its farthest stations"
     if not given.holds_with_one_lost:
         least_s = given.least_with_one_lost_s
         if least_s < minimum_s:

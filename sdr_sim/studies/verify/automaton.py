@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
+from sdr_sim.studies.verify.cyclic import StateModel
 from sdr_sim.studies.verify.stations import StationModel, Told
 from sdr_sim.studies.verify.steps import Act, Fate, Scope, Step
 
@@ -29,7 +30,7 @@ class Automaton(NamedTuple):
 
 
 def automaton_of(
-    model: StationModel, scope: Scope, meaning: Callable[[Told], Hashable]
+    model: StationModel | StateModel, scope: Scope, meaning: Callable[[Told], Hashable]
 ) -> Automaton:
     """`meaning` is the part of what is told that the subject reads."""
     told: list[Told] = []
@@ -73,7 +74,7 @@ def automaton_of(
     return Automaton([nodes[kind] for kind in range(len(nodes))], told)
 
 
-def _inputs(model: StationModel, state: int, scope: Scope) -> Sequence[Input]:
+def _inputs(model: StationModel | StateModel, state: int, scope: Scope) -> Sequence[Input]:
     ends, is_late = model.ends(state), model.is_late(state)
     acts = [Act.UP] * (ends < 2 * scope.trains) + [Act.DOWN] * (ends > 0)
     if is_late:

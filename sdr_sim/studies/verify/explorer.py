@@ -9,11 +9,13 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from controller.bounds import REPORT_DELAY_S
+from controller.bounds import REPORT_DELAY_S, TIMING_MARGIN_S
 from controller.layout import Approach
 from controller.site import Site
+from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.studies.verify.automaton import automaton_of
+from sdr_sim.studies.verify.cyclic import CyclicSubject, StateModel
 from sdr_sim.studies.verify.stations import StationModel
 from sdr_sim.studies.verify.steps import Act, Fate, Scope, Step
 from sdr_sim.studies.verify.subjects import CountingCore, Shown, Subject, Tracker, allows, track_of
@@ -22,7 +24,7 @@ OUTSIDE_THE_SET = "the truth is not among the states that the counts allow"
 NO_RED_ON_THE_ROAD = "a train is on the road, and red is off"
 NO_RED_FOR_A_TRAIN = "red is off for a train that is known to be coming"
 DARK_FOR_A_TRAIN = "all is dark for a train that could arrive within the minimum warning time"
-NOT_DARK_AGAIN = "no report was lost and the track is empty, but it is not taken to be"
+NOT_DARK_AGAIN = "the track is empty and nothing is unheard, but it is not taken to be empty"
 
 
 class State(NamedTuple):
@@ -54,9 +56,18 @@ class Explorer:
         self.units = tracker.units
         self.names = [by_unit[unit].name if unit else "the road" for unit in self.units]
         self._site, self._scope = site, scope
-        self._subject: Subject = Tracker(tracker) if scope.signals else CountingCore(tracker)
-        # Listeners differ in nothing but their unit.
-        model = StationModel(site, stations[0], profile)
+        self._is_cyclic = site.scheme is Scheme.CYCLIC
+        self._subject: Subject
+        model: StationModel | StateModel
+        if self._is_cyclic:
+            self._subject, model = (
+                CyclicSubject(site, stations, signals=scope.signals),
+                StateModel(),
+            )
+        else:
+            self._subject = Tracker(tracker) if scope.signals else CountingCore(tracker)
+            # Listeners differ in nothing but their unit.
+            model = StationModel(site, stations[0], profile)
         self._nodes, self._told = automaton_of(model, scope, self._subject.meaning)
         self._faulty = [fate for fate in model.fates(scope.faults) if fate is not Fate.HEARD]
         self._road = sum(station.position_m < 0 for station in stations)
@@ -122,9 +133,11 @@ class Explorer:
         return State(ends, passed, stations, subject, at if step.fate is Fate.LATE else None)
 
     def broken(self, state: State, faults: int) -> str | None:
-        """The first property that does not hold. While a fault is hidden, none can be asked for."""
+        """The first property that does not hold. While a fault is hidden, none can be asked
+        for, except that a cyclic site is not dark for a train."""
         if any(self._nodes[station].hides_a_fault for station in state.stations):
-            return None
+            shown = self._subject.shown(state.subject) if self._is_cyclic else None
+            return shown and self._dark_for_a_train(state, shown, faults)
         counts, ends = self._subject.counts(state.subject), state.ends
         if (allowed := self._allowed.get((state.subject, ends))) is None:
             allowed = self._allowed[state.subject, ends] = allows(counts, ends)
@@ -132,7 +145,9 @@ class Explorer:
             return OUTSIDE_THE_SET
         shown = self._subject.shown(state.subject)
         is_empty = ends[0] == ends[-1] and not ends[0] % 2
-        if is_empty and not faults and self.units[0] and self.units[-1]:
+        # A state makes up for every lost one, so only a restart leaves a cyclic site in doubt.
+        is_made_good = not faults or (self._is_cyclic and not self._scope.restarts)
+        if is_empty and is_made_good and self.units[0] and self.units[-1]:
             is_lit = shown and (shown.red_later or shown.caution_later)
             if is_lit or counts.most(0, len(ends) - 1, 1, 0):
                 return NOT_DARK_AGAIN
@@ -146,6 +161,10 @@ class Explorer:
                 return NO_RED_ON_THE_ROAD
             if not is_lit and 0 < road < len(ends) - 1:
                 return NO_RED_ON_THE_ROAD
+        return self._dark_for_a_train(state, shown, faults)
+
+    def _dark_for_a_train(self, state: State, shown: Shown, faults: int) -> str | None:
+        ends, road, is_lit = state.ends, self._road, shown.red_later or shown.caution_later
         may_set_back = self._site.limits.setback_wait_s < math.inf
         for train in range(self._scope.trains):
             # The section of the end that faces the road, numbered by the station below it.
@@ -168,9 +187,12 @@ class Explorer:
             for number, pair in enumerate(approach.pairs):
                 inner_m = approach.inner_end_m(number)
                 passing_mps = approach.envelope.run(pair.distance_m, inner_m, 0.01)[1]
-                left_s = approach.envelope.run(inner_m, 0, passing_mps)[0] - REPORT_DELAY_S
+                left_s = approach.envelope.run(inner_m, 0, passing_mps)[0]
+                left_s -= TIMING_MARGIN_S if self._is_cyclic else REPORT_DELAY_S
                 section = self._road + number if approach.side > 0 else self._road - number - 1
-                near[section] = left_s < site.minimum_warning_s or not site.trust_silence
+                near[section] = left_s < site.minimum_warning_s or not (
+                    site.trust_silence or self._is_cyclic
+                )
         return near
 
     def _passed(self, ends: tuple[int, ...], passed: int) -> int:

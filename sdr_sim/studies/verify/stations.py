@@ -23,8 +23,9 @@ SOON_S = COPIES_WITHIN_S / 4
 SPEED_SHARE = 0.25
 """Of line speed. Every report has this speed, and only the bounds read it."""
 
-Told = tuple[tuple[News | None, float], ...]
-"""What a listener told the tracker, and how long after the step began. None is silence."""
+Told = tuple[tuple[Any, float], ...]
+"""What the subject is told, and how long after the step began: a listener's `News`, or None for
+silence."""
 
 
 class _Recorder:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from controller.site import Policy, Site
 from linkstack.errors import InputError
+from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.reports.progress import progress_bar
 from sdr_sim.studies.runner.workers import local_cores, run_locally
@@ -45,13 +46,23 @@ PASSES = {
     "full": [Pass(Scope(signals=False, trains=3, faults=2, check_ins=False)), *_USUAL[2:]],
 }
 """The dearest first."""
+_CYCLIC = [
+    Pass(Scope(signals=False, trains=3, faults=2), outline=True),
+    Pass(Scope(signals=False, trains=1, faults=2, check_ins=False)),
+    Pass(Scope(signals=False, trains=3, faults=0)),
+    Pass(Scope(signals=True, trains=1, faults=1, check_ins=False)),
+    Pass(Scope(signals=True, trains=2, faults=1, check_ins=False), outline=True),
+    Pass(Scope(signals=True, trains=1, faults=1), outline=True),
+    Pass(Scope(signals=True, trains=3, faults=0), outline=True),
+]
+CYCLIC_PASSES = {"quick": _CYCLIC[-2:], "usual": _CYCLIC, "full": [*_USUAL[:3], *_CYCLIC]}
+"""Every frame is a check-in too, which makes for more states."""
 MOST_STATES = {"quick": 50_000, "usual": 400_000, "full": 5_000_000}
 """Of one pass. A track with many stations can have more, and its pass is then cut short."""
 
 NOT_COVERED = [
     "Times and distances. Each step waits for all timers to run out, so this shows that red is "
     "called for and stays, and not that it comes early enough. campaign measures that.",
-    "Any moment at which a lost report, or a restart, cannot yet be known of.",
     "Wrong frames, faulty sensors, a restart of the controller, resets and longest_stand. fuzz and "
     "failover try those.",
     "Trains that are shorter than a pair, or that turn back between its two sensors.",
@@ -107,9 +118,8 @@ class Job:
 def explore(
     site: Site, profile: Profile, tracks: Sequence[int], depth: str, workers: int | None
 ) -> list[dict[str, Any]]:
-    jobs = [
-        Job(site, profile, alike, own) for own in PASSES[depth] for alike in _alike(site, tracks)
-    ]
+    passes = (CYCLIC_PASSES if site.scheme is Scheme.CYCLIC else PASSES)[depth]
+    jobs = [Job(site, profile, alike, own) for own in passes for alike in _alike(site, tracks)]
     count = min(workers or local_cores(), len(jobs))
 
     def run(worker: int) -> list[tuple[int, dict[str, Any]]]:
@@ -175,6 +185,10 @@ def summed(site: Site, passes: list[dict[str, Any]]) -> dict[str, Any]:
 def _left_out(site: Site, passes: list[dict[str, Any]]) -> Iterator[str]:
     if site.policy is not Policy.GUARANTEED:
         yield f"The {site.policy} policy, which promises nothing. The passes use guaranteed."
+    if site.scheme is Scheme.CYCLIC:
+        yield "A train's progress over a station, and the check of a frame against its slot."
+    else:
+        yield "Any moment at which a lost report, or a restart, cannot yet be known of."
     if cut := [one for one in passes if one["holds"] and not one["complete"]]:
         yield f"The later states of {len(cut)} passes that were cut short. Try --depth full."
     most = max(one["stations"] for one in passes)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from controller.counts import HIGH_END, LOW_END, Counts
 from controller.policies import Front, WarningPolicy
@@ -14,6 +14,7 @@ from sdr_sim.studies.verify.memo import Numbered, copied, timeless
 from sdr_sim.studies.verify.stations import Told
 
 DAY_S = 86_400.0
+AnyTrack = TypeVar("AnyTrack", bound=Track)
 
 
 class Shown(NamedTuple):
@@ -61,18 +62,22 @@ class CountingCore:
         return None
 
 
-class _NoPrediction(WarningPolicy):
+class NoPrediction(WarningPolicy):
     """A prediction can only make red earlier, and so could only hide a fault of the bound."""
 
     def call_s(self, front: Front) -> float:
         return math.inf
 
 
-def track_of(site: Site, stations: list[StationSite]) -> Track:
+def unaided(site: Site) -> Site:
     """Under `guaranteed`, with no doubt ended by time."""
     limits = replace(site.limits, longest_stand_s=math.inf)
-    site = replace(site, limits=limits, policy=Policy.GUARANTEED)
-    return Track(site, stations, _NoPrediction(site))
+    return replace(site, limits=limits, policy=Policy.GUARANTEED)
+
+
+def track_of(site: Site, stations: list[StationSite]) -> Track:
+    site = unaided(site)
+    return Track(site, stations, NoPrediction(site))
 
 
 class _Moment(NamedTuple):
@@ -83,7 +88,7 @@ class _Moment(NamedTuple):
 
 class Tracker:
     def __init__(self, track: Track) -> None:
-        self._states: Numbered[_Moment] = Numbered(_key)
+        self._states: Numbered[_Moment] = Numbered(lambda at: key_of(at.track, at.shown))
         self.start = self._states.number(_Moment(track, 0.0, Shown(False, False, False)))
 
     def meaning(self, told: Told) -> Hashable:
@@ -91,7 +96,7 @@ class Tracker:
 
     def step(self, state: int, station: int, told: Told) -> int:
         track, began_s, _ = self._states.things[state]
-        track, now_s = _twin(track), began_s
+        track, now_s = twin_of(track), began_s
         unit = track.units[station] or 0
         for news, after_s in told:
             now_s = began_s + after_s
@@ -117,7 +122,7 @@ class Tracker:
         return self._states.things[state].shown
 
 
-def _twin(track: Track) -> Track:
+def twin_of(track: AnyTrack) -> AnyTrack:
     twin = copied(track)
     twin.counts, twin.sides = copy(track.counts), [copy(side) for side in track.sides]
     for side in twin.sides:
@@ -126,9 +131,8 @@ def _twin(track: Track) -> Track:
     return twin
 
 
-def _key(moment: _Moment) -> Hashable:
+def key_of(track: Track, shown: Shown) -> Hashable:
     """A bound's speed matters only for whether the next station is near enough to be trusted."""
-    track = moment.track
     sections = tuple(
         (timeless(s.bound[:2]), side.is_reported_in_time(number, s.bound), s.warning, s.known)
         for side in track.sides
@@ -136,7 +140,7 @@ def _key(moment: _Moment) -> Hashable:
         if s.bound
     )
     held = tuple(s.bound is None for side in track.sides for s in side.sections)
-    return track.counts.state, frozenset(track.occupied), held, sections, moment.shown
+    return track.counts.state, frozenset(track.occupied), held, sections, shown
 
 
 def allows(counts: Counts, ends: tuple[int, ...]) -> bool:
