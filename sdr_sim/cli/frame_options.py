@@ -23,6 +23,7 @@ from linkstack.frame import (
     WideCrossing,
     speed_code_of,
 )
+from linkstack.link.states import fields_in, is_cyclic
 from linkstack.profiles import Codec, Message, Profile
 from sdr_sim.cli.options import use_plugins
 from sdr_sim.inputs.units import FREQUENCY, KMH_MPS, SPEED
@@ -219,4 +220,6 @@ def message_record(bits: str, message: Message) -> dict[str, Any]:
         record["command"] = frame.command.name.lower()
         if frame.speed_code <= LAST_DEVICE_UNIT:
             record["to"] = frame.speed_code
+    if stamp and is_cyclic(frame):
+        record |= fields_in(frame, stamp)
     return record | (stamp._asdict() if stamp else {})

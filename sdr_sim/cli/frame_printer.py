@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from linkstack.profiles import Codec, Message
+from linkstack.link.states import STATE_BITS
+from linkstack.profiles import Codec, Message, Stamp
 from sdr_sim.cli.frame_options import message_record
 from sdr_sim.cli.pipes import beside_capture
 from sdr_sim.inputs import display
@@ -105,9 +106,10 @@ def _row(record: dict[str, Any]) -> str:
     def shown(key: str, layout: str = "{}") -> str:
         return "-" if record.get(key) is None else layout.format(record[key])
 
+    body = STATE_BITS if "cycle" in record else Stamp._fields
     remarks = [
         f"{key.replace('_', ' ')} {record[key]}"
-        for key in ("to", "epoch", "sequence", "clock_ms", "dead_tone", "channel")
+        for key in ("to", *body, "dead_tone", "channel")
         if key in record
     ]
     if "copies" in record:

@@ -1,5 +1,6 @@
 """The frames of cyclic supervision, its slots, and a station's hold on them."""
 
+import json
 from itertools import pairwise
 from random import Random
 
@@ -111,3 +112,25 @@ def test_a_creeping_delay_of_the_beacons_is_refused_once_it_passes_the_guard_tim
 def test_a_frame_is_fresh_only_in_its_own_slot(late_us, verdict):
     heard = frames_of_a_station(until_s=5)[2]
     assert verdicts([heard._replace(start_us=heard.start_us + late_us)]) == [verdict]
+
+
+@pytest.mark.parametrize(
+    ("who", "fields"),
+    [
+        (("--unit", 3), {"cycle": 5, "ends": 1, "covered": 3, "run": 20}),
+        (("--command", "advance_on"), {"cycle": 2**26 - 1}),
+    ],
+)
+def test_a_cyclic_frame_is_encoded_as_audio_and_decoded_by_field(cli, tmp_path, who, fields):
+    state = ",".join(f"{name}={value}" for name, value in fields.items())
+    frame = "--crossing", 7, "--link", "vhf", *who, "--profile", "crc"
+    assert cli("encode", *frame, "--state", state, "-o", tmp_path / "a.wav").returncode == 0
+    line = cli("decode", tmp_path / "a.wav", "--profile", "crc", "--json").stdout
+    assert fields.items() <= json.loads(line).items()
+    assert (
+        f"cycle {fields['cycle']}" in cli("decode", tmp_path / "a.wav", "--profile", "crc").stdout
+    )
+    (tmp_path / "list.json").write_text(line)
+    again = cli("encode", "--from", tmp_path / "list.json", "--profile", "crc")
+    assert again.stdout.strip() == json.loads(line)["bits"]
+    assert "from 0 to 63" in cli("encode", *frame, "--state", "ends=64").stderr

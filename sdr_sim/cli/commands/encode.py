@@ -7,6 +7,7 @@ import typer
 
 from linkstack.errors import InputError
 from linkstack.frame import FRAME_BITS, FrameError
+from linkstack.link.states import CYCLES_WRAP, stamp_of
 from linkstack.profiles import STAMP_BITS, Codec, Profile, Stamp
 from sdr_sim.cli.frame_lists import FrameMaker, read_frame_list
 from sdr_sim.cli.frame_options import (
@@ -19,6 +20,7 @@ from sdr_sim.cli.frame_options import (
     message_record,
     plain_bits,
     profile_by_length,
+    whole_number,
 )
 from sdr_sim.cli.options import ForceOption, PluginOption, ProfileOption, json_text, refuse_unused
 from sdr_sim.cli.pipes import quiet_when_cut_off
@@ -27,6 +29,16 @@ from sdr_sim.cli.pipes import quiet_when_cut_off
 def _text(metavar: str, help_text: str, *names: str) -> typer.models.OptionInfo:
     option: typer.models.OptionInfo = typer.Option(*names, metavar=metavar, help=help_text)
     return option
+
+
+def _stamp_of_state(text: str) -> Stamp:
+    fields = {}
+    for pair in text.split(","):
+        name, equals, value = (word.strip().lower() for word in pair.partition("="))
+        if not equals or name in fields:
+            raise InputError("--state: write each field once, as in cycle=5,ends=1,covered=3.")
+        fields[name] = whole_number(f"--state {name[:40]}", value, 0, CYCLES_WRAP - 1)
+    return stamp_of(fields)
 
 
 def _stamp_field(width: int, help_text: str) -> typer.models.OptionInfo:
@@ -62,6 +74,10 @@ def command(
         int | None, _stamp_field(STAMP_BITS.sequence, "Its sequence number; a list counts on.")
     ] = None,
     clock_ms: Annotated[int | None, _stamp_field(STAMP_BITS.clock_ms, "Its clock.")] = None,
+    state: Annotated[
+        str | None,
+        _text("FIELDS", "A cyclic frame, in place of a stamp. Such as cycle=5,ends=1,covered=3."),
+    ] = None,
     output: Annotated[
         Path | None,
         _text(
@@ -98,6 +114,17 @@ def command(
     options = {"crossing": crossing, "link": link, "unit": unit, "status": status}
     options |= {"direction": direction, "speed": speed, "speed_code": speed_code}
     options |= {"command": order, "to": to}
+    if state is not None:
+        others: dict[str, object] = {
+            "--bits": bits,
+            "--from": listed,
+            "--status": status,
+            "--direction": direction,
+        }
+        others |= {"--epoch": epoch, "--sequence": sequence, "--clock-ms": clock_ms}
+        refuse_unused(others, "does not go with --state, which sets it. Leave one out.")
+        options |= {"status": "ok", "direction": "down"}
+        epoch, sequence, clock_ms = _stamp_of_state(state)
     fields = {name: value for name, value in options.items() if value is not None}
     if [bool(fields), bits is not None, listed is not None].count(True) != 1:
         raise InputError(
@@ -106,7 +133,9 @@ def command(
         )
     codec = codec_of(profile or profile_by_length(plain_bits(bits or "")), keys, plugin)
     if codec.profile is Profile.CLASSIC and (epoch, sequence, clock_ms) != (None, None, None):
-        raise InputError("A classic frame has no stamp. Add --profile crc or --profile mac.")
+        raise InputError(
+            "A classic frame has no stamp or state. Add --profile crc or --profile mac."
+        )
     if bits is not None and (unchecked or len(plain_bits(bits)) > FRAME_BITS):
         refuse_unused(
             {"--epoch": epoch, "--sequence": sequence, "--clock-ms": clock_ms},
