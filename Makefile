@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
-# pip would compile on one core, and the libraries' own tests too.
-COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib linkstack sensors controller sdr_sim
+# The tests use little of their libraries, so Python is left to compile just that, and keep it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench fuzz
 
@@ -31,15 +31,13 @@ $(BIN)/python:
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
-	-$(COMPILE)
+	-$(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib linkstack sensors controller sdr_sim
 	touch $@
 
 .venv/test: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[test]'
-	-$(COMPILE)
 	touch $@ .venv/product
 
 .venv/lint: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[lint]'
-	-$(COMPILE)
 	touch $@ .venv/test .venv/product
