@@ -1,7 +1,7 @@
 """The figures of docs/cyclic.md that no study gives by itself.
 
 python benchmarks/measure_fail_safe.py faults 5000 [waveform | killed]
-python benchmarks/measure_fail_safe.py weak
+python benchmarks/measure_fail_safe.py weak RICE_FACTOR POWER...
 """
 
 import math
@@ -87,11 +87,12 @@ def killed(trial: Trial, number: int) -> tuple[str, str, float, bool]:
     return name, arrival.outcome, arrival.warning_s or 0.0, arrival.gates_late
 
 
-def weak(hours: float = 3.0) -> None:
+def weak(rice_factor: str, *powers: str, hours: float = 3.0) -> None:
     """False activations with the radio alone, and too weak."""
     print("| Radio's power | Counted a day | 95 % interval | Closed form |\n|---|---|---|---|")
-    for power in sys.argv[2:]:
+    for power in powers:
         changes = {"station.links": ["radio"], "link.radio.power": power, "channel": "frame"}
+        changes["link.radio.rice_factor"] = rice_factor
         variant = Variant.of(load_setup("fail-safe", changes))
         run = TrialRun(Trial(variant, 1, hours * 3600))
         run.advance(math.inf)
@@ -105,4 +106,4 @@ if __name__ == "__main__":
     if sys.argv[1] == "faults":
         faults(int(sys.argv[2]), *sys.argv[3:])
     else:
-        weak()
+        weak(*sys.argv[2:])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sdr_sim.engine.checker import spans_showing
 from sdr_sim.engine.simulation import simulate
 from sdr_sim.scenario import load_setup
 from sdr_sim.scenario.setup import build_setup
@@ -40,6 +41,23 @@ def cell(setup, runs, length_m):
     return f"{times_s.mean():.1f} s, {(times_s < 20).sum()}"
 
 
+def cyclic_cell(runs, length_m):
+    """Red can end and come again, so all the red before the arrival is given too."""
+    setup = load_setup("fail-safe", {"channel": "frame"})
+    times_s, closed_s = [], []
+    for train in (
+        t for run in runs for t in measured_approaches(run, length_m=length_m, name="run")
+    ):
+        trial = replace(setup, trains=(train,), duration_s=train.front.passes(0)[0] + 1)
+        result = simulate(trial, log_frames=False)
+        arrival, reds = result.arrivals[0], spans_showing(result.signals, "stop_for_train", "on")
+        times_s.append(arrival.warning_s)
+        closed_s.append(sum(min(off_s, arrival.arrival_s) - on_s for on_s, off_s in reds))
+    return (
+        f"{np.mean(times_s):.1f} s, least {min(times_s):.1f} s, all red {np.mean(closed_s):.1f} s"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds log_28876_*.csv and log_29304_*.csv")
@@ -51,3 +69,5 @@ if __name__ == "__main__":
     for rule, changes in RULES.items():
         cells = [cell(site_with(x, changes), runs, length_m) for x, length_m in columns]
         print(f"| {rule} |", " | ".join(cells), "|", flush=True)
+    for length_m in LENGTHS_M:
+        print(f"fail-safe, {length_m} m:", cyclic_cell(runs, length_m))

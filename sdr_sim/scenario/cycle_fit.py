@@ -12,6 +12,7 @@ from linkstack.link.cycle import BEACON, Slot
 from linkstack.link.timing import SECOND_US
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.channels.frame_loss import Burst, mean_loss
+from sdr_sim.world.channels.settings import VhfLink
 
 MONTH_S = 30 * 86_400
 
@@ -51,7 +52,7 @@ def fits(setup: Setup) -> list[Fit]:
 def silences_per_s(setup: Setup, station: StationSite, within_s: float = math.inf) -> float:
     """With no fault: how often a station's word grows `within_s` old, or it is taken to be silent.
     That needs one frame that is heard, and then the loss of all that would have come in time.
-    Losses are taken to be independent."""
+    Losses that are a fade apart are taken to be independent."""
     schedule = schedule_at(setup.site, setup.codec.frame_bits)
     burst = Burst(abs(station.position_m), setup.codec.frame_bits)
     noise = {link.name: mean_loss(link, burst) for link in setup.scenario.links}
@@ -61,10 +62,25 @@ def silences_per_s(setup: Setup, station: StationSite, within_s: float = math.in
     adrift = unheard ** (schedule.holdover_us / schedule.cycle_us)
     lost = {name: chance + (1 - chance) * adrift for name, chance in noise.items()}
     per_cycle = sum(
-        (1 - lost[heard.link.name]) * math.prod(lost[slot.link.name] for slot in later)
+        (1 - lost[heard.link.name])
+        * math.prod(lost[slot.link.name] for slot in _apart(setup, later))
         for heard, later in _chances(setup, schedule.slots_of(station.unit), within_s)
     )
     return per_cycle * SECOND_US / schedule.cycle_us
+
+
+def _apart(setup: Setup, slots: list[Slot]) -> Iterator[Slot]:
+    """Without those that one fade would take along with an earlier one."""
+    fades_us = {
+        link.name: link.fade_time_s * SECOND_US
+        for link in setup.scenario.links
+        if isinstance(link, VhfLink)
+    }
+    free_us: dict[str, float] = {}
+    for slot in slots:
+        if slot.offset_us >= free_us.get(slot.link.name, 0):
+            free_us[slot.link.name] = slot.offset_us + fades_us.get(slot.link.name, 0)
+            yield slot
 
 
 def _chances(setup: Setup, slots: list[Slot], within_s: float) -> Iterator[tuple[Slot, list[Slot]]]:
@@ -79,5 +95,5 @@ def _chances(setup: Setup, slots: list[Slot], within_s: float) -> Iterator[tuple
             keyed_us = cycle * schedule.cycle_us + slot.offset_us
             if keyed_us + latency_us(schedule, slot, bits) > until_us:
                 break
-            later.append(slot)
+            later.append(slot._replace(offset_us=keyed_us))
         yield heard, later
