@@ -112,6 +112,8 @@ class Traffic:
             simulate(setup, log_frames=False, observers=[self._observe], stand_ins=stand_ins(setup))
         self.by_heard = {frame.heard: frame for frame in self.frames}
         self.messages = [message for message in self._sent if message.copies]
+        self.lost = [message for message in self._sent if not message.copies]
+        """With no attack, to noise and collisions."""
         self.reports = [message for message in self.messages if message.is_report]
 
     def message_of(self, heard: Heard) -> Message | None:

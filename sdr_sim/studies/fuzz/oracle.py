@@ -198,7 +198,7 @@ def _why_unwarned(player: Player, case: SequenceCase, played: Playing, arrival: 
     touched = {player.traffic.by_heard[e.removed].message for e in case.edits if e.removed}
     if not player.is_cyclic and any(
         message.sent_us / SECOND_US < moment_s < _first_sign_s(player, played, message)
-        for message in touched
+        for message in (*touched, *player.traffic.lost)
         if message and message.is_report
         for moment_s in (due_s, dark_s)
     ):
