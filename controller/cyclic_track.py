@@ -137,8 +137,12 @@ class CyclicTrack(Track):
     def is_inner_island(self, index: int) -> bool:
         return index == self._road and 0 < index < len(self.units) - 1
 
-    def is_surely_empty(self, index: int, other: int, word_s: float) -> bool:
-        """Whether no train can have come from between a station and its neighbour."""
+    def cannot_have_left(self, index: int, heading: int, word_s: float) -> bool:
+        """Whether an end is said to have passed a station away from the road, out of a section
+        that is surely empty. One that is said to be coming is always believed."""
+        other = index - heading
+        if heading * (index - self._road) < 0:
+            return False
         counters = self.counts.counters
         if not (0 <= other < len(counters) and counters[other].usable and counters[index].usable):
             return False
@@ -205,8 +209,14 @@ class CyclicTrack(Track):
             section.warning = min(calls_s) < now_s + self._spare_s
 
     def _follow(self, side: Side, station: int, report: Report) -> None:
-        """Progress makes the fronts. Where there is none, `guaranteed` has its bound."""
-        if self._site.policy is not Policy.GUARANTEED and not report.heading:
+        """Progress makes the fronts. Until it comes `guaranteed` has its bound, and the other
+        policies keep the front that they had."""
+        if self._site.policy is Policy.GUARANTEED or station == ROAD:
+            return
+        outer = side.sections[station + 1].fronts if station < side.outermost else []
+        if report.status is Status.TRAIN_APPEARING and report.heading == -side.side and outer:
+            side.sections[station].fronts.append(outer[0])
+        elif not report.heading:
             follow(side, station, report, self._policy)
 
     def _is_heard_in_time(self, side: Side, number: int, bound: Bound, unsound: object) -> bool:

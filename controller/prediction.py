@@ -46,6 +46,7 @@ def follow_progress(side: Side, station: int, progress: Progress, word_s: float)
     front = Front(side.approach, station, report, run_m=progress.run_m)
     if fronts:
         front.warning_since_s = fronts[0].warning_since_s
+    if fronts and fronts[0].section == station:
         front.first = fronts[0].first or replace(fronts[0], before=None)
         if speed_mps and word_s - front.first.time_s >= ACCELERATION_OVER_S:
             front.before = front.first

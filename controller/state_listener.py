@@ -70,11 +70,7 @@ class StateListener:
         heading = (ends > 0) - (ends < 0)
         if lapsed:
             ends = undirected = 0
-        elif (
-            ends
-            and not is_long
-            and track.is_surely_empty(self._index, self._index - heading, sampled_s)
-        ):
+        elif ends and not is_long and track.cannot_have_left(self._index, heading, sampled_s):
             # No train was there to go that way: a sensor that was blind for a moment misled it.
             ends, undirected = 0, undirected + abs(ends)
         covered = track.counts.counters[self._index].covered

@@ -116,6 +116,19 @@ def test_a_sensor_that_is_blind_for_a_while_does_not_mislead(name, sensor, lengt
     assert outcomes(run([FASTEST | {"length": length}], [blind], 55)) == ["warned"]
 
 
+@pytest.mark.parametrize(
+    ("policy", "warning_s"), [("fixed", 891 / 20), ("speed", 25), ("acceleration", 25)]
+)
+def test_the_other_policies_give_a_steady_train_one_unbroken_warning(policy, warning_s):
+    result = run([train(enter="1 s")], duration=70, crossing__policy=policy)
+    assert len(red(result)) == 1 and result.arrivals[0].warning_s == pytest.approx(warning_s, abs=2)
+
+
+def test_a_train_that_no_farther_station_has_counted_is_believed():
+    result = run([train(start="-500 m", speed="45 km/h", enter="1 s")], duration=50)
+    assert outcomes(result) == ["warned"]
+
+
 def test_the_sign_follows_red_and_lights_by_itself_with_no_beacon():
     result = run([FASTEST], [fault("link_down", "radio", 90)])
     with_red, alone = spans_showing(result.signals, "advance", "on")
