@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -115,3 +116,9 @@ def test_the_command_replays_and_refuses_impossible_steps(cli):
     for steps, words in [("2:up", "cannot happen"), ("1:sideways", "is no step")]:
         done = cli("verify", "--replay", steps)
         assert done.returncode == 2 and words in done.stderr
+
+
+def test_the_stored_result_has_no_key_that_is_gone():
+    stored = json.loads((Path(__file__).parents[1] / "samples" / "verify-1.json").read_text())
+    result = sdr_sim.verify("default", replay="1:up,all:check-in")
+    assert set(stored) <= set(result) and set(stored["passes"][0]) <= set(result["passes"][0])
