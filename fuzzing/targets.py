@@ -190,7 +190,8 @@ def _recording_seeds() -> list[bytes]:
 
 def _decode(path: Path) -> None:
     with open_recording(str(path), Stated(), lambda _: None) as recording:
-        codec = Codec(recording.profile or Profile.CLASSIC)
+        # A file may name a plug-in's profile, and `decode` passes over one that it does not know.
+        codec = Codec(next((one for one in Profile if one == recording.profile), Profile.CLASSIC))
         decoder = Decoder(recording, codec, crossing=None, channel=None, offset_hz=None)
         for batch in decoder.batches(2.0):
             assert all(math.isfinite(heard.time_s + heard.ebn0_db) for _, heard in batch)

@@ -30,7 +30,8 @@ def visit_and_interrupt(command, folder):
             launch.kill()
 
 
-def test_the_tour(program, tmp_path):
+def test_the_tour(cli, program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert {"run", "launch", "fuzz", "failover"} <= {line.split()[1] for line in TOUR}
     for line in TOUR:
         name, *arguments = shlex.split(line, comments=True)
@@ -38,7 +39,7 @@ def test_the_tour(program, tmp_path):
         if "--web" in arguments:
             visit_and_interrupt([*program, *arguments], tmp_path)
             continue
-        done = subprocess.run([*program, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        done = cli(*arguments)
         assert done.returncode == ("exits with 1" in line), (line, done.stderr)
         assert "Traceback" not in done.stderr
     for made in ("first/report.html", "study/report.html", "frame.wav", "planned.toml"):

@@ -16,8 +16,9 @@ def least_s(document):
 @pytest.mark.parametrize("layout", [FAR, sites.LAYOUT])
 def test_the_least_warning_with_a_station_dead_is_what_trials_find(layout):
     document = sites.document(layout=layout)
-    given = sdr_sim.plan(document)["layouts"][-1]
-    dead = sdr_sim.failover(document, fault="station_dead", target="W2", trials=8, workers=1)
+    given = sdr_sim.plan(document, stations=2)["layouts"][-1]
+    sizes = {"trials": 8, "comparison_trials": 0, "workers": 1}
+    dead = sdr_sim.failover(document, fault="station_dead", target="W2", **sizes)
     # It allows for a report whose last copy alone arrives, which the trials seldom meet.
     assert least_s(document) <= given["least_with_one_lost_s"] <= least_s(document) + 3
     assert least_s(document) <= dead["cases"][0]["warning_s"]["min"]
