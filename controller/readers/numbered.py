@@ -16,6 +16,8 @@ class NumberedReader(Reader):
         """Those of the lost that have not yet been held against the station's state."""
         self._missing: list[Report] = []
         """The passings that the lost reports can have told of."""
+        self._may_be_covered = False
+        """Reports are lost, and no frame since has said whether a train is over the station."""
         self._parity = 0
         """Of the ends counted so far."""
         self._tally: Tally | None = Tally()
@@ -66,6 +68,7 @@ class NumberedReader(Reader):
             self._touch = 0
             self._reports.append(inferred_report(APPEARING, self.complete_s, now_s))
         self._lost, self._missing, self._tally = 0, [], tally or self._tally
+        self._may_be_covered = False
         self.complete_s = now_s
         return self.tell(complete=True)
 
@@ -85,6 +88,7 @@ class NumberedReader(Reader):
         elif covered is not None and covered != self._covered:
             ends = [self._missing_end(APPEARING if covered else LEAVING, now_s, then)]
             self._lost = self._lost if self._unplaced else self._lost + 1
+        self._may_be_covered = covered is None and (self._may_be_covered or bool(ends))
         self._covered = self._covered if covered is None else covered
         self._missing, self._unplaced = [*self._missing[:2], *ends], 0
         return ends
@@ -110,4 +114,4 @@ class NumberedReader(Reader):
         self._tally = self._tally and self._tally.plus(ends)
 
     def tell(self, *, complete: bool = False) -> News:
-        return self._news(self._lost, [], False, complete=complete)
+        return self._news(self._lost, [], self._may_be_covered, complete=complete)

@@ -42,9 +42,11 @@ def _read_fully(band: Baseband, expected: Expectation) -> Reading | None:
     if not band.is_tonal(expected.frame_bits):
         return None
     reading = read_two_tones(band, expected)
-    if reading and reading.message:
-        return reading
-    return _read_one_tone(band, expected) or reading
+    if not (reading and reading.message):
+        return _read_one_tone(band, expected) or reading
+    # A strong check lets a frame through although one tone is dead, which must still be told.
+    keyed = _read_one_tone(band, expected) if expected.is_protected else None
+    return keyed if keyed and keyed.message == reading.message else reading
 
 
 def read_plain(band: Baseband, expected: Expectation, reach_bits: int) -> Reading | None:

@@ -6,10 +6,12 @@ import pytest
 
 from controller.counts import HIGH_END, Change, Counts
 from controller.crossing import Controller
+from controller.readers.numbered import NumberedReader
 from linkstack import Codec, Direction, Frame, LinkKind, Profile, Stamp, Status
 from linkstack.link.commands import CommandListener
 from linkstack.link.ports import Heard
 from linkstack.link.stamps import ReplayGuard
+from linkstack.link.tally import Tally
 from tests import sites
 from tests.sites import fault, train
 
@@ -156,3 +158,10 @@ def test_a_protected_site_takes_no_frame_of_another_profile(profile):
             assert controller.hear(0, first) == "unreadable" and station.read(second) is None
     assert controller.hear(0, Heard("line", 0, setup.codec.encode(report, Stamp()))) == "taken"
     assert station.read(Heard("line", 0, setup.codec.encode(poll, Stamp()))) == 63
+
+
+def test_a_station_whose_report_came_too_late_to_be_read_may_be_covered():
+    reader = NumberedReader(0.0)
+    reader.miss(1)
+    assert reader.refuse(10.0).occupied
+    assert not reader.check_in(20.0, False, Tally()).occupied
