@@ -100,7 +100,7 @@ def _verdict(result: Document) -> Verdict:
         return Verdict("bad", f"This site{doubt} misses {aim}", reason, caveat)
     if verdict == "met":
         return Verdict("good", f"This site meets {aim}", reason, caveat)
-    return Verdict("warn", f"Trials cannot yet show that this site meets {aim}", reason, caveat)
+    return Verdict("warn", f"It is not shown that this site meets {aim}", reason, caveat)
 
 
 def _conditions(result: Document) -> str:
