@@ -70,18 +70,15 @@ def test_a_bit_that_is_clearly_sent_wrong_is_not_changed(rng):
     assert (found.outcome, found.bits) == ("crc", wrong)
 
 
-def test_the_check_is_asked_a_bounded_number_of_times(rng):
-    class Counting(Codec):
-        asked = 0
-
-        def decode(self, bits):
-            self.asked += 1
-            return super().decode(bits)
-
-    codec = Counting(Profile.CRC)
+def test_the_check_is_asked_a_bounded_number_of_times(rng, monkeypatch):
+    asked, decode = [], Codec.decode
+    monkeypatch.setattr(
+        Codec, "decode", lambda self, bits: asked.append(bits) or decode(self, bits)
+    )
+    codec = Codec(Profile.CRC)
     samples = on_air(rng, modulate("".join(rng.choice(["0", "1"], 144)), RATE_HZ), ebn0_db=7)
     assert frames(demodulate(samples, RATE_HZ, codec=codec, recover=True)) == []
-    assert MOST_TRIES <= codec.asked < 1.25 * MOST_TRIES
+    assert MOST_TRIES <= len(asked) < 1.25 * MOST_TRIES
 
 
 def test_recovery_reads_the_same_in_chunks(rng):

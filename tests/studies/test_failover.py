@@ -214,7 +214,7 @@ def test_the_report_compares_the_choices_and_keeps_names_as_text(cli, tmp_path):
     assert [one["burst_s"] for one in result["profiles"]] == [0.050, 0.144, 0.176]
     assert len(result["check_in_settings"]) == 12
     assert [one["trust_silence"] for one in result["trust_silence"]] == [True, False]
-    assert page.count("<svg") == 2
+    assert page.count("<svg") == 3
 
 
 def test_trusting_silence_lets_a_dead_middle_station_leave_trains_unwarned():

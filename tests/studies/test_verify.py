@@ -49,6 +49,8 @@ def a_trains_exit_clears_a_doubt(patch):
         return is_new
 
     patch.setattr(Counts, "update", updated)
+    # The cache would hide the bug behind earlier answers, and then keep it for later tests.
+    patch.setattr("controller.track.CachedCounts", Counts)
 
 
 def a_lost_report_is_taken_to_be_nothing(patch):
