@@ -51,7 +51,7 @@ class Tap:
 
     def has_subscriber(self) -> bool:
         # The socket passes on only the first subscription, and the end of the last.
-        while self._socket.poll(0):
+        while not self._socket.closed and self._socket.poll(0):
             note = self._socket.recv()
             if note in (b"\x00", b"\x01"):
                 self._subscribed = note == b"\x01"
