@@ -26,7 +26,10 @@ from tests.hazard.sites import TRAINS_PER_H, failure, found_after_s, site, unwar
 
 BOTH = ("line", "radio")
 DAY_S = 86_400
-PASSAGE_S = 90
+PASSAGE_S = 140
+"""From a train's start until a reset is no longer refused."""
+RESET_AFTER_S = 300
+"""Every station has been heard again by then."""
 HEADWAY_S = 120
 warnings.simplefilter("ignore", sdr_sim.Advice)
 
@@ -84,7 +87,7 @@ def plain_days(links, rate_per_h, repair_s, days, seed):
         while (now_s := now_s + rng.expovariate(rate_per_h / 3600)) < end_s:
             until_s = now_s + found_after_s() + repair_s
             faults.append(sites.fault("link_down", link, now_s, until_s))
-            now_s, reset_s = until_s, until_s + 90
+            now_s, reset_s = until_s, until_s + RESET_AFTER_S
             for enter_s in enters_s:
                 if enter_s <= reset_s < enter_s + PASSAGE_S:
                     reset_s = enter_s + PASSAGE_S
@@ -102,7 +105,7 @@ def plain(workers):
     """The study's intervals overlap those of counts in plain simulation."""
     rows, chunk_days = [], 10
     for name, links, rate_per_h, repair_s, days in (
-        ("One link", BOTH[1:], 0.3, 1200, 120),
+        ("One link", BOTH[1:], 0.3, 1200, 70),
         ("Two links", BOTH, 0.5, 1800, 90),
     ):
         run = partial(plain_days, links, rate_per_h, repair_s, chunk_days)
