@@ -20,8 +20,11 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 @pytest.mark.parametrize("example", example_names())
 @pytest.mark.parametrize("profile", ["classic", "crc", "mac"])
 def test_every_example_warns_every_train(example, profile):
-    result = sdr_sim.run(example, {"crossing.profile": profile})
-    assert result["channel"] == "waveform"
+    # A cyclic site sends some twenty times the frames, so only one runs on waveforms.
+    by_frames = example.startswith("fail-safe") and (example, profile) != ("fail-safe", "mac")
+    changes = {"channel": "frame"} if by_frames else {}
+    result = sdr_sim.run(example, {"crossing.profile": profile, **changes})
+    assert result["channel"] == ("frame" if by_frames else "waveform")
     assert {entry["outcome"] for entry in result["trains"]} == {"warned"}
     assert result["violations"] == 0
     # Protected frames are long enough for all copies of a report to collide, and then say so.
