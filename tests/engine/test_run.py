@@ -20,8 +20,8 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 @pytest.mark.parametrize("example", example_names())
 @pytest.mark.parametrize("profile", ["classic", "crc", "mac"])
 def test_every_example_warns_every_train(example, profile):
-    # A cyclic site sends some twenty times the frames, so only one runs on waveforms.
-    by_frames = example.startswith("fail-safe") and (example, profile) != ("fail-safe", "mac")
+    # A cyclic site sends some twenty times the frames, and has a shorter test on waveforms.
+    by_frames = example.startswith("fail-safe")
     changes = {"channel": "frame"} if by_frames else {}
     result = sdr_sim.run(example, {"crossing.profile": profile, **changes})
     assert result["channel"] == ("frame" if by_frames else "waveform")
