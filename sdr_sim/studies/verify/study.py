@@ -31,19 +31,22 @@ _QUICK = [
     Pass(Scope(signals=True, trains=1, faults=0)),
 ]
 _USUAL = [
-    Pass(Scope(signals=False, trains=2, faults=2, check_ins=False)),
     Pass(Scope(signals=False, trains=3, faults=1, check_ins=False)),
     Pass(Scope(signals=True, trains=2, faults=1), outline=True),
     Pass(Scope(signals=True, trains=1, faults=1, check_ins=False)),
     Pass(Scope(signals=False, trains=3, faults=2), outline=True),
     Pass(Scope(signals=True, trains=2, faults=0)),
-    Pass(Scope(signals=False, trains=1, faults=2)),
+    Pass(Scope(signals=False, trains=1, faults=2, check_ins=False)),
     Pass(Scope(signals=True, trains=3, faults=0), outline=True),
 ]
 PASSES = {
     "quick": _QUICK,
     "usual": _USUAL,
-    "full": [Pass(Scope(signals=False, trains=3, faults=2, check_ins=False)), *_USUAL[2:]],
+    "full": [
+        Pass(Scope(signals=False, trains=3, faults=2, check_ins=False)),
+        Pass(Scope(signals=False, trains=1, faults=2)),
+        *_USUAL[1:],
+    ],
 }
 """The dearest first."""
 _CYCLIC = [
@@ -55,7 +58,7 @@ _CYCLIC = [
     Pass(Scope(signals=True, trains=1, faults=1), outline=True),
     Pass(Scope(signals=True, trains=3, faults=0), outline=True),
 ]
-CYCLIC_PASSES = {"quick": _CYCLIC[-2:], "usual": _CYCLIC, "full": [*_USUAL[:3], *_CYCLIC]}
+CYCLIC_PASSES = {"quick": _CYCLIC[-2:], "usual": _CYCLIC, "full": [*PASSES["full"][:2], *_CYCLIC]}
 """Every frame is a check-in too, which makes for more states."""
 MOST_STATES = {"quick": 50_000, "usual": 400_000, "full": 5_000_000}
 """Of one pass. A track with many stations can have more, and its pass is then cut short."""
