@@ -31,8 +31,10 @@ _QUICK = [
     Pass(Scope(signals=True, trains=1, faults=0)),
 ]
 _USUAL = [
-    Pass(Scope(signals=False, trains=3, faults=1, check_ins=False)),
-    Pass(Scope(signals=True, trains=2, faults=1), outline=True),
+    Pass(Scope(signals=False, trains=2, faults=1, check_ins=False)),
+    Pass(Scope(signals=False, trains=3, faults=0)),
+    Pass(Scope(signals=True, trains=2, faults=1, check_ins=False), outline=True),
+    Pass(Scope(signals=True, trains=1, faults=1), outline=True),
     Pass(Scope(signals=True, trains=1, faults=1, check_ins=False)),
     Pass(Scope(signals=False, trains=3, faults=2), outline=True),
     Pass(Scope(signals=True, trains=2, faults=0)),
