@@ -12,6 +12,7 @@ from controller.layout import DETECTION_LEAD_M, Approach, Pair
 from controller.reports import Report
 from controller.site import Site
 from linkstack.link.timing import COPIES_END_WITHIN_US, CRAWL_MPS, SECOND_US
+from linkstack.motion import HARDEST_BRAKING_MPS2
 
 TIMING_MARGIN_S = 0.35
 """For the detector's filter, a wait for a quiet cable, and the error of a time stamp."""
@@ -19,8 +20,6 @@ REPORT_DELAY_S = COPIES_END_WITHIN_US / SECOND_US + TIMING_MARGIN_S
 """The longest time from a train passing a pair to the controller knowing of it."""
 UNTIMED_OVERRUN_M = 35.0
 """How far past a pair a train may be when one sensor alone finds that the other is blind."""
-HARDEST_BRAKING_MPS2 = 5.0
-"""Half of gravity. It is used only for how soon a departing train can have stopped."""
 AT_REST_MPS = 0.01
 
 

@@ -3,6 +3,8 @@
 import math
 
 LONGEST_PASSAGE_S = 20.0
+HARDEST_BRAKING_MPS2 = 5.0
+"""Half of gravity: how soon a departing train can have stopped, and when two sensors disagree."""
 
 
 def longest_passage_s(spacing_m: float, acceleration_mps2: float) -> float:

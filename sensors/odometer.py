@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from linkstack.link.states import Progress
 from linkstack.link.timing import SECOND_US
-from linkstack.motion import longest_passage_s, top_speed_mps
+from linkstack.motion import HARDEST_BRAKING_MPS2, longest_passage_s, top_speed_mps
 from sensors.hall import Change, Edge
 
 TIMING_ERROR_S = 0.003
@@ -23,7 +23,6 @@ CLOCK_ERROR = 0.004
 """All three of a mark's passage from one sensor to the other."""
 AXLE_WIDTH_M = 1.0
 """A train can move so far with the same axle over a sensor."""
-HARDEST_BRAKING_MPS2 = 5.0
 MARKS_TO_AGREE = 3
 SENT_AFTER_TAIL_S = 15.0
 

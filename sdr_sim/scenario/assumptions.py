@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from controller.bounds import HARDEST_BRAKING_MPS2
 from controller.reports import COPIES_WITHIN_S
 from controller.site import Site
 from controller.supervision import silence_limit_s
 from linkstack.link.ports import Scheme
+from linkstack.motion import HARDEST_BRAKING_MPS2
 from linkstack.profiles import Profile
 from sdr_sim.inputs import display
 from sdr_sim.scenario.setup import Setup
