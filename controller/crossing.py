@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Mapping
+from functools import cache
 
 from controller.cyclic_sign import SignWatch
 from controller.cyclic_track import CyclicTrack
@@ -24,11 +25,18 @@ from linkstack.link.cycle import BeaconSender
 from linkstack.link.ports import Heard, Link, Outgoing, Scheme
 from linkstack.link.sender import Sender
 from linkstack.link.stamps import ReplayGuard
+from linkstack.link.states import State
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
 from linkstack.profiles import Codec, Profile
 
 LONG_AGO_S = 1e6
 """The age that a restarted controller gives every station's word."""
+
+
+@cache
+def _aspects(red: bool, malfunction: bool, alarmed: bool, gates: str, preempted: bool) -> Aspects:
+    engineer = "flashing" if alarmed else "steady" if red else "dark"
+    return Aspects(on_off(red), on_off(malfunction), engineer, gates, on_off(preempted))
 
 
 class Controller:
@@ -55,9 +63,10 @@ class Controller:
         self._intake = Intake(site, codec, guard or ReplayGuard())
         self._sender = Sender(site.crossing, LAST_DEVICE_UNIT, site.links, codec, epoch)
         self._signs: SignCommander | SignWatch
-        self._listeners: Mapping[int, Listener | StateListener]
+        self._listeners: dict[int, Listener] = {}
+        self._state_listeners: dict[int, StateListener] = {}
         self.tracks: Mapping[int, Track]
-        self._beacons: BeaconSender | None = None
+        self.beacons: BeaconSender | None = None
         if site.scheme is Scheme.CYCLIC:
             self._begin_cycles(codec, now_us, is_restart=epoch > 0)
         else:
@@ -66,7 +75,7 @@ class Controller:
         self._lamps_dark = 0
         self.reports_lost = 0
         """As the stations' numbering has shown."""
-        self._unheard_since_restart = set(self._listeners) if epoch else set()
+        self._unheard_since_restart = set(self.supervisor.watches) if epoch else set()
         for track in self.tracks.values() if epoch else ():
             track.forget_bounds(now_s)
         self._polls = 0
@@ -78,25 +87,21 @@ class Controller:
         verdict, frame = received.verdict, received.frame
         if frame is None:
             return verdict
-        sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
-        if sound and (heard.dead_tone or self.supervisor.dead_tones):
-            self.supervisor.heard_tones(frame.unit, heard, now_us / SECOND_US)
-        watch = self.supervisor.watches.get(frame.unit)
-        if watch is None:
-            sign = next(sign for sign in self._site.signs if sign.unit == frame.unit)
-            if verdict is Verdict.TAKEN and self._signs.answered(sign, now_us / SECOND_US):
-                self._decide_us = now_us
+        if self._site.scheme is Scheme.CYCLIC:
+            if state := received.state:
+                sampled_us = received.event_us or 0
+                self.take_state(now_us, frame.unit, heard.link, state, sampled_us, heard.dead_tone)
             return verdict
         now_s = now_us / SECOND_US
-        station, listener = watch.station, self._listeners[frame.unit]
-        if isinstance(listener, StateListener):
-            if state := received.state:
-                self.supervisor.heard(watch, heard.link, state.status, now_s)
-                changed = listener.hear(state, (received.event_us or 0) / SECOND_US, now_s)
-                if changed or self._unheard_since_restart:
-                    self._unheard_since_restart.discard(frame.unit)
-                    self._decide_us = now_us
+        sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
+        if sound and (heard.dead_tone or self.supervisor.dead_tones):
+            self.supervisor.heard_tones(frame.unit, heard.link, heard.dead_tone, now_s)
+        watch = self.supervisor.watches.get(frame.unit)
+        if watch is None:
+            if verdict is Verdict.TAKEN and self._signs.answered(frame.unit, now_s):
+                self._decide_us = now_us
             return verdict
+        station, listener = watch.station, self._listeners[frame.unit]
         if sound and (silent_s := self.supervisor.heard(watch, heard.link, frame.status, now_s)):
             listener.end_silence(silent_s, now_s)
         self.reports_lost += received.reports_lost
@@ -112,6 +117,31 @@ class Controller:
             links = [link for link in station.links if link.name == heard.link]
             self._command(now_us, Command.ACKNOWLEDGE, watch, links)
         return verdict
+
+    def take_state(
+        self, now_us: int, unit: int, link: str, state: State, sampled_us: int, dead_tone: bool
+    ) -> bool:
+        """What `hear` does with a cyclic frame that passed its checks. True if `step` is due."""
+        now_s, supervisor = now_us / SECOND_US, self.supervisor
+        if dead_tone or supervisor.dead_tones:
+            supervisor.heard_tones(unit, link, dead_tone, now_s)
+        if listener := self._state_listeners.get(unit):
+            status = state.status if state.failed else Status.OK
+            supervisor.heard(supervisor.watches[unit], link, status, now_s)
+            changed = listener.hear(state, sampled_us / SECOND_US, now_s)
+            if self._unheard_since_restart:
+                self._unheard_since_restart.discard(unit)
+                changed = True
+        else:
+            changed = self._signs.answered(unit, now_s)
+        if changed := changed or supervisor.next_s <= now_s:
+            self._decide_us = now_us
+        return changed
+
+    @property
+    def signs_lit(self) -> bool:
+        """The order to the advance warning signs."""
+        return "on" in self.aspects[:2]
 
     def see_lamps(self, dark: int) -> bool:
         """Take how many red lamps the phototransistors find dark, which they can tell only while
@@ -132,9 +162,9 @@ class Controller:
         sender = self._sender
         outgoing = sender.due(now_us, busy) if now_us >= sender.next_us else []
         self.next_us = min(self._decide_us, self._poll_us, sender.next_us)
-        if beacons := self._beacons:
+        if beacons := self.beacons:
             if now_us >= beacons.next_us:
-                outgoing += beacons.due(now_us, lit="on" in self.aspects[:2])
+                outgoing += beacons.due(now_us, lit=self.signs_lit)
             self.next_us = min(self.next_us, beacons.next_us)
         return outgoing
 
@@ -146,7 +176,7 @@ class Controller:
             return False
         for station in self._site.stations:
             if station.track == track:
-                self._listeners[station.unit].clear()
+                (self._listeners or self._state_listeners)[station.unit].clear()
         return True
 
     def predicted_arrival_s(self) -> float | None:
@@ -175,9 +205,11 @@ class Controller:
             n: CyclicTrack(site, site.stations_on(n), self._policy, word_s, cycle_s)
             for n in site.tracks
         }
-        self._listeners = {s.unit: StateListener(s.unit, tracks[s.track]) for s in site.stations}
+        self._state_listeners = {
+            s.unit: StateListener(s.unit, tracks[s.track]) for s in site.stations
+        }
         self._signs = SignWatch(site, codec.frame_bits, now_s)
-        self._beacons = BeaconSender(schedule, site.crossing, codec, now_us)
+        self.beacons = BeaconSender(schedule, site.crossing, codec, now_us)
         for station in site.stations if is_restart else ():
             tracks[station.track].silence(station.unit, now_s)
 
@@ -196,46 +228,48 @@ class Controller:
         if now_s >= supervisor.next_s:
             for station in supervisor.review(now_s):
                 self.tracks[station.track].silence(station.unit, now_s)
-        alarms = set(supervisor.alarms)
-        deadlines_s = [supervisor.next_s]
+        found = self._own_alarms()
+        next_s = supervisor.next_s
         train, idle, warning_at_s = False, True, math.inf
         for number, track in self.tracks.items():
             call = track.call(now_s, supervisor.unsound_units)
             train |= call.warning
-            idle &= track.idle
-            warning_at_s = min(warning_at_s, call.warning_at_s)
-            deadlines_s.append(call.next_s)
+            if self.self_test.is_watching(now_s):
+                idle &= track.idle
+            warning_at_s, next_s = min(warning_at_s, call.warning_at_s), min(next_s, call.next_s)
             if call.caution:
-                alarms.add(Alarm(Fault.TRAIN_UNACCOUNTED, f"track {number}"))
+                found.append(Alarm(Fault.TRAIN_UNACCOUNTED, f"track {number}"))
             for unit in track.lost_at:
-                alarms.add(Alarm(Fault.REPORTS_LOST, supervisor.watches[unit].station.name))
+                found.append(Alarm(Fault.REPORTS_LOST, supervisor.watches[unit].station.name))
         self.self_test.step(now_s, idle=idle)
-        alarms.update(self._own_alarms())
+        if self.self_test.failed:
+            found.append(Alarm(Fault.SELF_TEST_FAILED))
+        alarms = supervisor.alarms.union(found) if found else supervisor.alarms
         train |= bool(self._unheard_since_restart)
 
-        malfunction = any(alarm.fault not in REDUNDANCY_LOST for alarm in alarms)
+        malfunction = bool(alarms) and any(alarm.fault not in REDUNDANCY_LOST for alarm in alarms)
         red = train or (malfunction and site.red_on_malfunction)
         gates = "up"
         if self._gates:
             self._gates.step(now_s, red)
             gates = self._gates.aspect
             red |= gates != "up"
-            deadlines_s.append(self._gates.next_s)
+            next_s = min(next_s, self._gates.next_s)
         preempted = False
         if site.preemption_lead_s is not None:
             preempt_s = warning_at_s - site.preemption_lead_s
             # Once begun, it stays for as long as a train is on its way.
             begun = self.aspects.preemption == "on" and warning_at_s < math.inf
             preempted = red or begun or now_s >= preempt_s
-            deadlines_s.append(math.inf if preempted else preempt_s)
+            next_s = next_s if preempted else min(next_s, preempt_s)
         self._signs.step(now_us, now_s, on=red or malfunction)
-        alarms |= self._signs.alarms
+        if self._signs.alarms:
+            alarms |= self._signs.alarms
 
-        engineer = "flashing" if alarms else "steady" if red else "dark"
-        self.aspects = Aspects(on_off(red), on_off(malfunction), engineer, gates, on_off(preempted))
+        self.aspects = _aspects(red, malfunction, bool(alarms), gates, preempted)
         if alarms != self.alarms:
-            self.alarms = frozenset(alarms)
-        self._decide_us = microseconds(min(self._signs.next_s, self.self_test.next_s, *deadlines_s))
+            self.alarms = alarms
+        self._decide_us = microseconds(min(self._signs.next_s, self.self_test.next_s, next_s))
 
     def _own_alarms(self) -> list[Alarm]:
         alarms: list[Alarm] = []
@@ -246,6 +280,4 @@ class Controller:
         if self._lamps_dark:
             both = self._lamps_dark >= RED_LAMPS
             alarms.append(Alarm(Fault.BOTH_LAMPS_OUT if both else Fault.ONE_LAMP_OUT))
-        if self.self_test.failed:
-            alarms.append(Alarm(Fault.SELF_TEST_FAILED))
         return alarms

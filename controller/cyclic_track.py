@@ -45,6 +45,7 @@ class CyclicTrack(Track):
         """By station: the last speed that it measured of a train over it, and when."""
         self._spare_s = cycle_s + SPARE_S
         self._lead_s = site.minimum_warning_s + TIMING_MARGIN_S
+        self._setback_lead_s = self._lead_s + (site.preemption_lead_s or 0.0) + self._spare_s
         self._least_times_s = [
             [
                 (
@@ -58,7 +59,8 @@ class CyclicTrack(Track):
         ]
 
     def take_word(self, index: int, word_s: float) -> bool:
-        """No end has passed this station but those that it counted. True if a bound changes."""
+        """No end has passed this station but those that it counted. True if the signals may
+        change now. A bound that has only become later can wait for its old time."""
         self.words_s[index] = word_s
         offset = index - self._road
         side, station = self.sides[offset > 0], abs(offset) - 1
@@ -70,9 +72,12 @@ class CyclicTrack(Track):
         is_sure = not self._is_in_question(index)
         if not is_sure or self._is_in_question(index + side.side):
             section.entered_s = word_s
-        if is_sure:
-            self._relax_by_word(side, station + 1, word_s)
-        return is_sure
+        if not is_sure:
+            return False
+        was_setting_back = section.bound.return_s < word_s + self._setback_lead_s
+        fronts = len(section.fronts)
+        self._relax_by_word(side, station + 1, word_s)
+        return was_setting_back or len(section.fronts) != fronts
 
     def take_touch(self, index: int, covered: int, progress: Progress | None, now_s: float) -> bool:
         """A train has come to one sensor of a station, and may have passed the other unseen. If it
@@ -185,7 +190,7 @@ class CyclicTrack(Track):
         )
         arrival_s = word_s + side.kinematics.time_from_s(number, passing_mps)
         section.relax(Bound(arrival_s, arrival_s, passing_mps))
-        if self._site.policy is Policy.GUARANTEED:
+        if section.fronts and self._site.policy is Policy.GUARANTEED:
             drop_overdue(side, number, word_s, self._policy)
 
     def _is_stopping(

@@ -122,7 +122,7 @@ class Intake:
         first_bit_us = self._first_bits_us.get((link.name, frame.unit, turn))
         if first_bit_us is None:
             return Received(Verdict.WRONG_STATUS)
-        cycle_us, allowed_us = schedule.cycle_us, 2 * schedule.error_us
+        cycle_us, allowed_us = schedule.cycle_us, schedule.tolerance_us
         present, late_us = divmod(start_us - first_bit_us + allowed_us, cycle_us)
         if (present - cycle) % CYCLES_WRAP:
             return Received(Verdict.REPLAYED, frame)

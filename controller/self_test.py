@@ -24,9 +24,13 @@ class SelfTest:
         self._policy = policy
         self._running = False
 
+    def is_watching(self, now_s: float) -> bool:
+        """Whether it matters to `step` that the tracks are idle."""
+        return self._running or now_s >= self.next_s
+
     def step(self, now_s: float, *, idle: bool) -> None:
         if not idle:
-            if self._running or now_s >= self.next_s:
+            if self.is_watching(now_s):
                 self.aborted += self._running
                 self._running, self.next_s = False, now_s + self._site.self_test_s / 10
         elif now_s >= self.next_s:

@@ -24,7 +24,32 @@ def _answer_slot_us(site: Site, frame_bits: int) -> int:
     return max(ANSWER_SLOT_US, air_bits(frame_bits, site.links) * BIT_US + GAP_US)
 
 
-class AdvanceSign:
+class SignLamps:
+    """A sign is dark only while it is told to be. It answers if its lamps worked when they were
+    last lit."""
+
+    def __init__(self, now_us: int, epoch: int, patience_us: int) -> None:
+        self.lamps_work = self.answers = True
+        self._patience_us = patience_us
+        # After a restart it has had no order to stay off, so it is on.
+        self.obey(now_us, lit=epoch > 0)
+
+    @property
+    def lit(self) -> bool:
+        return self.on and self.lamps_work
+
+    def obey(self, now_us: int, *, lit: bool) -> None:
+        self.on = lit
+        self.light_us = NEVER if lit else now_us + self._patience_us
+
+    def work_lamps(self, now_us: int) -> None:
+        if now_us >= self.light_us:
+            self.obey(now_us, lit=True)
+        if self.on:
+            self.answers = self.lamps_work
+
+
+class AdvanceSign(SignLamps):
     def __init__(
         self,
         site: Site,
@@ -34,44 +59,32 @@ class AdvanceSign:
         epoch: int = 0,
         guard: ReplayGuard | None = None,
     ) -> None:
-        self.lamps_work = True
+        super().__init__(now_us, epoch, microseconds(site.missed_check_ins * site.check_in_s + 1))
         self._sender = Sender(site.crossing, device.unit, device.links, codec, epoch)
         self._listener = CommandListener(site.crossing, device.unit, codec, guard or ReplayGuard())
-        self._patience_us = microseconds(site.missed_check_ins * site.check_in_s + 1)
         slot_us = _answer_slot_us(site, codec.frame_bits)
         self._answer_after_us = ANSWER_AFTER_US + site.signs.index(device) * slot_us
         self._answer_us = NEVER
-        self._lamps_lit_last = True
-        # After a restart it has had no order to stay off, so it is on.
-        self._on = epoch > 0
-        self._light_us = NEVER if self._on else now_us + self._patience_us
-
-    @property
-    def lit(self) -> bool:
-        return self._on and self.lamps_work
 
     @property
     def next_us(self) -> int:
-        return min(self._light_us, self._answer_us, self._sender.next_us)
+        return min(self.light_us, self._answer_us, self._sender.next_us)
 
     def hear(self, now_us: int, heard: Heard) -> None:
         command = self._listener.read(heard)
         if command is Command.ADVANCE_ON:
-            self._on, self._light_us = True, NEVER
+            self.obey(now_us, lit=True)
             self._answer_us = min(self._answer_us, now_us + self._answer_after_us)
         elif command in (Command.ADVANCE_OFF, Command.ADVANCE_STAY_OFF):
-            self._on, self._light_us = False, now_us + self._patience_us
+            self.obey(now_us, lit=False)
         elif command is Command.POLL:
             self._answer_us = min(self._answer_us, now_us + self._answer_after_us)
 
     def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
-        if now_us >= self._light_us:
-            self._on, self._light_us = True, NEVER
-        if self._on:
-            self._lamps_lit_last = self.lamps_work
+        self.work_lamps(now_us)
         if now_us >= self._answer_us:
             self._answer_us = NEVER
-            if self._lamps_lit_last:
+            if self.answers:
                 self._sender.submit(now_us, Status.OK)
         return self._sender.due(now_us, busy)
 
@@ -91,10 +104,12 @@ class SignCommander:
         self._unanswered: set[int] = set()
         self.next_s = now_s + site.check_in_s / 2 if site.signs else math.inf
 
-    def answered(self, sign: Device, now_s: float) -> bool:
+    def answered(self, unit: int, now_s: float) -> bool:
         """True, as that may end an alarm."""
-        self._unanswered.discard(sign.unit)
-        self.alarms -= {Alarm(Fault.SIGN_SILENT, sign.name)}
+        self._unanswered.discard(unit)
+        self.alarms -= {
+            Alarm(Fault.SIGN_SILENT, s.name) for s in self._site.signs if s.unit == unit
+        }
         return True
 
     def step(self, now_us: int, now_s: float, *, on: bool) -> None:

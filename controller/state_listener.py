@@ -19,7 +19,9 @@ class StateListener:
     def __init__(self, unit: int, track: CyclicTrack) -> None:
         self._unit, self.track = unit, track
         self._index = track.units.index(unit)
-        self._is_island = track.is_inner_island(self._index)
+        # One sensor of the island cannot show that a train's last metres have left the road.
+        is_island = track.is_inner_island(self._index)
+        self._blinding = (Failed.BOTH_SENSORS, *[Failed.ONE_SENSOR] * is_island)
         self.last = State()
         self.heard_s = self._entered_s = track.words_s[self._index]
         self._ends_then = track.ends_heard
@@ -34,19 +36,17 @@ class StateListener:
         track, index = self.track, self._index
         if sampled_s <= self.heard_s:
             return False
-        # One sensor of the island cannot show that a train's last metres have left the road.
-        if state.failed is Failed.BOTH_SENSORS or (
-            state.failed is Failed.ONE_SENSOR and self._is_island
-        ):
+        if state.failed and state.failed in self._blinding:
             self._has_lapsed, was_heard = True, not track.counts.counters[index].silent
             track.silence(self._unit, now_s)
             return was_heard
         # While a train touches one sensor the other may be blind, so the station's word waits.
-        is_complete = state.is_spanned or not state.covered
+        is_complete = not state.covered or state.is_spanned
         counter = track.counts.counters[index]
         is_long = sampled_s - self.heard_s > LONG_SILENCE_S
         changed = track.is_overdue
-        if state[:4] != self.last[:4] or is_long or not (counter.checked and counter.usable):
+        is_new = state is not self.last and state[:4] != self.last[:4]
+        if is_new or is_long or not (counter.checked and counter.usable):
             news = self._news(state, sampled_s, is_long=is_long, is_complete=is_complete)
             changed |= track.take(self._unit, news, now_s)
         self.last, self.heard_s, self._ends_then = state, sampled_s, track.ends_heard

@@ -6,7 +6,7 @@ from controller.signals import REDUNDANCY_LOST, Alarm, Fault
 from controller.site import Site, StationSite
 from controller.slots import is_inner, schedule_at
 from linkstack.frame import Status
-from linkstack.link.ports import Heard, Scheme
+from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, PROOF_INTERVALS, SECOND_US, air_bits
 
 GRACE_S = 0.3
@@ -124,11 +124,11 @@ class Supervisor:
             for link in station.links
         )
 
-    def heard_tones(self, unit: int, heard: Heard, now_s: float) -> None:
+    def heard_tones(self, unit: int, link: str, dead_tone: bool, now_s: float) -> None:
         """Note whether a sound frame had both its tones. A transmitter with one is still read, so
         nothing else would show the fault before its other oscillator fails too."""
-        alarm = Alarm(Fault.DEAD_TONE, f"{self._names[unit]} on {heard.link}")
-        if heard.dead_tone != (alarm in self.dead_tones):
+        alarm = Alarm(Fault.DEAD_TONE, f"{self._names[unit]} on {link}")
+        if dead_tone != (alarm in self.dead_tones):
             self.dead_tones ^= {alarm}
             self.next_s = now_s
 

@@ -42,33 +42,39 @@ class CyclicStation:
         self._pair = SensorPair(settings.spacing_m)
         self._odometer = Odometer(settings.spacing_m, cyclic.limits)
         address = settings.crossing, settings.unit, settings.links
-        self._sender = SlotSender(cyclic.schedule, *address, codec, now_us, in_step=not epoch)
+        self.sender = SlotSender(cyclic.schedule, *address, codec, now_us, in_step=not epoch)
         self._starts, self._blindings = epoch, 0
         self._tally = Tally()
         self._battery_low = False
+        self._resting: State | None = None
+        """Its state, while nothing but a new input can change that."""
 
     @property
     def next_us(self) -> int:
         """When `step` is next due."""
-        return self._sender.next_us
+        return self.sender.next_us
 
     def state(self, now_us: int) -> State:
         """What it would send now."""
+        if self._resting:
+            return self._resting
         pair, odometer = self._pair, self._odometer
         failed = _FAILED[pair.fault] or (Failed.BATTERY if self._battery_low else Failed.NOTHING)
         counts = self._starts, self._blindings, self._tally
-        return State(*counts, pair.covered, failed, odometer.progress(now_us), odometer.withdrawn)
+        state = State(*counts, pair.covered, failed, odometer.progress(now_us), odometer.withdrawn)
+        self._resting = None if odometer.is_following else state
+        return state
 
     def sense(self, now_us: int, edge: Edge) -> None:
         """Take an edge from a detector that times axles."""
-        pair = self._pair
-        odometer = self._odometer
-        if odometer.cannot_have_turned(edge) or (
-            self._is_inner and odometer.leaves_axles_behind(edge)
+        pair, odometer, self._resting = self._pair, self._odometer, None
+        if edge.change is Change.OFF and (
+            odometer.cannot_have_turned(edge)
+            or (self._is_inner and odometer.leaves_axles_behind(edge))
         ):
             edge = edge._replace(change=Change.FAILED)
         odometer.take(edge)
-        if not self._sender.clock_is_sound:
+        if not self.sender.clock_is_sound:
             odometer.withdraw()
         if edge.change is Change.AXLE:
             return
@@ -89,14 +95,14 @@ class CyclicStation:
 
     def sense_battery(self, *, low: bool) -> None:
         """A low battery is sent as a minor fault."""
-        self._battery_low = low
+        self._battery_low, self._resting = low, None
 
     def hear(self, now_us: int, heard: Heard) -> None:
         """Take what its receiver has read, which may be a beacon."""
-        self._sender.hear(now_us, heard)
-        if not self._sender.clock_is_sound:
+        self.sender.hear(now_us, heard)
+        if not self.sender.clock_is_sound:
             self._odometer.withdraw()
 
     def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         """A slot is its own, so it does not wait for a `busy` cable."""
-        return self._sender.due(now_us, self.state(now_us)) if now_us >= self.next_us else []
+        return self.sender.due(now_us, self.state(now_us)) if now_us >= self.next_us else []

@@ -58,7 +58,7 @@ class Odometer:
         self._longest_s = longest_passage_s(spacing_m, limits.acceleration_mps2)
         self._on = [False, False]
         self._begin(0, 0.0)
-        self._is_following = False
+        self.is_following = False
 
     def take(self, edge: Edge) -> None:
         time_s, sensor, change = edge.time_us / SECOND_US, edge.sensor, edge.change
@@ -66,7 +66,7 @@ class Odometer:
             return
         if change is Change.ON and not any(self._on):
             self._begin(sensor, time_s)
-        elif self._is_following:
+        elif self.is_following:
             self._follow(time_s, sensor, change)
         if change is Change.AXLE:
             self.axles[sensor] += 1
@@ -74,28 +74,28 @@ class Odometer:
             self._on[sensor] = change in (Change.ON, Change.FOUND)
 
     def cannot_have_turned(self, edge: Edge) -> bool:
-        """Whether the second sensor clears before the first under a train that cannot have backed
-        off it: one that is still rolling, or whose axles have not come back. It is then blind."""
-        if edge.change is not Change.OFF or edge.sensor == self._first or not all(self._on):
+        """Of a sensor that clears: whether it is the second, before the first, under a train that
+        is still rolling or whose axles have not come back. It is then blind."""
+        if edge.sensor == self._first or not all(self._on):
             return False
-        is_rolling = self._is_following and self._is_in_order(edge.time_us / SECOND_US)
+        is_rolling = self.is_following and self._is_in_order(edge.time_us / SECOND_US)
         return is_rolling or self.axles[edge.sensor] < 2 * (self._matched - 1) - 1
 
     def leaves_axles_behind(self, edge: Edge) -> bool:
-        """Whether the last sensor clears before it has seen all the axles that the first saw."""
-        is_last = edge.change is Change.OFF and self._is_following and sum(self._on) == 1
+        """Of a sensor that clears: whether it is the last, and has not seen all the axles."""
+        is_last = self.is_following and sum(self._on) == 1
         return is_last and self.axles[edge.sensor] < self.axles[1 - edge.sensor]
 
     def withdraw(self) -> None:
-        self.withdrawn |= self._is_following and self._matched > 0
-        self._is_following = False
+        self.withdrawn |= self.is_following and self._matched > 0
+        self.is_following = False
 
     def progress(self, now_us: int) -> Progress | None:
-        if not self._is_following:
+        if not self.is_following:
             return None
         now_s = now_us / SECOND_US
         if not any(self._on) and now_s > self._at_s + SENT_AFTER_TAIL_S:
-            self._is_following = False
+            self.is_following = False
             return None
         in_order = self._is_in_order(now_s)
         run_m, top_mps = self._bounds(now_s)
@@ -107,7 +107,7 @@ class Odometer:
 
     def _begin(self, sensor: int, time_s: float) -> None:
         self.axles = [0, 0]
-        self._first, self._is_following = sensor, True
+        self._first, self.is_following = sensor, True
         self._at_s, self._run_m, self._top_mps = time_s, -self._spacing_m, math.inf
         self._front_s = time_s
         self._marks: deque[_Mark] | None = deque([_Mark(Change.ON, time_s, self._run_m)])
@@ -117,12 +117,14 @@ class Odometer:
 
     def _follow(self, time_s: float, sensor: int, change: Change) -> None:
         is_first = sensor == self._first
-        expected = {
-            Change.ON: not is_first and not self._matched,
-            Change.AXLE: self._on[sensor],
-            Change.OFF: self._matched > 0 and self._on[1 - sensor] == is_first,
-        }
-        if not expected.get(change):
+        if change is Change.AXLE:
+            is_expected = self._on[sensor]
+        elif change is Change.ON:
+            is_expected = not is_first and not self._matched
+        else:
+            is_in_turn = self._matched > 0 and self._on[1 - sensor] == is_first
+            is_expected = change is Change.OFF and is_in_turn
+        if not is_expected:
             self.withdraw()
             return
         in_order = self._is_in_order(time_s)

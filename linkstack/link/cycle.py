@@ -58,6 +58,11 @@ class Schedule:
     def holdover_us(self) -> int:
         return max(HOLDOVER_US, 2 * self.cycle_us)
 
+    @property
+    def tolerance_us(self) -> int:
+        """By how much a frame may seem to miss its slot, and still be taken."""
+        return 2 * self.error_us
+
     def slots_of(self, unit: int) -> list[Slot]:
         """In the order of their times."""
         owner = SIGNS if unit in self.signs else unit
@@ -197,14 +202,14 @@ class SlotSender:
         self._beacons = {s.link.name: s for s in schedule.slots_of(BEACON) if s.link in links}
         self._slots.start(0, now_us)
         self._sent_us, self._holdover_us = -NEVER, schedule.holdover_us
-        self._until_us = now_us + schedule.holdover_us if in_step else -NEVER
+        self.in_step_until_us = now_us + schedule.holdover_us if in_step else -NEVER
         self._reference = (now_us, 0) if in_step else None
         """When a beacon was heard, and where it put cycle 0: what the clock is checked against."""
 
     @property
     def next_us(self) -> int:
         next_us = self._slots.next_us
-        return next_us if next_us <= self._until_us else NEVER
+        return next_us if next_us <= self.in_step_until_us else NEVER
 
     def hear(self, now_us: int, heard: Heard) -> Command | None:
         """The order to the signs, if this is a beacon that is in step with those before it."""
@@ -221,8 +226,14 @@ class SlotSender:
         if origin_us != self._slots.origin_us or self._slots.next_us < now_us:
             # A correction must not bring back the slot that has just been used.
             self._slots.start(origin_us, max(now_us, self._sent_us + 2 * self._schedule.error_us))
-        self._until_us = now_us + self._holdover_us
+        self.in_step_until_us = now_us + self._holdover_us
         return order
+
+    def hear_on_time(self, now_us: int, keyed_us: int) -> bool:
+        """`hear`, for a caller that keeps the slots itself and whose clock is the controller's."""
+        if self.clock_is_sound or self._check_clock(keyed_us, 0):
+            self.in_step_until_us = now_us + self._holdover_us
+        return self.clock_is_sound
 
     def due(self, now_us: int, state: State) -> list[Outgoing]:
         outgoing, signs = [], self._schedule.signs
@@ -244,8 +255,8 @@ class SlotSender:
             if keyed_us - then_us > 0.9 * cycle_us:
                 self._reference, self.clock_is_sound = (keyed_us, origin_us), True
             return self.clock_is_sound
-        is_replayed = error_us > cycle_us // 2 and keyed_us < self._until_us
+        is_replayed = error_us > cycle_us // 2 and keyed_us < self.in_step_until_us
         if not is_replayed:
             self._reference, self.clock_is_sound = (keyed_us, origin_us), False
-            self._until_us = -NEVER
+            self.in_step_until_us = -NEVER
         return False

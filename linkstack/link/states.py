@@ -123,6 +123,11 @@ def state_in(frame: Frame, stamp: Stamp) -> State:
     return _unpacked(frame.speed_code, _body(stamp) % (1 << _AFTER_CYCLE_BITS - 1))
 
 
+def as_sent(state: State) -> State:
+    """As a receiver reads it: with counts wrapped, and bounds rounded up."""
+    return _unpacked(*_packed(state))
+
+
 def fields_in(frame: Frame, stamp: Stamp) -> dict[str, int]:
     """The fields as they are sent."""
     fields = _fields(_body(stamp))

@@ -58,17 +58,18 @@ class DeviceNode:
         links: Sequence[Link],
         memory: Memory | None,
     ) -> None:
-        self.name = name
+        self.name, self.unit, self.position_m, self.links = name, unit, position_m, links
         self.next_us = 0
         self.running = False
         self._setup = setup
-        self._transceiver = Transceiver(setup, name, unit, position_m, links)
+        self.transceiver = Transceiver(setup, name, unit, position_m, links)
         self._starts = memory.starts if memory else 0
         self._guard = ReplayGuard(memory.guard if memory else None)
         self._world = World(setup.trains, setup.faults)
-        self._faults: list[FaultTable] = []
+        self.faults: list[FaultTable] = []
         self._in_force: list[FaultTable] = []
-        self._review_us = 0
+        self.review_us = 0
+        """When a fault of its own next begins or ends."""
         self._world_changed = True
 
     @property
@@ -79,32 +80,32 @@ class DeviceNode:
         outbox: list[Message] = []
         for message in inbox:
             if type(message) is Busy:
-                self._transceiver.sense(now_us, message)
+                self.transceiver.sense(now_us, message)
             elif type(message) is World:
-                self._world, self._world_changed, self._review_us = message, True, now_us
-        if now_us >= self._review_us:
+                self._world, self._world_changed, self.review_us = message, True, now_us
+        if now_us >= self.review_us:
             self._review(now_us, outbox)
         if not self.running:
-            self.next_us = self._review_us
+            self.next_us = self.review_us
             return outbox
         for message in inbox:
             if type(message) is Delivery:
                 verdict = self._hear(now_us, message) if message.outcome == "frame" else ""
                 outbox.append(build(Decoded, (*message, verdict)))
             elif type(message) is Window:
-                for found in self._transceiver.receive(message):
+                for found in self.transceiver.receive(message):
                     verdict = self._hear(now_us, found) if found.outcome == "frame" else ""
                     outbox.append(Decoded(*found, verdict))
         next_us = self._run(now_us, outbox)
-        self.next_us = next_us if next_us < self._review_us else self._review_us
+        self.next_us = next_us if next_us < self.review_us else self.review_us
         return outbox
 
     def _review(self, now_us: int, outbox: list[Message]) -> None:
         if self._world_changed:
-            self._faults = [fault for fault in self._world.faults if fault.target == self.name]
-            self._transceiver.set_faults(self._world.faults)
-        self._review_us = next_change_us(self._faults, now_us) if self._faults else NEVER
-        self._in_force = [fault for fault in self._faults if in_force(fault, now_us)]
+            self.faults = [fault for fault in self._world.faults if fault.target == self.name]
+            self.transceiver.set_faults(self._world.faults)
+        self.review_us = next_change_us(self.faults, now_us) if self.faults else NEVER
+        self._in_force = [fault for fault in self.faults if in_force(fault, now_us)]
         powered = not any(fault.kind in _POWER_FAULTS for fault in self._in_force)
         if not powered:
             self.running, self._starts = False, max(self._starts, 1)
@@ -152,7 +153,7 @@ class StationNode(DeviceNode):
         setup, settings = self._setup, self._settings
         # At the start of a run a station is somewhere in its cycle. Restarted, it speaks at once.
         wait_us = unit_draw(setup.seed, "check-in", settings.unit) * settings.check_in_us
-        self._clock = DeviceClock(self._faults)
+        self._clock = DeviceClock(self.faults)
         first_us = self._clock.reading_us(now_us) + (
             0 if epoch or settings.cyclic else round(wait_us)
         )
@@ -165,9 +166,9 @@ class StationNode(DeviceNode):
 
     def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         if world_changed:
-            self._clock = DeviceClock(self._faults)
+            self._clock = DeviceClock(self.faults)
             trains = [train for train in self._world.trains if train.track == self._station.track]
-            self._feed.set_world(trains, self._faults)
+            self._feed.set_world(trains, self.faults)
         self.logic.sense_battery(low=any(f.kind is FaultKind.BATTERY_LOW for f in self._in_force))
 
     def _hear(self, now_us: int, frame: Delivery) -> str:
@@ -183,8 +184,8 @@ class StationNode(DeviceNode):
                 if clock.drifts:
                     edge = edge._replace(time_us=clock.reading_us(edge.time_us))
                 logic.sense(reading_us, edge)
-        if outgoing := logic.step(reading_us, self._transceiver.busy(now_us)):
-            self._transceiver.transmit(now_us, outgoing, outbox)
+        if outgoing := logic.step(reading_us, self.transceiver.busy(now_us)):
+            self.transceiver.transmit(now_us, outgoing, outbox)
         next_us = clock.true_us(logic.next_us, now_us) if clock.drifts else logic.next_us
         return next_us if next_us < feed.next_us else feed.next_us
 
@@ -217,8 +218,8 @@ class SignNode(DeviceNode):
         return ""
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
-        outgoing = self.logic.step(now_us, self._transceiver.busy(now_us))
-        self._transceiver.transmit(now_us, outgoing, outbox)
+        outgoing = self.logic.step(now_us, self.transceiver.busy(now_us))
+        self.transceiver.transmit(now_us, outgoing, outbox)
         self._show(self.logic.lit, outbox)
         return self.logic.next_us
 
@@ -262,14 +263,14 @@ class ControllerNode(DeviceNode):
 
     def _run(self, now_us: int, outbox: list[Message]) -> int:
         logic = self.logic
-        busy = self._transceiver.busy(now_us)
+        busy = self.transceiver.busy(now_us)
         while self._resets and self._resets[-1][0] <= now_us:
             logic.reset(now_us, self._resets.pop()[1])
         outgoing = logic.step(now_us, busy)
         if logic.see_lamps(self._dark_lamps):
             outgoing += logic.step(now_us, busy)
         if outgoing:
-            self._transceiver.transmit(now_us, outgoing, outbox)
+            self.transceiver.transmit(now_us, outgoing, outbox)
         orders = self._orders
         if orders is None or orders.alarms is not logic.alarms or orders.aspects != logic.aspects:
             self._orders = Orders(logic.aspects, logic.alarms)

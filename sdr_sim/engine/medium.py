@@ -76,13 +76,14 @@ class MediumNode:
             for sign in setup.scenario.signs
             if self.name in sign.links
         }
-        self._told_together = list(self._signs.values())
+        self.told_together = list(self._signs.values())
         if setup.site.scheme is Scheme.CYCLIC:
             on_link = (s for s in setup.scenario.stations if self.name in s.links)
-            self._told_together += [(station.name, station.position_m) for station in on_link]
+            self.told_together += [(station.name, station.position_m) for station in on_link]
         self._neighbours: list[FaultTable] = []
         self._recent_faults: list[FaultTable] = []
         self._foreign_us = self._next_fault_us = NEVER
+        self._steady: tuple[int, int, int, Conditions]
         self._rng: random.Random | None = None
         self._set_faults(setup.faults)
 
@@ -108,12 +109,27 @@ class MediumNode:
         self.next_us = next_us
         return outbox
 
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._faults)
+
     def conditions(self, start_us: int, end_us: int, channel: int) -> Conditions:
         """A fault that is in force at either end of a window acts on all of it."""
         if end_us >= self._next_fault_us:
             self._take_up_faults(end_us)
         if not self._recent_faults:
             return HEALTHY
+        # Most faults hold still for many windows in a row.
+        from_us, to_us, steady_channel, steady = self._steady
+        if from_us <= start_us and end_us < to_us and channel == steady_channel:
+            return steady
+        conditions = self._conditions(start_us, end_us, channel)
+        varies = any(f.ramp_s or f.kind is FaultKind.LINK_FLAPPING for f in self._recent_faults)
+        if not varies and end_us < (change_us := next_change_us(self._faults, start_us)):
+            self._steady = start_us, change_us, channel, conditions
+        return conditions
+
+    def _conditions(self, start_us: int, end_us: int, channel: int) -> Conditions:
         cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []
         for fault in self._recent_faults:
             if not (in_force(fault, end_us) or in_force(fault, start_us)):
@@ -150,7 +166,7 @@ class MediumNode:
             if fault.target == self.name
             or (fault.kind is FaultKind.STUCK_TRANSMITTER and fault.link == self.name)
         ]
-        self._next_fault_us = 0
+        self._next_fault_us, self._steady = 0, (0, 0, 0, HEALTHY)
         neighbours = [fault for fault in self._faults if fault.kind is FaultKind.FAR_CROSSING]
         if neighbours != self._neighbours:
             self._neighbours, self._foreign_us = neighbours, 0
@@ -230,7 +246,7 @@ class MediumNode:
         if burst.addressee is None:
             return _THE_CONTROLLER
         if burst.addressee == 0:
-            return self._told_together
+            return self.told_together
         addressed = self._stations.get(burst.addressee) or self._signs.get(burst.addressee)
         return [addressed] if addressed else []
 

@@ -11,6 +11,7 @@ from sdr_sim.engine.checker import Arrival, score
 from sdr_sim.engine.log import AlarmChange, FrameLog, SignalChange, SignalLog, Transmission
 from sdr_sim.engine.messages import Node
 from sdr_sim.engine.scheduler import Observer, Scheduler
+from sdr_sim.engine.slot_scheduler import SlotScheduler, keeps_to_slots
 from sdr_sim.scenario.setup import Setup
 
 RESULT_FORMAT = 1
@@ -95,6 +96,15 @@ def result_of(
     return Result(setup, signals, alarms, frames, arrivals)
 
 
+def scheduler_for(
+    setup: Setup, observers: Sequence[Observer], stand_ins: Mapping[str, Node] | None
+) -> Scheduler:
+    """The quicker one that can do the run, which must then have no change of world."""
+    if not stand_ins and keeps_to_slots(setup, observers):
+        return SlotScheduler(setup, observers)
+    return Scheduler(setup, observers, stand_ins)
+
+
 def simulate(
     setup: Setup,
     *,
@@ -106,7 +116,7 @@ def simulate(
     """`on_progress` is told, now and then, how many seconds have been simulated."""
     signals, frames = SignalLog(), frame_log_for(setup)
     logs: list[Observer] = [signals, frames] if log_frames else [signals]
-    scheduler = Scheduler(setup, [*logs, *observers], stand_ins)
+    scheduler = scheduler_for(setup, [*logs, *observers], stand_ins)
     end_us = microseconds(setup.duration_s)
     while scheduler.now_us < end_us:
         step_us = min(PROGRESS_STEP_US, end_us - scheduler.now_us)

@@ -90,18 +90,24 @@ class Transceiver:
             for reception in receptions
         ]
 
+    def faults_on(self, link: str, now_us: int) -> tuple[bool, Tone | None]:
+        """Whether its transmitter on a link is stuck, and which of its tones is dead."""
+        mine = [
+            fault
+            for fault in self._faults
+            if fault.target == self._name and fault.link == link and in_force(fault, now_us)
+        ]
+        if not mine:
+            return False, None
+        return any(fault.kind is FaultKind.STUCK_TRANSMITTER for fault in mine), mine[0].tone
+
     def transmit(self, now_us: int, outgoing: list[Outgoing], outbox: list[Message]) -> None:
         for link, bits in outgoing:
             dead_tone: Tone | None = None
             if self._faults:
-                mine = [
-                    fault
-                    for fault in self._faults
-                    if fault.target == self._name and fault.link == link and in_force(fault, now_us)
-                ]
-                if any(fault.kind is FaultKind.STUCK_TRANSMITTER for fault in mine):
+                is_stuck, dead_tone = self.faults_on(link, now_us)
+                if is_stuck:
                     continue
-                dead_tone = mine[0].tone if mine else None
             commands = self._unit == CONTROLLER_KEY
             addressee = self._setup.codec.peek(bits).speed_code if commands else None
             start_us = now_us + self._key_up_us[link]

@@ -66,11 +66,13 @@ class Ledger:
         self._report_us = microseconds(RETRIES_S)
         self._check_in_us = microseconds(min(RETRIES_S, variant.period_s / 2))
         if variant.site.scheme is Scheme.CYCLIC:
-            self._check_in_us = 0  # Each state counts as a check-in of its own.
+            self._check_in_us = -1  # Each state counts as a check-in of its own.
         self._messages: list[_Message] = []
         self._latest: dict[_Content, _Message] = {}
         self._on_air: dict[str, _Message | None] = {}
         self._wrong_us: list[int] = []
+        self._states_us: tuple[list[int], list[int]] = ([], [])
+        """When those that were lost were keyed, and those that were heard."""
 
     def __call__(self, now_us: int, message: Message) -> None:
         if type(message) is Burst:
@@ -79,6 +81,9 @@ class Ledger:
             self._on_air[bits] = said and self._sent(now_us, said)
         elif type(message) is Decoded and message.verdict in _ACCEPTED:
             self._accepted(now_us, message)
+
+    def count_state(self, keyed_us: int, is_heard: bool) -> None:
+        self._states_us[is_heard].append(keyed_us)
 
     def _sent(self, now_us: int, content: _Content) -> _Message:
         unit, is_report = content[:2]
@@ -117,13 +122,14 @@ class Ledger:
         sent = [message for message in self._messages if from_us <= message.sent_us < to_us]
         reports = [message for message in sent if message.is_report]
         delays_us = [report.delay_us for report in reports if report.delay_us is not None]
+        lost, heard = (sum(from_us <= t < to_us for t in times_us) for times_us in self._states_us)
         return {
             "reports": len(reports),
             "reports_lost": len(reports) - len(delays_us),
             "reports_doubled": sum(report.taken > 1 for report in reports),
             "copies_dropped": sum(report.copies for report in reports),
-            "check_ins": len(sent) - len(reports),
-            "check_ins_lost": sum(m.delay_us is None and not m.is_report for m in sent),
+            "check_ins": len(sent) - len(reports) + lost + heard,
+            "check_ins_lost": sum(m.delay_us is None and not m.is_report for m in sent) + lost,
             "wrong_frames": sum(from_us <= time_us < to_us for time_us in self._wrong_us),
             "delay_s": max(delays_us) / SECOND_US if delays_us else None,
         }

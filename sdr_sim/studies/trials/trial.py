@@ -13,8 +13,8 @@ from linkstack.errors import InputError
 from sdr_sim.engine.checker import Arrival
 from sdr_sim.engine.log import SignalLog
 from sdr_sim.engine.messages import Node
-from sdr_sim.engine.scheduler import Observer, Scheduler
-from sdr_sim.engine.simulation import result_of
+from sdr_sim.engine.scheduler import Observer
+from sdr_sim.engine.simulation import result_of, scheduler_for
 from sdr_sim.inputs import display
 from sdr_sim.inputs.fields import ForPeople
 from sdr_sim.plugins.registry import fingerprint
@@ -174,7 +174,7 @@ class TrialRun:
         self.log = SignalLog()
         self.now_s = 0.0
         nodes = {**(media(self.setup) if media else {}), **stand_ins(self.setup)}
-        self._scheduler = Scheduler(self.setup, [self.log, *observers], nodes)
+        self._scheduler = scheduler_for(self.setup, [self.log, *observers], nodes)
 
     @property
     def is_over(self) -> bool:

@@ -48,7 +48,7 @@ class FrameChannel:
         self._link, self._steady_paths = _known_odds(link)
         self._seed = seed
         self._random = random.Random(seed)
-        self._draw = self._random.random
+        self.draw = self._random.random
         # A bare carrier captures a receiver as a modulated one does. The calibration has the least.
         self._longer_lead_us = (
             link.carrier_lead_us - LEAST_CARRIER_LEAD_US if isinstance(link, VhfLink) else 0
@@ -77,8 +77,14 @@ class FrameChannel:
             return LOST
         if odds is None:
             odds = odds_of(self._link, self._burst(emission, listener_m, conditions))
-        draw = self._draw()
+        draw = self.draw()
         return ("frame", bits) if draw >= odds[0] else self._failure(bits, odds, draw)
+
+    def steady_loss(self, offset_m: float, bit_count: int) -> float | None:
+        """On a healthy link, a lone burst is lost if one `draw` is below this. None if it fades."""
+        path = offset_m, bit_count
+        odds = self._steady_paths[path] if path in self._steady_paths else self._steady_odds(path)
+        return odds and odds.lost
 
     def _steady_odds(self, path: Path) -> Odds | None:
         burst = Burst(abs(path[0]), path[1])
@@ -105,7 +111,7 @@ class FrameChannel:
                 if rival != index
             )
             fate = next(filter(None, clashes), None)
-            odds, draw = odds_of(self._link, burst), self._draw()
+            odds, draw = odds_of(self._link, burst), self.draw()
             if fate is None and draw < odds.lost:
                 fate = self._failure(emission.bits, odds, draw)
             fates.append(fate or ("frame", emission.bits))
@@ -125,7 +131,7 @@ class FrameChannel:
             overlap_bits = max(EDGE_BITS, share * CALIBRATED_BITS[not is_short])
         read, collided = overlaps.at(overlap_bits, ratio_db, earlier=one.start_us <= other.start_us)
         wrong = (1 - read) * calibration.wrong_in_overlap if len(one.bits) == FRAME_BITS else 0.0
-        draw = self._draw()
+        draw = self.draw()
         if draw >= 1 - read:
             return None
         return self._failure(one.bits, Odds(1 - read, wrong, collided), draw)
