@@ -33,17 +33,10 @@ class TrainLimits(NamedTuple):
     """The longest from one axle to the next, or to the train's end."""
 
 
-class _Mark(NamedTuple):
-    change: Change
-    time_s: float
-    run_m: float
-
-
-class _Passage(NamedTuple):
-    from_s: float
-    to_s: float
-    slowest_mps: float
-    fastest_mps: float
+_Mark = tuple[Change, float, float]
+"""Its kind, when it passed the first sensor, and the bound on the front's run then."""
+_Passage = tuple[float, float, float, float]
+"""Of a mark between the sensors: from when, until when, and its least and most mean speed."""
 
 
 class Odometer:
@@ -56,6 +49,10 @@ class Odometer:
         """That each sensor has seen, since both were last clear."""
         self._spacing_m, self._limits = spacing_m, limits
         self._longest_s = longest_passage_s(spacing_m, limits.acceleration_mps2)
+        gap_m = limits.axle_gap_m
+        over_both_m = min(max(spacing_m, gap_m - spacing_m), gap_m)
+        self._unseen_m = math.inf, gap_m + AXLE_WIDTH_M, over_both_m + AXLE_WIDTH_M
+        """How far a train can run with no mark passing, by the number of sensors that it covers."""
         self._on = [False, False]
         self._begin(0, 0.0)
         self.is_following = False
@@ -102,7 +99,7 @@ class Odometer:
         if top_mps == math.inf or (in_order and self._matched < MARKS_TO_AGREE and any(self._on)):
             return None
         last = self._last if in_order else None
-        speed_mps = last and min((last.slowest_mps + last.fastest_mps) / 2, top_mps)
+        speed_mps = last and min(sum(last[2:]) / 2, top_mps)
         return Progress(-1 if self._first else 1, max(run_m, 0.0), top_mps, speed_mps)
 
     def _begin(self, sensor: int, time_s: float) -> None:
@@ -110,7 +107,7 @@ class Odometer:
         self._first, self.is_following = sensor, True
         self._at_s, self._run_m, self._top_mps = time_s, -self._spacing_m, math.inf
         self._front_s = time_s
-        self._marks: deque[_Mark] | None = deque([_Mark(Change.ON, time_s, self._run_m)])
+        self._marks: deque[_Mark] | None = deque([(Change.ON, time_s, self._run_m)])
         """Those between the sensors. None once their order is in doubt."""
         self._matched = 0
         self._last: _Passage | None = None
@@ -137,8 +134,8 @@ class Odometer:
         elif self._marks is None or not in_order:
             self._marks = None
         elif is_first:
-            self._marks.append(_Mark(change, time_s, self._run_m))
-        elif self._marks and self._marks[0].change is change:
+            self._marks.append((change, time_s, self._run_m))
+        elif self._marks and self._marks[0][0] is change:
             self._match(self._marks.popleft(), time_s, change)
         else:
             self.withdraw()
@@ -149,32 +146,29 @@ class Odometer:
         longest_m = (self._spacing_m + PLACE_ERROR_M) * (1 + CLOCK_ERROR)
         least_s, mps2 = max(time_s - from_s - TIMING_ERROR_S, 1e-6), self._limits.acceleration_mps2
         slowest_mps = (self._spacing_m - PLACE_ERROR_M) / (least_s + 2 * TIMING_ERROR_S)
-        passage = _Passage(from_s, time_s, slowest_mps, longest_m / least_s)
-        if last := self._last:
-            apart_s = max(from_s - last.from_s, time_s - last.to_s)
-            gained_mps, lost_mps = (
-                slowest_mps - last.fastest_mps,
-                last.slowest_mps - passage.fastest_mps,
-            )
+        fastest_mps = longest_m / least_s
+        if self._last:
+            last_from_s, last_to_s, last_slowest_mps, last_fastest_mps = self._last
+            apart_s = max(from_s - last_from_s, time_s - last_to_s)
+            gained_mps, lost_mps = slowest_mps - last_fastest_mps, last_slowest_mps - fastest_mps
             if gained_mps > 2 * mps2 * apart_s or lost_mps > HARDEST_BRAKING_MPS2 * apart_s:
                 self.withdraw()
-        self._last, self._matched = passage, self._matched + 1
+        self._last = from_s, time_s, slowest_mps, fastest_mps
+        self._matched += 1
         self._run_m = min(self._run_m, run_m + longest_m)
         if change is Change.ON and self._marks:
             # The marks that came before the front reached the second sensor were short of it.
-            self._marks = deque(m._replace(run_m=min(m.run_m, self._run_m)) for m in self._marks)
+            self._marks = deque((*mark[:2], min(mark[2], self._run_m)) for mark in self._marks)
         self._top_mps = min(self._top_mps, top_speed_mps(longest_m, least_s, mps2))
 
     def _is_in_order(self, now_s: float) -> bool:
         if self._marks is None:
             return False
-        oldest_s = self._marks[0].time_s if self._marks else self._at_s
+        oldest_s = self._marks[0][1] if self._marks else self._at_s
         return not any(self._on) or now_s - oldest_s < self._longest_s
 
     def _bounds(self, now_s: float) -> tuple[float, float]:
-        spacing_m, (mps2, gap_m) = self._spacing_m, self._limits
-        unseen_m = max(spacing_m, gap_m - spacing_m) if all(self._on) else gap_m
-        unseen_m = min(unseen_m, gap_m) + AXLE_WIDTH_M if any(self._on) else math.inf
+        mps2, unseen_m = self._limits.acceleration_mps2, self._unseen_m[sum(self._on)]
         since_s = max(now_s - self._at_s, 1e-6)
         run_m = min(since_s * (self._top_mps + mps2 * since_s / 2), unseen_m)
         top_mps = min(self._top_mps + mps2 * since_s, top_speed_mps(unseen_m, since_s, mps2))

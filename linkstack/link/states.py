@@ -56,6 +56,9 @@ class Failed(IntEnum):
     BATTERY = 3
 
 
+_FAILURES = tuple(Failed)
+
+
 class Progress(NamedTuple):
     """Of the last train to have come to a station."""
 
@@ -125,7 +128,7 @@ def state_in(frame: Frame, stamp: Stamp) -> State:
 
 def as_sent(state: State) -> State:
     """As a receiver reads it: with counts wrapped, and bounds rounded up."""
-    return _unpacked(*_packed(state))
+    return _decoded(*_coded(state))
 
 
 def fields_in(frame: Frame, stamp: Stamp) -> dict[str, int]:
@@ -180,7 +183,17 @@ def _never_zero_again(count: int, wrap: int) -> int:
 
 @lru_cache(maxsize=1024)
 def _packed(state: State) -> tuple[int, int]:
-    """Bounds are rounded up, so that they stay true."""
+    speed_code, fields = _coded(state)
+    return speed_code, _joined(fields)
+
+
+@lru_cache(maxsize=1024)
+def _unpacked(speed_code: int, rest: int) -> State:
+    return _decoded(speed_code, _fields(rest))
+
+
+def _coded(state: State) -> tuple[int, dict[str, int]]:
+    """Its speed code and its fields. Bounds are rounded up, so that they stay true."""
     fields = {
         "starts": _never_zero_again(state.starts, 31),
         "blindings": _never_zero_again(state.blindings, 3),
@@ -199,12 +212,11 @@ def _packed(state: State) -> tuple[int, int]:
             if progress.speed_mps is not None:
                 slack = round((code / 36 - progress.speed_mps) / SLACK_STEP_MPS)
                 fields["slack"] = min(max(slack, 0), NO_SLACK)
-    return speed_code, _joined(fields)
+    return speed_code, fields
 
 
-@lru_cache(maxsize=1024)
-def _unpacked(speed_code: int, rest: int) -> State:
-    fields, progress = _fields(rest), None
+def _decoded(speed_code: int, fields: Mapping[str, int]) -> State:
+    progress = None
     if fields["run"] < RUN_WITHDRAWN and speed_code != SPEED_NOT_MEASURED:
         top_mps, slack = speed_code / 36, fields["slack"]
         speed_mps = None if slack == NO_SLACK else max(top_mps - slack * SLACK_STEP_MPS, 0.0)
@@ -215,7 +227,7 @@ def _unpacked(speed_code: int, rest: int) -> State:
         fields["blindings"],
         Tally(fields["ends"], fields["undirected"]),
         fields["covered"],
-        Failed(fields["failed"]),
+        _FAILURES[fields["failed"]],
         progress,
         fields["run"] == RUN_WITHDRAWN,
     )

@@ -4,16 +4,17 @@ import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable, Sequence
-from itertools import count
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.site import StationSite
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
+from sdr_sim.engine.messages import build
 from sdr_sim.seeds import child_seed
 from sdr_sim.world.faults import FaultKind, FaultTable
-from sdr_sim.world.trains.magnetic import END_REACH_M, axle_position_m, field_gauss
+from sdr_sim.world.trains.magnetic import END_REACH_M, axle_positions_m, field_gauss
 from sdr_sim.world.trains.motion import Train
 from sensors.hall import (
     QUIET_V,
@@ -186,8 +187,8 @@ class ExactFeed:
             if self._times_axles:
                 edges += self._axle_edges(passages, covered, sensor, 1, Change.AXLE)
             edges += self._span_edges(covered, sensor, Change.ON, Change.OFF)
-        edges.sort(key=lambda edge: edge.time_us)
-        self._edges = [edge for edge in reversed(edges) if self._taken_us < edge.time_us < NEVER]
+        edges.sort(key=itemgetter(0))
+        self._edges = [edge for edge in reversed(edges) if self._taken_us < edge[0] < NEVER]
         self._plan()
 
     def take(self, now_us: int) -> list[Edge]:
@@ -229,22 +230,17 @@ class ExactFeed:
         change: Change,
     ) -> list[Edge]:
         """For every `step`th axle of each train, each time that it passes the sensor."""
-        edges = []
+        edges: list[Edge] = []
+        sensor_m = _sensor_positions_m(self._station)[sensor]
         for train, (start_s, end_s) in passages:
-            sensor_m = _sensor_positions_m(self._station)[sensor]
-            seen = [
-                (max(on_s, start_s), min(off_s, end_s))
-                for on_s, off_s in _within(covered, start_s, end_s)
-            ]
-            is_tail_first = (train.front.position_at(start_s) - sensor_m) * train.facing > 1
-            for number in count(step, step):
-                axle_m = axle_position_m(train.length_m, number)
-                if axle_m > train.length_m:
-                    break
-                behind_m = train.length_m - axle_m if is_tail_first else axle_m
-                for time_s in train.front.passes(sensor_m + train.facing * behind_m):
-                    if any(on_s < time_s < off_s for on_s, off_s in seen):
-                        edges.append(Edge(microseconds(time_s), sensor, change))
+            behind_m = axle_positions_m(train.length_m)[step - 1 :: step]
+            if (train.front.position_at(start_s) - sensor_m) * train.facing > 1:
+                behind_m = train.length_m - behind_m  # The tail comes first.
+            for on_s, off_s in _within(covered, start_s, end_s):
+                seen_s = max(on_s, start_s), min(off_s, end_s)
+                times_s = train.front.passes_between(sensor_m + train.facing * behind_m, *seen_s)
+                times_us = np.rint(times_s * SECOND_US).astype(np.int64).tolist()
+                edges += [build(Edge, (time_us, sensor, change)) for time_us in times_us]
         return edges
 
 

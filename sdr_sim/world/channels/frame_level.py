@@ -47,6 +47,9 @@ class FrameChannel:
     def __init__(self, link: LinkSettings, seed: int) -> None:
         self._link, self._steady_paths = _known_odds(link)
         self._seed = seed
+        self._fades = isinstance(link, VhfLink)
+        self._held_conditions = HEALTHY
+        self._held_odds: dict[tuple[float, float, int, bool], Odds] = {}
         self._random = random.Random(seed)
         self.draw = self._random.random
         # A bare carrier captures a receiver as a modulated one does. The calibration has the least.
@@ -76,7 +79,7 @@ class FrameChannel:
         elif conditions.cut:
             return LOST
         if odds is None:
-            odds = odds_of(self._link, self._burst(emission, listener_m, conditions))
+            odds = self._odds(emission, listener_m, conditions)
         draw = self.draw()
         return ("frame", bits) if draw >= odds[0] else self._failure(bits, odds, draw)
 
@@ -85,6 +88,18 @@ class FrameChannel:
         path = offset_m, bit_count
         odds = self._steady_paths[path] if path in self._steady_paths else self._steady_odds(path)
         return odds and odds.lost
+
+    def _odds(self, emission: Emission, listener_m: float, conditions: Conditions) -> Odds:
+        """Without fading they stay the same for as long as the conditions do."""
+        if self._fades:
+            return odds_of(self._link, self._burst(emission, listener_m, conditions))
+        if conditions is not self._held_conditions:
+            self._held_conditions, self._held_odds = conditions, {}
+        key = emission.position_m, listener_m, len(emission.bits), emission.dead_tone
+        if key not in self._held_odds:
+            burst = self._burst(emission, listener_m, conditions)
+            self._held_odds[key] = odds_of(self._link, burst)
+        return self._held_odds[key]
 
     def _steady_odds(self, path: Path) -> Odds | None:
         burst = Burst(abs(path[0]), path[1])

@@ -22,11 +22,13 @@ def car_length_m(train_length_m: float) -> float:
     return train_length_m / max(round(train_length_m / CAR_M), 1)
 
 
-def axle_position_m(train_length_m: float, number: int) -> float:
-    """How far behind the leading end the axle is, counting from 1."""
+@lru_cache(maxsize=64)
+def axle_positions_m(train_length_m: float) -> NDArray[np.float64]:
+    """How far behind the leading end each axle is."""
     near, far = AXLES_FROM_CAR_END
-    cars, axle = divmod(number - 1, 4)
-    return (cars + (near, far, 1 - far, 1 - near)[axle]) * car_length_m(train_length_m)
+    car_m = car_length_m(train_length_m)
+    cars = np.arange(round(train_length_m / car_m))[:, None]
+    return np.asarray((cars + np.array([near, far, 1 - far, 1 - near])).ravel() * car_m)
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """A train's true motion: stretches of constant acceleration, and when it passes a point."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,6 +86,25 @@ class Motion:
         if last.speed_mps < 0 if last.position_m > position_m else last.speed_mps > 0:
             times_s.append(_time_at(last, position_m))
         return times_s
+
+    def passes_between(
+        self, positions_m: NDArray[np.float64], from_s: float, to_s: float
+    ) -> NDArray[np.float64]:
+        """`passes` of many positions, strictly between two times, and in no order."""
+        starts_s, stretches = self._starts_s, self.stretches
+        found = [np.empty(0)]
+        for index in range(max(bisect_left(starts_s, from_s) - 1, 0), bisect_left(starts_s, to_s)):
+            start_s, start_m, speed_mps, acceleration_mps2 = stretches[index]
+            if index + 1 < len(stretches):
+                end_s, end_m = stretches[index + 1][:2]
+            else:
+                end_s, end_m = math.inf, speed_mps * math.inf if speed_mps else start_m
+            run_m = positions_m[(start_m > positions_m) != (end_m > positions_m)] - start_m
+            squares = np.maximum(speed_mps**2 + 2 * acceleration_mps2 * run_m, 0.0)
+            sums_mps = np.maximum(abs(speed_mps) + np.sqrt(squares), 1e-30)
+            found.append(np.minimum(start_s + 2 * np.abs(run_m) / sums_mps, end_s))
+        times_s = np.concatenate(found)
+        return np.asarray(times_s[(from_s < times_s) & (times_s < to_s)])
 
     def spans_between(self, low_m: float, high_m: float) -> list[tuple[float, float]]:
         """The times from and to which the point is between two positions; may end at infinity."""
