@@ -14,6 +14,7 @@ every state of it.
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -94,7 +95,7 @@ class Counts:
         if not moved and was.usable and (was.checked or not change.complete):
             return False
         if moved:
-            self.counters = tuple(c._replace(checked=False) for c in self.counters)
+            self.counters = tuple([_unchecked(c) if c.checked else c for c in self.counters])
             if change.lapsed:
                 self._lead = _shifted(self._lead, station, -math.inf, math.inf)
             elif trains or change.undirected:
@@ -126,16 +127,12 @@ class Counts:
         """The most trains whose `entering` end is above station `low`, and whose `leaving` end is
         not above station `high`. With the same kind of end twice, that counts such ends."""
         counters, lead = self.counters, self._present_lead
-        return min(
-            (
-                lead[i][j]
-                + (counters[i].covered + counters[i].pending[1] + entering) // 2
-                - (counters[j].covered + counters[j].pending[0] + leaving) // 2
-                for i in self._witnesses(range(low, -1, -1))
-                for j in self._witnesses(range(high, len(counters)))
-            ),
-            default=math.inf,
-        )
+        most, above = math.inf, self._witnesses(range(high, len(counters)))
+        for i in self._witnesses(range(low, -1, -1)):
+            entered = (_highest(counters[i]) + entering) // 2
+            for j in above:
+                most = min(most, lead[i][j] + entered - (_lowest(counters[j]) + leaving) // 2)
+        return most
 
     def least_ends(self, low: int, high: int) -> float:
         """The least number of train ends between two stations."""
@@ -207,6 +204,8 @@ class Counts:
                 if narrowed := self._lawful(lead, pairs):
                     lead, agreed = narrowed, [*agreed, station]
         self._present_lead = lead
+        if len(agreed) == len(others + mine) and not counters[heard].contradicted:
+            return
         for station in others + mine:
             if counters[station].contradicted == (station in agreed):
                 self._set(station, counters[station]._replace(contradicted=station not in agreed))
@@ -229,6 +228,11 @@ def _level(stations: int) -> Lead:
     return ((0,) * stations,) * stations
 
 
+@lru_cache(maxsize=256)
+def _unchecked(counter: Counter) -> Counter:
+    return counter._replace(checked=False)
+
+
 def _lowest(counter: Counter) -> int:
     return counter.covered + counter.pending[0]
 
@@ -237,6 +241,7 @@ def _highest(counter: Counter) -> int:
     return counter.covered + counter.pending[1]
 
 
+@lru_cache(maxsize=8192)
 def _shifted(lead: Lead, station: int, least: float, most: float) -> Lead:
     """After a station's count has risen by from `least` to `most` trains."""
     return tuple(
@@ -247,6 +252,7 @@ def _shifted(lead: Lead, station: int, least: float, most: float) -> Lead:
     )
 
 
+@lru_cache(maxsize=8192)
 def _capped(lead: Lead, leader: int, other: int, most: float) -> Lead:
     """With one station's lead over another at `most`, and all that follows for the rest."""
     onward = lead[other]

@@ -5,7 +5,7 @@ sequence of steps can tell apart loses nothing, and leaves far fewer to combine 
 """
 
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from sdr_sim.studies.verify.cyclic import StateModel
@@ -14,9 +14,15 @@ from sdr_sim.studies.verify.steps import Act, Fate, Scope, Step
 
 Input = tuple[Act | None, Fate]
 """With no act, the late report comes."""
+NOTHING = 0
+"""The number of what is told when no frame comes."""
 
 
 class Node(NamedTuple):
+    ends: int
+    """The truth: those that have passed upward."""
+    is_late: bool
+    """A report is on its way."""
     hides_a_fault: bool
     is_settled: bool
     moves: dict[Input, tuple[int, int]]
@@ -33,8 +39,8 @@ def automaton_of(
     model: StationModel | StateModel, scope: Scope, meaning: Callable[[Told], Hashable]
 ) -> Automaton:
     """`meaning` is the part of what is told that the subject reads."""
-    told: list[Told] = []
-    numbers: dict[Hashable, int] = {}
+    told: list[Told] = [()]
+    numbers = {meaning(()): NOTHING}
     moves: dict[int, dict[Input, tuple[int, int]]] = {}
     fewest, queue = {model.start: 0}, deque([model.start])
     while queue:
@@ -52,7 +58,11 @@ def automaton_of(
             if faults < fewest.get(then, faults + 1):
                 fewest[then] = faults
                 queue.append(then)
-    kinds = _numbered({s: (model.hides_a_fault(s), model.is_settled(s)) for s in moves})
+    facts = {
+        s: (model.ends(s), model.is_late(s), model.hides_a_fault(s), model.is_settled(s))
+        for s in moves
+    }
+    kinds = _numbered(facts)
     while True:
         finer = _numbered(
             {
@@ -65,13 +75,29 @@ def automaton_of(
         kinds = finer
     nodes = {
         kinds[state]: Node(
-            model.hides_a_fault(state),
-            model.is_settled(state),
+            *facts[state],
             {step: (kinds[then], number) for step, (then, number) in own.items()},
         )
         for state, own in moves.items()
     }
     return Automaton([nodes[kind] for kind in range(len(nodes))], told)
+
+
+def unheard_road(scope: Scope) -> list[Node]:
+    """For a track with no island: ends pass, and the subject is told nothing."""
+    return [
+        Node(
+            ends,
+            is_late=False,
+            hides_a_fault=False,
+            is_settled=True,
+            moves={
+                (act, Fate.HEARD): (then, NOTHING)
+                for act, then in ((Act.UP, ends + 1), (Act.DOWN, ends - 1), (Act.CHECK_IN, ends))
+            },
+        )
+        for ends in range(2 * scope.trains + 1)
+    ]
 
 
 def _inputs(model: StationModel | StateModel, state: int, scope: Scope) -> Sequence[Input]:
@@ -85,6 +111,6 @@ def _inputs(model: StationModel | StateModel, state: int, scope: Scope) -> Seque
     ]
 
 
-def _numbered(signatures: dict[int, Hashable]) -> dict[int, int]:
+def _numbered(signatures: Mapping[int, Hashable]) -> dict[int, int]:
     numbers: dict[Hashable, int] = {}
     return {state: numbers.setdefault(own, len(numbers)) for state, own in signatures.items()}

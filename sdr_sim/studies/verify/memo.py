@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable
-from copy import copy
 from typing import Any, Generic, TypeVar
 
 from controller.reports import Report
@@ -42,9 +41,16 @@ def timeless(value: Any) -> Hashable:
     return tuple(map(timeless, vars(value).values()))
 
 
+def shallow(thing: Thing) -> Thing:
+    """As `copy.copy`, in a fifth of the time."""
+    twin = object.__new__(type(thing))
+    twin.__dict__ = thing.__dict__.copy()
+    return twin
+
+
 def copied(thing: Thing) -> Thing:
     """With its own lists, sets and dictionaries, but the same things in them."""
-    twin = copy(thing)
+    twin = shallow(thing)
     for name, value in vars(thing).items():
         if isinstance(value, list | set | dict):
             setattr(twin, name, value.copy())

@@ -10,9 +10,10 @@ from linkstack.errors import InputError
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
 from sdr_sim.reports.progress import progress_bar
+from sdr_sim.studies.runner.memory import collection_paused
 from sdr_sim.studies.runner.workers import local_cores, run_locally
-from sdr_sim.studies.verify.explorer import Explored, Explorer
-from sdr_sim.studies.verify.steps import Act, Fate, Scope, Step, read_words, sentence_of, words_of
+from sdr_sim.studies.verify.explorer import Explored, Explorer, State
+from sdr_sim.studies.verify.steps import Scope, Step, read_words, sentence_of, words_of
 
 VERIFY_FORMAT = 1
 MOST_TRAINS, MOST_FAULTS = 3, 2
@@ -109,8 +110,8 @@ class Job:
     def _counter_example(self, explorer: Explorer, found: Explored) -> dict[str, Any]:
         state, sentences = explorer.start, []
         for step in found.steps:
-            state = explorer.after(state, step)
-            covered = bool(state.ends[step.station or 0] % 2)
+            state = _following(explorer, state)[step]
+            covered = bool(explorer.ends(state)[step.station or 0] % 2)
             sentences.append(sentence_of(step, explorer.names, covered))
         flags = ["--track", str(self.tracks[0]), *["--outline"] * self.own.outline]
         return {
@@ -155,17 +156,12 @@ def replayed(
     state, steps, spent = explorer.start, [], 0
     for number, (unit, act, fate) in enumerate(words, 1):
         step = Step(None if unit is None else places.get(unit, -1), act, fate)
-        is_check_in = step in (
-            Step(at, Act.CHECK_IN, Fate.HEARD) for at in (None, *places.values())
-        )
-        if step not in explorer.steps(state, may_fail=True) and not (
-            is_check_in and state.late is None
-        ):
+        if (then := _following(explorer, state).get(step)) is None:
             raise InputError(
                 f"--replay: step {number} cannot happen on track {track}. Trains begin below the "
                 "lowest station, and pass the stations in order. Correct the step, or --track."
             )
-        state, spent = explorer.after(state, step), spent + step.is_fault
+        state, spent = then, spent + step.is_fault
         steps.append(step)
         if broken := explorer.broken(state, spent):
             return job.document(explorer, Explored(number + 1, False, broken, tuple(steps)))
@@ -201,9 +197,15 @@ def _left_out(site: Site, passes: list[dict[str, Any]]) -> Iterator[str]:
         yield "Three trains with two faults, on all the stations at once. --depth full adds that."
 
 
+def _following(explorer: Explorer, state: State) -> dict[Step, State]:
+    successors = explorer.successors(state, may_fail=True, idle_check_ins=True)
+    return {step: then for step, _, then in successors}
+
+
 def _explored(job: Job, most_states: int) -> dict[str, Any]:
-    explorer = job.explorer()
-    return job.document(explorer, explorer.explore(most_states))
+    with collection_paused():
+        explorer = job.explorer()
+        return job.document(explorer, explorer.explore(most_states))
 
 
 def _alike(site: Site, tracks: Sequence[int]) -> list[tuple[int, ...]]:

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Hashable
-from copy import copy
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple, Protocol, TypeVar
 
-from controller.counts import HIGH_END, LOW_END, Counts
+from controller.counts import Counts
 from controller.policies import Front, WarningPolicy
 from controller.site import Policy, Site, StationSite
 from controller.track import Track
-from sdr_sim.studies.verify.memo import Numbered, copied, timeless
+from sdr_sim.studies.verify.memo import Numbered, copied, shallow, timeless
 from sdr_sim.studies.verify.stations import Told
 
 DAY_S = 86_400.0
@@ -38,16 +38,24 @@ class Subject(Protocol):
     def shown(self, state: int) -> Shown | None: ...
 
 
+def uncached(counts: Counts) -> Counts:
+    """Here no step comes twice, so a cache would only slow them."""
+    plain = Counts(0)
+    for name in vars(plain):
+        setattr(plain, name, getattr(counts, name))
+    return plain
+
+
 class CountingCore:
     def __init__(self, track: Track) -> None:
-        self._states: Numbered[Counts] = Numbered(lambda counts: counts.state)
-        self.start = self._states.number(track.counts)
+        self._states: Numbered[Counts] = Numbered(attrgetter("state"))
+        self.start = self._states.number(uncached(track.counts))
 
     def meaning(self, told: Told) -> Hashable:
         return tuple(news and news.change for news, _ in told)
 
     def step(self, state: int, station: int, told: Told) -> int:
-        counts = copy(self._states.things[state])
+        counts = shallow(self._states.things[state])
         for news, _ in told:
             if news:
                 counts.update(station, news.change)
@@ -124,7 +132,7 @@ class Tracker:
 
 def twin_of(track: AnyTrack) -> AnyTrack:
     twin = copied(track)
-    twin.counts, twin.sides = copy(track.counts), [copy(side) for side in track.sides]
+    twin.counts, twin.sides = shallow(track.counts), [shallow(side) for side in track.sides]
     for side in twin.sides:
         side.sections = [replace(section, fronts=[]) for section in side.sections]
         side.numbered = [(number, side.sections[number]) for number, _ in side.numbered]
@@ -141,19 +149,3 @@ def key_of(track: Track, shown: Shown) -> Hashable:
     )
     held = tuple(s.bound is None for side in track.sides for s in side.sections)
     return track.counts.state, frozenset(track.occupied), held, sections, shown
-
-
-def allows(counts: Counts, ends: tuple[int, ...]) -> bool:
-    """Whether the true counts are in the set, as the tracker asks about it."""
-    last = len(ends) - 1
-    if counts.least_ends(0, last) > ends[0] - ends[last]:
-        return False
-    return all(
-        counts.least_ends(low, low + 1) <= ends[low] - ends[low + 1]
-        and all(
-            counts.most(low, low + 1, end, end)
-            >= (ends[low] + end) // 2 - (ends[low + 1] + end) // 2
-            for end in (LOW_END, HIGH_END)
-        )
-        for low in range(last)
-    ) and all(counts.most(at, at, HIGH_END, LOW_END) >= ends[at] % 2 for at in range(last + 1))
