@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from controller.bounds import TIMING_MARGIN_S, Bound
 from controller.cached_counts import CachedCounts
+from controller.counts import Counts
 from controller.policies import Front, WarningPolicy
 from controller.prediction import follow
 from controller.readers.base import News
@@ -64,7 +65,7 @@ class Track:
         if island is None:
             # The road is then a station that is never heard.
             self.units.insert(self._road, None)
-        self.counts = CachedCounts(len(self.units))
+        self.counts: Counts = CachedCounts(len(self.units))
         if island is None:
             self.counts.silence(self._road)
         self.sides = [Side(site, stations, side, self._road) for side in (-1, 1)]

@@ -11,6 +11,7 @@ from controller.counts import Counts
 from controller.readers.numbered import NumberedReader
 from controller.sections import Side
 from controller.track import Track
+from linkstack.errors import InputError
 from linkstack.frame import Status
 from sdr_sim.studies.verify import study
 from sdr_sim.studies.verify.steps import Scope
@@ -66,7 +67,7 @@ def a_train_that_draws_back_is_forgotten(patch):
 @pytest.fixture
 def site(tmp_path, monkeypatch):
     passes = [
-        study.Pass(Scope(signals=False, trains=2, faults=1), outline=True),
+        study.Pass(Scope(signals=False, trains=2, faults=1), stations=3),
         study.Pass(Scope(signals=True, trains=2, faults=0)),
     ]
     monkeypatch.setitem(study.PASSES, "quick", passes)
@@ -91,7 +92,7 @@ def test_a_planted_bug_is_found_and_its_counter_example_replays(site, plant, bro
         result = sdr_sim.verify(site, depth="quick", workers=1)
         example = result["counter_example"]
         words = shlex.split(example["replay"])
-        again = {"replay": words[-1], "outline": "--outline" in words}
+        again = {"replay": words[-1], "stations": 3 if "--stations" in words else None}
         assert (result["holds"], result.exit_status) == (False, 1)
         assert "The tracker fails on this site" in result.html()
         assert broken in example["broken"] and len(example["steps"]) <= (steps or 12)
@@ -110,6 +111,21 @@ def test_with_no_fault_the_states_are_the_ways_to_place_the_train_ends(site, mon
     monkeypatch.setitem(study.PASSES, "quick", [study.Pass(Scope(False, trains=3, faults=0))])
     # Six ends in order, among the five stretches that four stations make: 10 choose 4.
     assert sdr_sim.verify(site, depth="quick", workers=1)["states"] == 210
+
+
+def test_a_pass_keeps_the_outermost_stations_and_is_left_out_if_another_includes_it(
+    site, monkeypatch
+):
+    passes = [
+        study.Pass(Scope(False, trains, faults=0), stations)
+        for trains, stations in [(2, None), (1, 7), (2, 3)]
+    ]
+    monkeypatch.setitem(study.PASSES, "quick", passes)
+    found = sdr_sim.verify(site, depth="quick", workers=1)["passes"]
+    # Four ends among five stretches, and among four.
+    assert [(one["stations"], one["states"]) for one in found] == [(4, 70), (3, 35)]
+    with pytest.raises(InputError, match="cannot happen"):
+        sdr_sim.verify(site, replay="1:up,2:up", stations=3)
 
 
 def test_the_command_replays_and_refuses_impossible_steps(cli):

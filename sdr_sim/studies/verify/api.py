@@ -33,13 +33,16 @@ def verify(
     changes: Changes = None,
     *,
     depth: Annotated[
-        Literal["quick", "usual", "full"], Option("About 5 s, a minute, or far longer.")
+        Literal["quick", "usual", "full"], Option("About 5 s, a minute, or five minutes.")
     ] = "usual",
     track: Annotated[int | None, Option("Only this track.", "N", 1, 99)] = None,
     replay: Annotated[str | None, Option("Follow the steps of a counter-example.", "STEPS")] = None,
-    outline: Annotated[
-        bool, Option("With --replay: only the outermost stations and the island.")
-    ] = False,
+    stations: Annotated[
+        int | None,
+        Option(
+            "With --replay: keep so many, the outermost and the nearest to the road.", "N", 3, 99
+        ),
+    ] = None,
     set: SetOption = None,
     profile: ProfileOption = None,
     seed: SeedOption = None,
@@ -54,7 +57,7 @@ def verify(
     Nothing in it is random. Exit status 1 means a counter-example.
     """
     if replay is None:
-        refuse_unused({"--outline": outline}, "goes with --replay. Leave it out.")
+        refuse_unused({"--stations": stations}, "goes with --replay. Leave it out.")
     changes = changes_of(changes, set, seed=seed, profile=profile)
     setup = open_setup(scenario, changes)
     if setup.has_own_controller or any(station.logic for station in setup.scenario.stations):
@@ -69,7 +72,7 @@ def verify(
     if replay is None:
         passes = explore(site, kind, [track] if track else site.tracks, depth, workers)
     else:
-        passes = [replayed(site, kind, track or site.tracks[0], replay, outline=outline)]
+        passes = [replayed(site, kind, track or site.tracks[0], replay, stations)]
     document: dict[str, Any] = {
         "format": VERIFY_FORMAT,
         "name": setup.scenario.name,

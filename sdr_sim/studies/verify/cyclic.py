@@ -4,7 +4,6 @@ A frame that is doubled or late is not in its slot, and is refused. So only a lo
 """
 
 from collections.abc import Hashable
-from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +14,18 @@ from controller.site import Site, StationSite
 from controller.state_listener import StateListener
 from linkstack.link.states import State
 from linkstack.link.tally import Tally
-from sdr_sim.studies.verify.memo import Numbered, copied, timeless
+from sdr_sim.studies.verify.memo import Numbered, shallow, timeless
 from sdr_sim.studies.verify.stations import Told
 from sdr_sim.studies.verify.steps import Act, Fate
-from sdr_sim.studies.verify.subjects import DAY_S, NoPrediction, Shown, key_of, twin_of, unaided
+from sdr_sim.studies.verify.subjects import (
+    DAY_S,
+    NoPrediction,
+    Shown,
+    key_of,
+    twin_of,
+    unaided,
+    uncached,
+)
 
 CYCLE_S = 2.0
 UNHEARD, SILENT = "unheard", "silent"
@@ -73,6 +80,12 @@ class _CountsAlone(CyclicTrack):
         return self.counts.update(self.units.index(unit), news.change)
 
 
+def _twin_of_counts(track: CyclicTrack) -> CyclicTrack:
+    twin = shallow(track)
+    twin.counts, twin.words_s = shallow(track.counts), track.words_s.copy()
+    return twin
+
+
 class _Moment(NamedTuple):
     track: CyclicTrack
     listeners: tuple[StateListener | None, ...]
@@ -89,6 +102,8 @@ class CyclicSubject:
         track = (CyclicTrack if signals else _CountsAlone)(
             site, stations, NoPrediction(site), 0.0, CYCLE_S
         )
+        if not signals:
+            track.counts = uncached(track.counts)
         listeners = tuple(StateListener(unit, track) if unit else None for unit in track.units)
         self._signals = signals
         self._states: Numbered[_Moment] = Numbered(self._key)
@@ -100,23 +115,22 @@ class CyclicSubject:
 
     def step(self, state: int, station: int, told: Told) -> int:
         track, listeners, unheard, now_s, shown = self._states.things[state]
-        track = twin_of(track) if self._signals else copied(track)
-        track.counts = copy(track.counts)
-        listeners = tuple(listener and copy(listener) for listener in listeners)
-        for listener in filter(None, listeners):
-            listener.track = track
-        ((said, _),), now_s = told, now_s + CYCLE_S
+        track = twin_of(track) if self._signals else _twin_of_counts(track)
+        ((said, _),), heard_s, now_s = told, now_s, now_s + CYCLE_S
         if said == SILENT:
             track.silence(track.units[station] or 0, now_s)
-        if isinstance(said, State) and (listener_there := listeners[station]):
-            listener_there.hear(said, now_s, now_s)
+        if isinstance(said, State) and (listener := listeners[station]):
+            listener = shallow(listener)
+            listener.track = track
+            listener.heard_s = -DAY_S if station in unheard else heard_s
+            listener.hear(said, now_s, now_s)
+            listeners = (*listeners[:station], listener, *listeners[station + 1 :])
         unheard = unheard - {station} if isinstance(said, State) else unheard | {station}
+        heard = [i for i, listener in enumerate(listeners) if listener and i not in unheard]
         calls = []
-        for time_s in (now_s, now_s + DAY_S / 2, now_s + DAY_S):
-            for index, listener_there in enumerate(listeners):
-                if listener_there and index not in unheard:
-                    listener_there.heard_s = time_s
-                    track.take_word(index, time_s)
+        for time_s in (now_s, now_s + DAY_S / 2, now_s + DAY_S)[0 if self._signals else -1 :]:
+            for index in heard:
+                track.take_word(index, time_s)
             calls += [track.call(time_s)] if self._signals else []
         if calls:
             shown = Shown(calls[0].warning, calls[-1].warning, calls[-1].caution)
@@ -129,6 +143,6 @@ class CyclicSubject:
         return self._states.things[state].shown
 
     def _key(self, moment: _Moment) -> Hashable:
-        heard = tuple(listener and listener.last for listener in moment.listeners)
+        heard = tuple([listener and listener.last for listener in moment.listeners])
         tracked = key_of(moment.track, moment.shown) if moment.shown else moment.track.counts.state
         return tracked, heard, moment.unheard

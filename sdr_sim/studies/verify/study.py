@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from controller.site import Policy, Site
+from controller.site import Policy, Site, StationSite
 from linkstack.errors import InputError
 from linkstack.link.ports import Scheme
 from linkstack.profiles import Profile
@@ -13,58 +13,11 @@ from sdr_sim.reports.progress import progress_bar
 from sdr_sim.studies.runner.memory import collection_paused
 from sdr_sim.studies.runner.workers import local_cores, run_locally
 from sdr_sim.studies.verify.explorer import Explored, Explorer, State
+from sdr_sim.studies.verify.passes import CYCLIC_PASSES, MOST_STATES, PASSES, Pass, kept
 from sdr_sim.studies.verify.steps import Scope, Step, read_words, sentence_of, words_of
 
 VERIFY_FORMAT = 1
 MOST_TRAINS, MOST_FAULTS = 3, 2
-
-
-class Pass(NamedTuple):
-    scope: Scope
-    outline: bool = False
-    """Of the track's stations, only the two outermost and the island."""
-
-
-_QUICK = [
-    Pass(Scope(signals=True, trains=2, faults=0), outline=True),
-    Pass(Scope(signals=False, trains=2, faults=2), outline=True),
-    Pass(Scope(signals=False, trains=3, faults=0)),
-    Pass(Scope(signals=True, trains=1, faults=0)),
-]
-_USUAL = [
-    Pass(Scope(signals=False, trains=2, faults=1, check_ins=False)),
-    Pass(Scope(signals=False, trains=3, faults=0)),
-    Pass(Scope(signals=True, trains=2, faults=1, check_ins=False), outline=True),
-    Pass(Scope(signals=True, trains=1, faults=1), outline=True),
-    Pass(Scope(signals=True, trains=1, faults=1, check_ins=False)),
-    Pass(Scope(signals=False, trains=3, faults=2), outline=True),
-    Pass(Scope(signals=True, trains=2, faults=0)),
-    Pass(Scope(signals=False, trains=1, faults=2, check_ins=False)),
-    Pass(Scope(signals=True, trains=3, faults=0), outline=True),
-]
-PASSES = {
-    "quick": _QUICK,
-    "usual": _USUAL,
-    "full": [
-        Pass(Scope(signals=False, trains=3, faults=2, check_ins=False)),
-        Pass(Scope(signals=False, trains=1, faults=2)),
-        *_USUAL[1:],
-    ],
-}
-"""The dearest first."""
-_CYCLIC = [
-    Pass(Scope(signals=False, trains=3, faults=2), outline=True),
-    Pass(Scope(signals=False, trains=1, faults=2, check_ins=False)),
-    Pass(Scope(signals=False, trains=3, faults=0)),
-    Pass(Scope(signals=True, trains=1, faults=1, check_ins=False)),
-    Pass(Scope(signals=True, trains=2, faults=1, check_ins=False), outline=True),
-    Pass(Scope(signals=True, trains=1, faults=1), outline=True),
-    Pass(Scope(signals=True, trains=3, faults=0), outline=True),
-]
-CYCLIC_PASSES = {"quick": _CYCLIC[-2:], "usual": _CYCLIC, "full": [*PASSES["full"][:2], *_CYCLIC]}
-"""Every frame is a check-in too, which makes for more states."""
-MOST_STATES = {"quick": 50_000, "usual": 400_000, "full": 5_000_000}
-"""Of one pass. A track with many stations can have more, and its pass is then cut short."""
 
 NOT_COVERED = [
     "Times and distances. Each step waits for all timers to run out, so this shows that red is "
@@ -83,15 +36,22 @@ class Job:
     """Those with the same layout. The first stands for all."""
     own: Pass
 
+    @property
+    def stations(self) -> tuple[StationSite, ...]:
+        return kept(self.site.stations_on(self.tracks[0]), self.own.stations)
+
     def explorer(self) -> Explorer:
-        stations = sorted(
-            (s for s in self.site.stations if s.track == self.tracks[0]), key=lambda s: s.position_m
-        )
-        if self.own.outline:
-            ends = stations[0], stations[-1]
-            stations = [s for s in stations if s in ends or not s.position_m]
-        site = replace(self.site, stations=tuple(stations))
+        site = replace(self.site, stations=self.stations)
         return Explorer(site, self.tracks[0], self.profile, self.own.scope)
+
+    def includes(self, other: "Job") -> bool:
+        ours, theirs = self.own.scope, other.own.scope
+        return (
+            (self.tracks, self.stations) == (other.tracks, other.stations)
+            and (ours.signals, ours.faults) == (theirs.signals, theirs.faults)
+            and ours.trains >= theirs.trains
+            and ours.check_ins >= theirs.check_ins
+        )
 
     def document(self, explorer: Explorer, found: Explored) -> dict[str, Any]:
         scope = self.own.scope
@@ -113,7 +73,8 @@ class Job:
             state = _following(explorer, state)[step]
             covered = bool(explorer.ends(state)[step.station or 0] % 2)
             sentences.append(sentence_of(step, explorer.names, covered))
-        flags = ["--track", str(self.tracks[0]), *["--outline"] * self.own.outline]
+        flags = ["--track", str(self.tracks[0])]
+        flags += ["--stations", str(self.own.stations)] if self.own.stations else []
         return {
             "broken": found.broken,
             "steps": sentences,
@@ -125,32 +86,33 @@ def explore(
     site: Site, profile: Profile, tracks: Sequence[int], depth: str, workers: int | None
 ) -> list[dict[str, Any]]:
     passes = (CYCLIC_PASSES if site.scheme is Scheme.CYCLIC else PASSES)[depth]
-    jobs = [Job(site, profile, alike, own) for own in passes for alike in _alike(site, tracks)]
-    count = min(workers or local_cores(), len(jobs))
+    jobs: list[Job] = []
+    for job in (Job(site, profile, alike, own) for own in passes for alike in _alike(site, tracks)):
+        if not any(earlier.includes(job) for earlier in jobs):
+            jobs.append(job)
 
-    def run(worker: int) -> list[tuple[int, dict[str, Any]]]:
-        # Back and forth, so that no worker gets the dearer of every two.
-        mine = (n for n in range(len(jobs)) if n % (2 * count) in (worker, 2 * count - 1 - worker))
-        return [(number, _explored(jobs[number], MOST_STATES[depth])) for number in mine]
+    def run(number: int) -> dict[str, Any]:
+        return _explored(jobs[number], MOST_STATES[depth])
 
     found: dict[int, dict[str, Any]] = {}
-    results = run_locally(run, iter(range(count)), count)
+    count = min(workers or local_cores(), len(jobs))
+    results = run_locally(run, iter(range(len(jobs))), count, batch_trials=1)
     with progress_bar("Passes", len(jobs)) as advance, closing(results):
-        for _, done in results:
-            found |= done
-            advance(len(done))
+        for number, done in results:
+            found[number] = done
+            advance(1)
     return [found[number] for number in range(len(jobs))]
 
 
 def replayed(
-    site: Site, profile: Profile, track: int, text: str, *, outline: bool
+    site: Site, profile: Profile, track: int, text: str, stations: int | None
 ) -> dict[str, Any]:
     """The one pass that follows the steps of `text`, as far as the first that breaks something."""
     words = read_words(text)
     faults = sum(Step(0, act, fate).is_fault for _, act, fate in words)
     if faults > MOST_FAULTS:
         raise InputError(f"--replay: it has {faults} faults. Use no more than {MOST_FAULTS}.")
-    job = Job(site, profile, (track,), Pass(Scope(True, MOST_TRAINS, faults), outline))
+    job = Job(site, profile, (track,), Pass(Scope(True, MOST_TRAINS, faults), stations))
     explorer = job.explorer()
     places = {unit or 0: place for place, unit in enumerate(explorer.units)}
     state, steps, spent = explorer.start, [], 0
