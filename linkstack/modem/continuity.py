@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from linkstack.modem.baseband import (
     NOISE_DIMENSIONS,
+    STEPS,
     Baseband,
     Floats,
     Positions,
@@ -34,8 +35,11 @@ a radian or more. A weaker sender's smaller steps need not cost the frame."""
 IMPULSE = 0.1
 CLEAR_BIT = 0.25
 WHOLE_BIT = 0.75
+HALF_A_BIT = 0.55
+"""In less of a bit's time, the two tones are much alike."""
 PART_OF_A_BIT = 0.42
 STRONG_EBN0 = 10 ** (16 / 10)
+FEWEST_JOINTS = 10
 
 
 class Remainder(NamedTuple):
@@ -57,7 +61,7 @@ class Remainder(NamedTuple):
         """`exact_length`: the burst is seen to last just as long as a frame. `stray_ends`: a few
         spare bits lie before the frame, or after it."""
         own = np.where(self.struck, np.inf, self.own)
-        if (own - self.other < CLEAR_BIT).sum() >= 2:
+        if ((own - self.other < CLEAR_BIT) | (own < HALF_A_BIT)).sum() >= 2:
             return True  # Parity vouches for one unclear bit, but not for two.
         # A slip can turn a good bit so far that the other tone is taken for it.
         overruled = self.other - self.own > 0.3
@@ -113,9 +117,19 @@ def _noise(slots: Slots, frame: slice) -> float:
     return max(median(rest), 0.0) / (NOISE_DIMENSIONS - 1.3)
 
 
-def is_strong(slots: Slots, frame: slice) -> bool:
-    """Noise alone would leave every bit clear."""
-    return bool(_noise(slots, frame) * STRONG_EBN0 < slots.levels.prod())
+def is_strong(band: Baseband, slots: Slots, frame: slice) -> bool:
+    """Noise alone would leave every bit clear. A slip mistimes the slots, and so passes for noise
+    in them; but not across the joint of two equal bits."""
+    most_noise = slots.levels.prod() / STRONG_EBN0
+    if _noise(slots, frame) < most_noise:
+        return True
+    tones = slots.tones[frame]
+    steady = (tones[1:] == tones[:-1]).nonzero()[0]
+    if len(steady) < FEWEST_JOINTS:
+        return False
+    joints = slots.positions[frame][steady] + STEPS // 2
+    rest = band.powers(joints) - band.amplitudes[tones[steady], joints] ** 2
+    return bool(median(rest) / (NOISE_DIMENSIONS - 1.3) < most_noise)
 
 
 def remainder(band: Baseband, slots: Slots, frame: slice) -> Remainder:

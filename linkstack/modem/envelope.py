@@ -27,7 +27,7 @@ def levelled(band: Baseband, slots: Slots, frame: slice) -> Baseband | None:
     )
     burst, floor = slice(middle + 1 - back, middle + on), max(floors)
     levels = np.maximum(own[burst], floor / 3)
-    if len(levels) < frame.stop - frame.start or not _is_gain_control(levels):
+    if len(levels) < frame.stop - frame.start or not _is_gain_control(levels, floor):
         return None
     if (other[burst] > 0.5 * levels + floor)[1:-1].any():
         return None
@@ -61,10 +61,12 @@ def _reach(outward: list[float], floor: float) -> int:
     return len(outward)
 
 
-def _is_gain_control(levels: Floats) -> bool:
+def _is_gain_control(levels: Floats, floor: float) -> bool:
     """An end is well above or below the middle, and there is no dip, which would be a gap."""
-    ends = levels[:2], levels[-2:]
-    if not any(end.mean() < 0.65 or end.min() > 1.3 for end in ends):
+    ends = levels[:2], levels[:-3:-1]
+    # Noise beside a sharp edge is no fade, and must not be raised into a bit.
+    fades = any(end.mean() < 0.65 and (end[1] < 0.65 or end[0] > 2 * floor) for end in ends)
+    if not (fades or any(end.min() > 1.3 for end in ends)):
         return False
     around = np.maximum(np.maximum(levels[:-2], levels[1:-1]), levels[2:])
     return bool((levels[3:-3] > 0.62 * np.minimum(around[:-4], around[4:])).all())

@@ -139,8 +139,7 @@ class Edges:
     def stray_ends(self, frame: slice, longest_bits: int) -> tuple[bool, bool]:
         """Whether a few bits, whole or broken, lie just before the frame, and just after it."""
         before, after = (
-            0 < count <= longest_bits
-            or (not count and LIKE_A_BIT < self.strengths[side][:2].min() < 1.2)
+            0 < count <= longest_bits or (not count and LIKE_A_BIT < self.strengths[side][0] < 1.2)
             for side, count in zip(self._outward(frame), self.spare_bits(frame), strict=True)
         )
         return bool(before), bool(after)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linkstack.frame import Rejection
+from linkstack.frame import FIELD_BITS, Rejection
 from linkstack.modem import collisions, framing, trust
 from linkstack.modem.baseband import STEPS, Baseband
 from linkstack.modem.continuity import is_strong, remainder
@@ -17,6 +17,8 @@ from linkstack.profiles import Message
 LENGTH = Rejection.LENGTH.value
 HIDDEN_SLIP_BITS = 5
 """Both tones make whole cycles in this time, so repeating that much leaves no step in the phase."""
+UNSEEN_SLIP_BITS = 4
+MIXED_BIT = 0.22
 LONGEST_STRAY_BITS = 15
 LARGEST_RIVAL_ODDS = 0.03
 NEARBY_IDS = 0x1000
@@ -127,7 +129,7 @@ class _Burst:
         frame = self.frame_at(start)
         has_idle = self._edges.has_idle(frame)
 
-        strong = is_strong(self.slots, frame)
+        strong = is_strong(self._band, self.slots, frame)
         if strong and has_idle and self._edges.follows_keying(frame):
             return start, LENGTH, None
         # With idle tone or a fade, the burst's length no longer shows that it is whole.
@@ -148,7 +150,7 @@ class _Burst:
                 and self._starts[fitting[1]] - self._starts[start] < framing.DECISIVE
             ):
                 return start, AMBIGUOUS, None
-        if has_idle and self._may_hide_a_slip(frame):
+        if has_idle and self._may_hide_a_slip(frame, crossings[start] in known):
             return start, AMBIGUOUS, None
         return start, FRAME, passing[start]
 
@@ -158,6 +160,19 @@ class _Burst:
         before, after = self._edges.spare_bits(self.frame_at(start))
         return {start + shift for shift in (-before, after) if abs(shift) <= LONGEST_STRAY_BITS}
 
+    def _slid(self, start: int) -> Iterator[int]:
+        """The starts that take in idle tone on one side, and leave one tone alone on the other."""
+        tones, count = self.slots.tones, self._count
+        before, after = self._edges.spare_bits(self.frame_at(start))
+        for shift in range(1, min(before, LONGEST_STRAY_BITS) + 1):
+            if np.ptp(tones[start + count - shift : start + count + bool(after)]):
+                break
+            yield start - shift
+        for shift in range(1, min(after, LONGEST_STRAY_BITS) + 1):
+            if np.ptp(tones[start - bool(before) : start + shift]):
+                break
+            yield start + shift
+
     def _has_rival(self, start: int) -> bool:
         """Another place for the frame explains the burst too, or may yet do so."""
         slots, count = self.slots, self._count
@@ -166,7 +181,7 @@ class _Burst:
         ends_with_stream = slots.positions[start + count] + 3 * STEPS > self._band.recorded[1]
         if self._expected.may_go_on and ends_with_stream:
             return True
-        for rival in {*self._starts, *self._flush_starts(start)} - {start}:
+        for rival in {*self._starts, *self._flush_starts(start), *self._slid(start)} - {start}:
             outcome, message = self._decode(rival)
             if message:
                 return True
@@ -176,21 +191,33 @@ class _Burst:
                     return True
         return False
 
-    def _may_hide_a_slip(self, frame: slice) -> bool:
+    def _may_hide_a_slip(self, frame: slice, is_id_known: bool) -> bool:
         extent = self._edges.extent(frame)
         if extent is None:
             return False
         bits, taken = (bits_of(self.slots.tones[part]) for part in (extent, frame))
+        # Close to an end, too few bits lie beyond a slip to show its phase. One is left mixed.
+        mixed = (self.slots.amplitudes / self.slots.levels[:, None])[:, frame].min(
+            axis=0
+        ) > MIXED_BIT
+        before, after = self._edges.spare_bits(frame)
+        ends = before and mixed[:UNSEEN_SLIP_BITS].any(), after and mixed[-UNSEEN_SLIP_BITS:].any()
+        same_bits = FIELD_BITS.crossing if is_id_known else 0
         return any(
-            other != taken and self._expected.decode(other)[1]
-            for other in _without_a_repeat(bits, len(bits) - self._count)
+            other != taken
+            and other.startswith(taken[:same_bits])
+            and self._expected.decode(other)[1]
+            for other in _without_a_repeat(bits, len(bits) - self._count, *map(bool, ends))
         )
 
 
-def _without_a_repeat(bits: str, extra: int) -> Iterator[str]:
-    """What `bits` were if a sound card has played `extra` of them twice."""
-    if 0 < extra <= LONGEST_STRAY_BITS and extra % HIDDEN_SLIP_BITS == 0:
-        for at in range(len(bits) - 2 * extra + 2):
+def _without_a_repeat(bits: str, extra: int, at_start: bool, at_end: bool) -> Iterator[str]:
+    """What `bits` were if a sound card has played `extra` of them twice, where that leaves no step
+    in the phase, or close to one of these ends."""
+    if 0 < extra <= LONGEST_STRAY_BITS:
+        places = range(len(bits) - 2 * extra + 2)
+        near_ends = [*places[:UNSEEN_SLIP_BITS]] * at_start + [*places[-UNSEEN_SLIP_BITS:]] * at_end
+        for at in near_ends if extra % HIDDEN_SLIP_BITS else places:
             # The bit at the joint may be part one and part the other.
             if bits[at : at + extra - 1] == bits[at + extra : at + 2 * extra - 1]:
                 yield bits[:at] + bits[at + extra :]

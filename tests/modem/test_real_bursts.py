@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from linkstack.modem import Receiver, demodulate, modulate
-from tests.modem import damage
 from tests.modem.damage import (
     DAMAGE,
     damaged,
@@ -54,16 +53,29 @@ def test_no_wrong_frame_even_where_parity_would_pass_one(run):
 
 
 @pytest.mark.parametrize(
-    ("kind", "seed", "hard"),
-    [("lost samples", 4, (8880, 10226)), ("repeated samples", 5, (2349, 2477, 2843, 7474))],
+    ("kind", "seed", "state", "spare"),
+    [
+        ("lost samples", 4, 0xbcddd9d77c3aa32013e2ff16aaf42e8c, None),
+        ("lost samples", 4, 0xc3627b466e6e69982d6fa3d9e1c018c9, None),
+        ("repeated samples", 5, 0x663c7ee4fe880d920fe8fab888843d2d, None),
+        ("repeated samples", 5, 0x1b0fa2fc359026af47e9f817801ac99e, None),
+        ("repeated samples", 5, 0x19873f69de48b532c52d61402398f084, None),
+        ("repeated samples", 5, 0x9a6711eea112d96f76a785ac16a6d2b6, None),
+        ("dropout", 103, 0xe3abcecb171ebb62bbec8f39b963740f, None),
+        ("lost samples", 104, 0x834dfe8167eebc3eae35d362e943c21, None),
+        ("repeated samples", 105, 0xd19f48aa918a2b66523e87c833a19beb, 815586195),
+        ("idle", 107, 0xeea14766038fa10ceac740162167faa4, 1013888798),
+    ],
 )
-def test_the_slips_that_are_hardest_to_see_in_the_benchmark(monkeypatch, kind, seed, hard):
-    monkeypatch.setattr(damage, "demodulate", lambda samples, *_, **__: samples)
+def test_damage_that_leaves_a_valid_frame_and_is_hardest_to_see(kind, seed, state, spare):
+    """Each is one trial in 12,500 from its seed, and `state` is the generator's just before it."""
     rng = np.random.default_rng(seed)
-    for index in range(max(hard) + 1):
-        *_, samples = damaged(rng, DAMAGE[kind], rate_hz=RATE_HZ)
-        if index in hard:
-            assert outcomes(demodulate(samples, RATE_HZ)) in (["distorted"], ["length"])
+    then = rng.bit_generator.state | {"has_uint32": spare is not None, "uinteger": spare or 0}
+    then["state"]["state"] = state
+    rng.bit_generator.state = then
+    run = idling if kind == "idle" else partial(damaged, change=DAMAGE[kind])
+    *_, found = run(rng, rate_hz=RATE_HZ)
+    assert outcomes(found) in (["distorted"], ["length"], ["ambiguous"])
 
 
 def test_a_millisecond_of_zeros_gives_no_wrong_frame():
