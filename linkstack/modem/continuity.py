@@ -39,6 +39,7 @@ HALF_A_BIT = 0.55
 """In less of a bit's time, the two tones are much alike."""
 PART_OF_A_BIT = 0.42
 STRONG_EBN0 = 10 ** (16 / 10)
+NOISE_OF_A_SLIP = 2.5
 FEWEST_JOINTS = 10
 
 
@@ -121,8 +122,9 @@ def is_strong(band: Baseband, slots: Slots, frame: slice) -> bool:
     """Noise alone would leave every bit clear. A slip mistimes the slots, and so passes for noise
     in them; but not across the joint of two equal bits."""
     most_noise = slots.levels.prod() / STRONG_EBN0
-    if _noise(slots, frame) < most_noise:
-        return True
+    noise = _noise(slots, frame)
+    if not most_noise <= noise < NOISE_OF_A_SLIP * most_noise:
+        return bool(noise < most_noise)
     tones = slots.tones[frame]
     steady = (tones[1:] == tones[:-1]).nonzero()[0]
     if len(steady) < FEWEST_JOINTS:

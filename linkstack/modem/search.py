@@ -15,6 +15,8 @@ from linkstack.modem.waveform import BIT_RATE_HZ, TONES_HZ
 PHASES = 4
 """Timings tried in each bit."""
 ROW_BITS = 2 - 1 / PHASES
+CACHED_BITS = 512
+"""Correlated at a time, so that their samples stay in the processor's cache."""
 PEAK_BITS = 16
 """A place must be the best for this far on each side."""
 CLAIM_BITS = 40
@@ -65,9 +67,13 @@ def tone_powers(
     correlators = _correlators(rate_hz)
     width = len(correlators)
     rows = np.ndarray((len(samples) - width + 1, width), np.float32, samples, strides=(4, 4))
+    by_bit = np.empty((len(bit_starts), 4 * PHASES), np.float32)
     with np.errstate(all="ignore"):
         # BLAS is twice as fast this way round, even with the transposing.
-        parts: Floats = (rows[bit_starts] @ correlators).T.copy()
+        for first in range(0, len(bit_starts), CACHED_BITS):
+            some = slice(first, first + CACHED_BITS)
+            np.matmul(rows[bit_starts[some]], correlators, out=by_bit[some])
+        parts: Floats = by_bit.T.copy()
         parts *= parts
     if not 1e-20 < parts.max() < 1e20 and samples.any():
         # Rare, and squares this far out need double precision.

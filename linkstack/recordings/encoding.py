@@ -1,6 +1,6 @@
 """Bursts into a file: WAV, FLAC, SigMF or bare samples, as audio or FM at baseband."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -52,6 +52,8 @@ class Signal:
     pad_s: float
     offset_hz: float
     keying: Keying = NO_IDLE
+    on_progress: Callable[[int], None] | None = None
+    """It is told how many samples have been made."""
 
     def start_of(self, index: int) -> int:
         """Where the transmitter comes on."""
@@ -72,6 +74,14 @@ class Signal:
         return self.start_of(len(self.bursts) - 1) + self._burst_samples + self.start_of(0)
 
     def blocks(self) -> Iterator[Audio | Iq]:
+        made = 0
+        for block in self._blocks():
+            yield block
+            made += len(block)
+            if self.on_progress:
+                self.on_progress(made)
+
+    def _blocks(self) -> Iterator[Audio | Iq]:
         given = 0
         for index, bits in enumerate(self.bursts):
             yield from self._silence(self.start_of(index) - given)

@@ -1,7 +1,7 @@
 """From `encode`'s options to a file of bursts."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -18,6 +18,7 @@ from linkstack.recordings.formats import FORMATS, SampleFormat, format_named
 from linkstack.recordings.names import format_in_name, rate_in_name
 from linkstack.recordings.recording import require_sample_rate
 from sdr_sim.cli.options import note, quantity
+from sdr_sim.progress import progress
 from sdr_sim.inputs.units import TIME
 
 USUAL_AUDIO_RATE_HZ = 48_000
@@ -43,7 +44,9 @@ class BurstFile:
     def write(self, bursts: list[str], profile: str, *, overwrite: bool) -> None:
         signal = self._signal(bursts)
         if str(self.path) != "-":
-            write_signal(signal, self.path, profile, overwrite=overwrite)
+            with progress(f"Writing {self.path}", signal.samples) as advance:
+                watched = replace(signal, on_progress=advance)
+                write_signal(watched, self.path, profile, overwrite=overwrite)
         elif sys.stdout.isatty():
             raise InputError("-o - writes samples, which a terminal cannot show. Pipe them on.")
         else:

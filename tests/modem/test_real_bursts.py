@@ -55,16 +55,16 @@ def test_no_wrong_frame_even_where_parity_would_pass_one(run):
 @pytest.mark.parametrize(
     ("kind", "seed", "state", "spare"),
     [
-        ("lost samples", 4, 0xbcddd9d77c3aa32013e2ff16aaf42e8c, None),
-        ("lost samples", 4, 0xc3627b466e6e69982d6fa3d9e1c018c9, None),
-        ("repeated samples", 5, 0x663c7ee4fe880d920fe8fab888843d2d, None),
-        ("repeated samples", 5, 0x1b0fa2fc359026af47e9f817801ac99e, None),
-        ("repeated samples", 5, 0x19873f69de48b532c52d61402398f084, None),
-        ("repeated samples", 5, 0x9a6711eea112d96f76a785ac16a6d2b6, None),
-        ("dropout", 103, 0xe3abcecb171ebb62bbec8f39b963740f, None),
-        ("lost samples", 104, 0x834dfe8167eebc3eae35d362e943c21, None),
-        ("repeated samples", 105, 0xd19f48aa918a2b66523e87c833a19beb, 815586195),
-        ("idle", 107, 0xeea14766038fa10ceac740162167faa4, 1013888798),
+        ("lost samples", 4, 0xBCDDD9D77C3AA32013E2FF16AAF42E8C, None),
+        ("lost samples", 4, 0xC3627B466E6E69982D6FA3D9E1C018C9, None),
+        ("repeated samples", 5, 0x663C7EE4FE880D920FE8FAB888843D2D, None),
+        ("repeated samples", 5, 0x1B0FA2FC359026AF47E9F817801AC99E, None),
+        ("repeated samples", 5, 0x19873F69DE48B532C52D61402398F084, None),
+        ("repeated samples", 5, 0x9A6711EEA112D96F76A785AC16A6D2B6, None),
+        ("dropout", 103, 0xE3ABCECB171EBB62BBEC8F39B963740F, None),
+        ("lost samples", 104, 0x834DFE8167EEBC3EAE35D362E943C21, None),
+        ("repeated samples", 105, 0xD19F48AA918A2B66523E87C833A19BEB, 815586195),
+        ("idle", 107, 0xEEA14766038FA10CEAC740162167FAA4, 1013888798),
     ],
 )
 def test_damage_that_leaves_a_valid_frame_and_is_hardest_to_see(kind, seed, state, spare):

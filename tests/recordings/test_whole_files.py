@@ -212,3 +212,9 @@ def test_a_long_read_shows_progress(decode, saved, monkeypatch):
     monkeypatch.setattr("sdr_sim.progress.QUIET_S", 0)
     decode(saved("a.wav", wav(samples=bytes(2 << 20))))
     assert re.search(r"Reading .*a.wav: 25 %", decode.notes)
+
+
+def test_a_long_write_shows_progress(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("sdr_sim.progress.QUIET_S", 0)
+    done = cli("encode", "--bits", FIRST, "--pad", "1s", "-o", tmp_path / "a.wav")
+    assert re.search(r"Writing .*a.wav: 49 %", done.stderr)
