@@ -20,9 +20,17 @@ from typing import NamedTuple
 from construct import BitsInteger, Padding, Struct
 
 from linkstack.errors import InputError
-from linkstack.frame import SPEED_NOT_MEASURED, Command, Direction, Frame, LinkKind, Status
+from linkstack.frame import (
+    FRAME_BITS,
+    SPEED_NOT_MEASURED,
+    Command,
+    Direction,
+    Frame,
+    LinkKind,
+    Status,
+)
 from linkstack.link.tally import Tally
-from linkstack.profiles import STAMP_BITS, Stamp
+from linkstack.profiles import COVERED_BITS, STAMP_BITS, Stamp
 
 STATE_BITS = {
     "cycle": 26,
@@ -124,6 +132,13 @@ def cycle_in(stamp: Stamp) -> tuple[int, int]:
 
 def state_in(frame: Frame, stamp: Stamp) -> State:
     return _unpacked(frame.speed_code, _body(stamp) % (1 << _AFTER_CYCLE_BITS - 1))
+
+
+def peek_state(frame: Frame, bits: str) -> State | None:
+    """What a station's bits say, for a log: their check is not tried."""
+    if not is_cyclic(frame) or frame.command or len(bits) < COVERED_BITS:
+        return None
+    return state_in(frame, _stamp(int(bits[FRAME_BITS:COVERED_BITS], 2)))
 
 
 def as_sent(state: State) -> State:

@@ -18,8 +18,8 @@ from linkstack.recordings.formats import FORMATS, SampleFormat, format_named
 from linkstack.recordings.names import format_in_name, rate_in_name
 from linkstack.recordings.recording import require_sample_rate
 from sdr_sim.cli.options import note, quantity
-from sdr_sim.progress import progress
 from sdr_sim.inputs.units import TIME
+from sdr_sim.progress import progress
 
 USUAL_AUDIO_RATE_HZ = 48_000
 USUAL_IQ_RATE_HZ = 250_000

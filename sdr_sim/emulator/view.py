@@ -5,7 +5,9 @@ from typing import Any
 
 from controller.signals import Alarm
 from controller.supervision import silence_limit_s
-from linkstack.frame import Status
+from linkstack.frame import Frame, Status
+from linkstack.link import states
+from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US
 from sdr_sim.emulator.arrivals import Arrivals
 from sdr_sim.emulator.interventions import CUTS
@@ -44,6 +46,7 @@ class View:
         site = launch.setup.site
         self._frame_in = launch.setup.frame_in
         self._names = {device.unit: device.name for device in (*site.stations, *site.signs)}
+        self._cyclic_units = {s.unit for s in site.stations if site.scheme is Scheme.CYCLIC}
         self._heard_us: dict[tuple[int, str], int] = {}
         self._status: dict[int, Status] = {}
         self._lit_signs: set[str] = set()
@@ -58,7 +61,7 @@ class View:
             frame = self._frame_in(message.bits) if message.outcome == "frame" else None
             if frame and message.verdict in ("taken", "copy", ""):
                 self._heard_us[frame.unit, message.link] = now_us
-                self._status[frame.unit] = frame.status
+                self._status[frame.unit] = self._status_in(frame, message.bits)
         elif type(message) is Shown and message.source:
             self._lit_signs.discard(message.source)
             if message.aspect == "on":
@@ -108,6 +111,16 @@ class View:
             "events": [event._asdict() for event in reversed(events)],
             "bus": bus_text(launch.bus.counts),
         }
+
+    def _state_in(self, frame: Frame, bits: str) -> states.State | None:
+        return states.peek_state(frame, bits) if frame.unit in self._cyclic_units else None
+
+    def _status_in(self, frame: Frame, bits: str) -> Status:
+        """A cyclic state is put as a check-in would put it."""
+        state = self._state_in(frame, bits)
+        if state is None or state.failed:
+            return state.status if state else frame.status
+        return Status.TRAIN_PRESENT if state.covered else Status.TRAIN_ABSENT
 
     def _awaited(self) -> str:
         return ", ".join(self._launch.awaited()) or "the processes to start"
@@ -168,7 +181,15 @@ class View:
             addressee = self._names.get(frame.speed_code, "all")
             says = f"{frame.command.name.lower()} to {addressee}"
         elif frame:
-            says = frame.status.name.lower()
+            says = self._status_in(frame, sent.bits).name.lower()
+            if state := self._state_in(frame, sent.bits):
+                says += f", count {state.tally.ends}"
+                if progress := state.progress:
+                    run, top = (
+                        display.length(progress.run_m),
+                        display.speed(progress.top_mps, ".0f"),
+                    )
+                    says += f", within {run} and {top}"
             if frame.speed_kmh is not None and frame.status >= Status.TRAIN_APPEARING:
                 speed = display.speed_from_kmh(frame.speed_kmh, ".1f")
                 says += f", {frame.direction.name.lower()}, {speed}"

@@ -16,8 +16,12 @@ from sdr_sim.emulator.arrivals import Arrivals
 from sdr_sim.emulator.bus.beliefs import beliefs_of
 from sdr_sim.emulator.history import Ending, History
 from sdr_sim.emulator.interventions import with_train
+from sdr_sim.emulator.launcher import Launch
+from sdr_sim.emulator.settings import LaunchSettings
+from sdr_sim.emulator.view import View
 from sdr_sim.engine.messages import World
 from sdr_sim.engine.scheduler import Scheduler, build_node
+from sdr_sim.scenario import load_setup
 from sdr_sim.world.faults import CONTROLLER
 from tests.emulator.rig import ENDLESS, LONG_S, SITE, small, until
 
@@ -137,6 +141,20 @@ def test_trains_are_scored_as_they_cross_as_they_are_at_the_end():
         (arrival.name, arrival.outcome, arrival.warning_s) for arrival in result.arrivals[::-1]
     ]
     assert (len(now["arrivals"]), now["violations"]) == (3, result.violations)
+
+
+def test_a_cyclic_station_shows_what_its_state_says():
+    # The front passes W1, at 900 m, after 3.3 s, and the tail after 10 s.
+    train = {"name": "a", "start": "-1000 m", "length": "200 m", "speed": "108 km/h"}
+    changes = {"channel": "frame", "train": [train], "duration": "8 s"}
+    with Launch(load_setup("fail-safe", changes), LaunchSettings()) as running:
+        running.observers.append(view := View(running))
+        running.run()
+        now = view.snapshot()
+    statuses = {device["name"]: device["status"] for device in now["devices"]}
+    assert (statuses["W1"], statuses["W2"]) == ("train_present", "train_absent")
+    said = next(frame["says"] for frame in now["frames"] if frame["sender"] == "W1")
+    assert re.fullmatch(r"train_present, count 1, within 1\d\d m and 11\d km/h", said)
 
 
 def test_actions_need_the_token_and_sense(linkstack, site):

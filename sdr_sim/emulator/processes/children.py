@@ -56,7 +56,7 @@ class ForkServer:
         self._processes: dict[str, Process] = {}
         self.pid = self._process.pid
         self.descriptor = self._news.fileno()
-        self.alive = True
+        self.alive = self.has_news = True
 
     def start(self, name: str, request: dict[str, Any]) -> Process:
         process = Process(name, self)
@@ -70,9 +70,8 @@ class ForkServer:
         """When `descriptor` can be read: processes, each with its new state and the cause."""
         more = os.read(self.descriptor, 65_536)
         if not more:
-            self.alive = False
-            unborn = [process for process in self._processes.values() if process.pid is None]
-            return [(process, "dead", "its parent has died") for process in unborn]
+            self.has_news = False
+            return self._died()
         *lines, self._unread = (self._unread + more).split(b"\n")
         found = []
         for report in map(json.loads, lines):
@@ -82,6 +81,15 @@ class ForkServer:
                 del self._processes[process.ticket]
             found.append((process, report["state"], report["detail"]))
         return found
+
+    def news_of_death(self) -> list[tuple[Process, str, str]]:
+        """Its nodes can write news too, so its own death does not end them."""
+        return self._died() if self.alive and self._process.poll() is not None else []
+
+    def _died(self) -> list[tuple[Process, str, str]]:
+        self.alive = False
+        unborn = [process for process in self._processes.values() if process.pid is None]
+        return [(process, "dead", "its parent has died") for process in unborn]
 
     def close(self) -> None:
         """End every node, and wait until they are gone."""

@@ -15,7 +15,7 @@ from sdr_sim.emulator.bus.roles import find_name, roles_of
 from sdr_sim.emulator.bus.router import Bus, Peer
 from sdr_sim.emulator.bus.wire import BadMessage, Envelope, Flaw, Kind, read_json
 from sdr_sim.emulator.devices.proxy import DeviceProxy
-from sdr_sim.emulator.processes.children import PLUGIN_FAILED, ForkServer
+from sdr_sim.emulator.processes.children import PLUGIN_FAILED, ForkServer, Process
 from sdr_sim.emulator.processes.proxy import NodeProxy, State
 from sdr_sim.plugins.loading import pack
 from sdr_sim.plugins.registry import REGISTERED, PluginError
@@ -124,6 +124,8 @@ class ProcessTable:
             self._handlers[source]()
         if time.monotonic() >= self._pinged_s + PING_EVERY_S:
             self._pinged_s = time.monotonic()
+            for fork_server in self._fork_servers:
+                self._take_news(fork_server.news_of_death())
             for proxy in self.proxies.values():
                 if not (proxy.process and proxy.process.fork_server.alive):
                     proxy.ping()
@@ -148,7 +150,12 @@ class ProcessTable:
             self.wait(lambda: proxy.state in (expected, State.DEAD), SIGNAL_TAKES_S)
 
     def _hear_fork_server(self, fork_server: ForkServer) -> None:
-        for process, state, cause in fork_server.news():
+        self._take_news(fork_server.news())
+        if not fork_server.has_news:
+            self._poller.unregister(fork_server.descriptor)
+
+    def _take_news(self, news: list[tuple[Process, str, str]]) -> None:
+        for process, state, cause in news:
             if state == PLUGIN_FAILED:
                 raise PluginError(f"{process.name}: {cause}")
             proxy = self.proxies[process.name]
@@ -158,8 +165,6 @@ class ProcessTable:
                 proxy.disconnect(cause)
             elif state == State.FROZEN:
                 proxy.freeze(cause)
-        if not fork_server.alive:
-            self._poller.unregister(fork_server.descriptor)
 
     def _receive(self) -> None:
         peer, message = self._bus.receive()

@@ -2,13 +2,17 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sdr_sim.reports.page import Bullets, Headline, Section, render_page
+from sdr_sim.reports.plots import GREEN, ORANGE, RED, Chart, chart, legend
 from sdr_sim.reports.tables import Cell, Column, Marked, Table, Tone
 from sdr_sim.reports.verdict import Verdict
 from sdr_sim.studies.validate import dot_report, european_papers, track_papers
 from sdr_sim.studies.validate.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
 
 VALIDATION_FORMAT = 1
 PUBLICATIONS = {
@@ -135,12 +139,25 @@ class Validation:
             "Validation", self.verdict(), sections, headlines, picture=self._by_source()
         )
 
-    def _by_source(self) -> Table:
+    def _by_source(self) -> Chart:
         counts = Counter((source, figure.verdict) for source, figure in self.rows)
-        return Table(
-            ["Source", *(verdict.capitalize() for verdict in _TONES)],
-            [(source, *(counts[source, one] for one in _TONES)) for source in PUBLICATIONS],
-        )
+        colours = {"agrees": GREEN, "explained": ORANGE, "differs": RED}
+
+        def draw(figure: "Canvas") -> None:
+            axes, lefts = figure.subplots(), [0] * len(PUBLICATIONS)
+            for verdict, colour in colours.items():
+                widths = [counts[source, verdict] for source in PUBLICATIONS]
+                bars = axes.barh(
+                    list(PUBLICATIONS), widths, left=lefts, color=colour, label=verdict
+                )
+                axes.bar_label(bars, [str(width or "") for width in widths], label_type="center")
+                lefts = [left + width for left, width in zip(lefts, widths, strict=True)]
+            axes.set(xlabel="Published figures", xlim=(0, 1.05 * max(lefts)))
+            axes.invert_yaxis()
+            axes.grid(axis="y", visible=False)
+            legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+
+        return chart("How each publication's figures compare with ours.", draw, 2.6)
 
     def _causes(self) -> list[str]:
         return list(dict.fromkeys(f.why for _, f in self.rows if f.verdict == "explained"))

@@ -1,11 +1,15 @@
 """The result of `verify`, for the terminal and as a page."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sdr_sim.reports.page import Bullets, Code, Section, render_page
+from sdr_sim.reports.plots import GREEN, ORANGE, Chart, chart
 from sdr_sim.reports.result import Report
 from sdr_sim.reports.tables import Column, Marked, Table, flat_table
 from sdr_sim.reports.verdict import Verdict, count_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CHECKED = [
     "counts: the true number of train ends in every section is among those that the counts allow, "
@@ -47,10 +51,10 @@ def report(document: dict[str, Any]) -> Report:
     def page() -> str:
         sections = [Section("Passes", [table])]
         if example:
-            blocks = [Code("\n".join(steps)), Code(example["replay"])]
-            sections.insert(0, Section("The shortest counter-example", blocks))
+            sections.insert(0, Section("To replay these steps", [Code(example["replay"])]))
         sections += [Section(name, [Bullets(items)]) for name, items in lists.items()]
-        return render_page(f"Verify: {document['name']}", verdict, sections)
+        picture = Code("\n".join(steps)) if example else _states_chart(document["passes"])
+        return render_page(f"Verify: {document['name']}", verdict, sections, picture=picture)
 
     rows = [one | {"tracks": " ".join(map(str, one["tracks"]))} for one in document["passes"]]
     return Report(terminal, page, {"passes": lambda: flat_table(rows)})
@@ -64,6 +68,28 @@ def _verdict(document: dict[str, Any]) -> Verdict:
     if cut := sum(not one["complete"] for one in document["passes"]):
         reason += f" But {count_of(cut, 'pass', 'passes')} had too many states to finish."
     return Verdict("warn" if cut else "good", "The tracker passes on this site", reason)
+
+
+def _states_chart(passes: list[dict[str, Any]]) -> Chart:
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        colours = [GREEN if one["complete"] else ORANGE for one in passes]
+        bars = axes.barh(range(len(passes)), [one["states"] for one in passes], color=colours)
+        axes.bar_label(
+            bars, [f"{one['states']:,}: {_result(one).value}" for one in passes], padding=4
+        )
+        axes.set_yticks(range(len(passes)), [_scope(one) for one in passes])
+        axes.set(xlabel="States explored", xmargin=0.18)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.invert_yaxis()
+        axes.grid(axis="y", visible=False)
+
+    return chart("Each pass, and how many states it has.", draw, 0.9 + 0.27 * len(passes))
+
+
+def _scope(one: dict[str, Any]) -> str:
+    sizes = [count_of(one[f"{noun}s"], noun) for noun in ("station", "train", "fault")]
+    return f"{one['subject']}: " + ", ".join(sizes + ["check-ins"] * one["check_ins"])
 
 
 def _result(one: dict[str, Any]) -> Marked:
