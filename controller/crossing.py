@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Container, Mapping
-from functools import cache
 
 from controller.cyclic_sign import SignWatch
 from controller.cyclic_track import CyclicTrack
@@ -31,12 +30,6 @@ from linkstack.profiles import Codec, Profile
 
 LONG_AGO_S = 1e6
 """The age that a restarted controller gives every station's word."""
-
-
-@cache
-def _aspects(red: bool, malfunction: bool, alarmed: bool, gates: str, preempted: bool) -> Aspects:
-    engineer = "flashing" if alarmed else "steady" if red else "dark"
-    return Aspects(on_off(red), on_off(malfunction), engineer, gates, on_off(preempted))
 
 
 class Controller:
@@ -266,7 +259,8 @@ class Controller:
         if self._signs.alarms:
             alarms |= self._signs.alarms
 
-        self.aspects = _aspects(red, malfunction, bool(alarms), gates, preempted)
+        engineer = "flashing" if alarms else "steady" if red else "dark"
+        self.aspects = Aspects(on_off(red), on_off(malfunction), engineer, gates, on_off(preempted))
         if alarms != self.alarms:
             self.alarms = alarms
         self._decide_us = microseconds(min(self._signs.next_s, self.self_test.next_s, next_s))

@@ -9,7 +9,7 @@ from sdr_sim.studies.fuzz.clean_run import site_setup
 from sdr_sim.studies.fuzz.frames import retouched, values_in
 from sdr_sim.studies.fuzz.oracle import judge_sequence
 from sdr_sim.studies.fuzz.player import Player
-from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target
+from sdr_sim.studies.fuzz.sequences import SequenceFuzzer, Target, ThreatTally
 from tests import sites
 
 
@@ -121,3 +121,10 @@ def test_steering_reaches_more_states():
     runs = (fuzzed(Profile.CLASSIC, 700, Threat.MASQUERADE, steer=s) for s in (True, False))
     steered, blind = (len(run.states) for run in runs)
     assert steered > 1.1 * blind
+
+
+def test_a_loss_that_is_noticed_at_once_is_a_time_and_no_count():
+    total = ThreatTally()
+    for _ in range(2):
+        total.merge(ThreatTally(cases=3, longest_to_detect_s=0))
+    assert (total.cases, total.longest_to_detect_s) == (6, 0)

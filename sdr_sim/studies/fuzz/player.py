@@ -87,7 +87,7 @@ class Playing:
         self.controller.step(now_us)
         aspects = self.controller.aspects
         if aspects is self.shown:
-            return
+            return  # Each decision makes them anew, so it believes what it did.
         self.states.add(_state_of(self.controller))
         if aspects != self.shown:
             self.changes += [

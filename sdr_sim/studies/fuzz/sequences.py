@@ -58,7 +58,7 @@ class ThreatTally:
         times_s = [
             s for s in (self.longest_to_detect_s, other.longest_to_detect_s) if s is not None
         ]
-        add_counts(self, other)
+        add_counts(self, other, but="longest_to_detect_s")
         self.longest_to_detect_s = max(times_s, default=None)
 
     def add(self, outcome: Outcome) -> None:
@@ -72,7 +72,7 @@ class ThreatTally:
             if outcome.unnoticed_s < math.inf:
                 self.detected += 1
                 waited_s = round(outcome.unnoticed_s, 3)
-                self.longest_to_detect_s = max(self.longest_to_detect_s or 0, waited_s)
+                self.longest_to_detect_s = max(self.longest_to_detect_s or 0.0, waited_s)
 
 
 def player_of(setup: Setup, run: Run) -> Player | Cause:
