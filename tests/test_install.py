@@ -41,7 +41,7 @@ def test_an_installed_copy_runs(tmp_path, source):
         requirement = f"git+{copy.as_uri()}"
     else:
         pytest.skip("needs git")
-    call(*PIP, "install", *OFFLINE, "--target", target, requirement)
+    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", target, requirement)
 
     def files(root):
         found = (path for package in PACKAGES for path in (root / package).rglob("*"))

@@ -294,10 +294,11 @@ def test_a_real_train_aborts_the_self_test():
 @pytest.mark.parametrize("station", ["W2", "island", "E2"])
 @pytest.mark.parametrize("behind_m", [0, 100])
 def test_a_check_in_that_overtakes_a_report_makes_no_second_train(profile, station, behind_m):
-    event_s = 30 + (1200 + sites.LAYOUT[station] + 5 + behind_m) / 20
+    event_s = (920 + sites.LAYOUT[station] + 5 + behind_m) / 30
     cuts = [fault("link_down", link, event_s - 0.2, event_s + 0.15) for link in ("line", "radio")]
+    trains = [train(enter="0 s", start="-920 m", speed="108 km/h")]
     result = sites.run(
-        [train()], cuts, supervision="continuous", profile=profile, missed_check_ins=9, duration=160
+        trains, cuts, supervision="continuous", profile=profile, missed_check_ins=9, duration=66
     )
     assert outcomes(result) == ["warned"]
     assert red(result)[-1][1] < result.arrivals[0].clear_s + 2
@@ -322,7 +323,9 @@ def test_a_protected_report_that_is_wholly_lost_is_found_in_time(profile):
     ]
     trains = [train(speed="120 km/h", length="800 m")]
     assert outcomes(sites.run(trains, cuts)) == ["unwarned"]
-    results = [sites.run(trains, cuts, profile=profile, seed=seed) for seed in range(40)]
+    results = [
+        sites.run(trains, cuts, profile=profile, seed=seed, duration=300) for seed in range(40)
+    ]
     # The check-in that shows the loss collides with another station's in about 1 run of 30.
     assert sum(outcomes(result) == ["warned"] for result in results) >= 35
     assert not any(map(amber, results))

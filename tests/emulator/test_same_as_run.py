@@ -15,8 +15,10 @@ from tests.emulator.rig import small
 
 @pytest.mark.parametrize("example", example_names())
 def test_every_example_gives_what_run_gives(example, cli):
-    # A cyclic site sends several frames a second, so it is followed only to its first train.
-    soon = ["--set=duration=30s", "--set=train.enter=0s"] * example.startswith("fail-safe")
+    # The README's tour follows a whole scenario. A cyclic site sends several frames a second.
+    soon = ["--set=duration=200s"]
+    if example.startswith("fail-safe"):
+        soon = ["--set=duration=8s", "--set=train.enter=0s", "--set=train.express.start=-950m"]
     ran = cli("run", example, "--json", "--seed", 7, *soon)
     launched = cli("launch", example, "--json", "--seed", 7, "--speed", "max", *soon)
     document = json.loads(launched.stdout)
