@@ -8,7 +8,7 @@ it runs out. Only a newer word or a train's progress can make a bound later.
 import math
 
 from controller.bounds import TIMING_MARGIN_S, Bound
-from controller.counts import HIGH_END, LOW_END
+from controller.counts import HIGH_END, LOW_END, Change
 from controller.policies import WarningPolicy
 from controller.prediction import drop_overdue, follow, follow_progress
 from controller.reports import Report, inferred_report
@@ -145,9 +145,21 @@ class CyclicTrack(Track):
     def cannot_have_left(self, index: int, heading: int, word_s: float) -> bool:
         """Whether an end is said to have passed a station away from the road, out of a section
         that is surely empty. One that is said to be coming is always believed."""
-        other = index - heading
-        if heading * (index - self._road) < 0:
-            return False
+        is_coming = heading * (index - self._road) < 0
+        return not is_coming and self._is_surely_empty(index, index - heading, word_s)
+
+    def believe_coming(self, index: int, heading: int, word_s: float) -> None:
+        """If an end comes out of an outermost section that is surely empty, the outermost station
+        has missed a train, and its count is worth nothing."""
+        outer, unit = index - heading, None
+        if outer in (0, len(self.units) - 1) and heading * (index - self._road) < 0:
+            unit = self.units[outer]
+        if unit and self._is_surely_empty(index, outer, word_s):
+            self.counts.update(outer, Change(lapsed=True))
+            self.lost_at.add(unit)
+
+    def _is_surely_empty(self, index: int, other: int, word_s: float) -> bool:
+        """Of the section between a station and its neighbour, as far as a train could have come."""
         counters = self.counts.counters
         if not (0 <= other < len(counters) and counters[other].usable and counters[index].usable):
             return False

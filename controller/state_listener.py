@@ -73,6 +73,8 @@ class StateListener:
         elif ends and not is_long and track.cannot_have_left(self._index, heading, sampled_s):
             # No train was there to go that way: a sensor that was blind for a moment misled it.
             ends, undirected = 0, undirected + abs(ends)
+        elif ends and not is_long:
+            track.believe_coming(self._index, heading, sampled_s)
         covered = track.counts.counters[self._index].covered
         undirected += (covered + ends + undirected + state.is_spanned) % 2
         since_s = track.words_s[self._index]

@@ -11,7 +11,7 @@ from linkstack.link.tally import Tally
 from linkstack.profiles import Codec
 from sensors.hall import Change, Edge
 from sensors.odometer import Odometer
-from sensors.pair import SensorPair
+from sensors.pair import SensorPair, Sighting
 from sensors.station import StationSettings
 
 FEWEST_AXLES = 2
@@ -44,7 +44,7 @@ class CyclicStation:
         address = settings.crossing, settings.unit, settings.links
         self.sender = SlotSender(cyclic.schedule, *address, codec, now_us, in_step=not epoch)
         self._starts, self._blindings = epoch, 0
-        self._tally = Tally()
+        self._tally = self._front = Tally()
         self._battery_low = False
         self._resting: State | None = None
         """Its state, while nothing but a new input can change that."""
@@ -68,11 +68,12 @@ class CyclicStation:
     def sense(self, now_us: int, edge: Edge) -> None:
         """Take an edge from a detector that times axles."""
         pair, odometer, self._resting = self._pair, self._odometer, None
-        if edge.change is Change.OFF and (
-            odometer.cannot_have_turned(edge)
-            or (self._is_inner and odometer.leaves_axles_behind(edge))
-        ):
-            edge = edge._replace(change=Change.FAILED)
+        if edge.change is Change.OFF:
+            has_missed_axles = odometer.leaves_axles_behind(edge)
+            if odometer.cannot_have_turned(edge) or (has_missed_axles and self._is_inner):
+                edge = edge._replace(change=Change.FAILED)
+            elif has_missed_axles:
+                odometer.withdraw()
         odometer.take(edge)
         if not self.sender.clock_is_sound:
             odometer.withdraw()
@@ -82,16 +83,25 @@ class CyclicStation:
         if edge.time_us >= pair.next_us:
             pair.time_out()
         for sighting in pair.take(edge):
-            self._tally = self._tally.plus(sighting.tally)
-            may_have_passed = not any(sighting.tally) and max(self._odometer.axles) >= FEWEST_AXLES
-            if may_have_passed and self._is_inner:
-                # One that only touched a sensor looks like one that crawled past a blind one.
-                self._tally = self._tally.plus(Tally(undirected=2))
+            self._tally = self._tally.plus(self._ends_of(sighting))
         if sum(self._tally) % 2 != pair.spanned:
             self._tally = self._tally.plus(Tally(undirected=1))
         if pair.fault:
             odometer.withdraw()
         self._blindings += pair.fault is Status.MAJOR_FAULT and fault is not Status.MAJOR_FAULT
+
+    def _ends_of(self, sighting: Sighting) -> Tally:
+        """A train that goes back the way it came looks like one that went on over a blind sensor.
+        An inner station says that it may be either, and its neighbours settle which."""
+        ends, front = sighting.tally, self._front
+        if sighting.status is Status.TRAIN_APPEARING:
+            self._front = ends
+        if not self._is_inner:
+            return ends
+        if not any(ends):
+            return Tally(undirected=2 * (max(self._odometer.axles) >= FEWEST_AXLES))
+        is_back = sighting.status is Status.TRAIN_LEAVING and ends.ends * front.ends < 0
+        return Tally(undirected=1) if is_back else ends
 
     def sense_battery(self, *, low: bool) -> None:
         """A low battery is sent as a minor fault."""

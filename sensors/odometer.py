@@ -106,11 +106,13 @@ class Odometer:
         self.axles = [0, 0]
         self._first, self.is_following = sensor, True
         self._at_s, self._run_m, self._top_mps = time_s, -self._spacing_m, math.inf
-        self._front_s = time_s
-        self._marks: deque[_Mark] | None = deque([(Change.ON, time_s, self._run_m)])
+        self._front = Change.ON, time_s, self._run_m
+        self._marks: deque[_Mark] | None = deque([self._front])
         """Those between the sensors. None once their order is in doubt."""
         self._matched = 0
         self._last: _Passage | None = None
+        self._shown_mps = math.inf
+        """The highest speed by the last mark alone."""
 
     def _follow(self, time_s: float, sensor: int, change: Change) -> None:
         is_first = sensor == self._first
@@ -130,36 +132,39 @@ class Odometer:
         if change is Change.ON:
             self.withdrawn = False
             self._marks = self._marks if in_order else None
-            self._match(self._marks.popleft() if self._marks else None, time_s, change)
+            # The front can be no other mark, however long it took.
+            self._match(self._marks.popleft() if self._marks else self._front, time_s)
         elif self._marks is None or not in_order:
             self._marks = None
         elif is_first:
             self._marks.append((change, time_s, self._run_m))
         elif self._marks and self._marks[0][0] is change:
-            self._match(self._marks.popleft(), time_s, change)
+            self._match(self._marks.popleft(), time_s)
         else:
             self.withdraw()
 
-    def _match(self, mark: _Mark | None, time_s: float, change: Change) -> None:
-        """With no mark it is the front, which can be no other however long it took."""
-        _, from_s, run_m = mark or (change, self._front_s, -self._spacing_m)
+    def _match(self, mark: _Mark, time_s: float) -> None:
+        change, from_s, run_m = mark
         longest_m = (self._spacing_m + PLACE_ERROR_M) * (1 + CLOCK_ERROR)
         least_s, mps2 = max(time_s - from_s - TIMING_ERROR_S, 1e-6), self._limits.acceleration_mps2
         slowest_mps = (self._spacing_m - PLACE_ERROR_M) / (least_s + 2 * TIMING_ERROR_S)
         fastest_mps = longest_m / least_s
+        top_mps = shown_mps = top_speed_mps(longest_m, least_s, mps2)
         if self._last:
             last_from_s, last_to_s, last_slowest_mps, last_fastest_mps = self._last
+            # One false edge must not lower the bound, so it is the higher of two marks'.
+            top_mps = max(top_mps, self._shown_mps + mps2 * (time_s - last_to_s))
             apart_s = max(from_s - last_from_s, time_s - last_to_s)
             gained_mps, lost_mps = slowest_mps - last_fastest_mps, last_slowest_mps - fastest_mps
             if gained_mps > 2 * mps2 * apart_s or lost_mps > HARDEST_BRAKING_MPS2 * apart_s:
                 self.withdraw()
         self._last = from_s, time_s, slowest_mps, fastest_mps
-        self._matched += 1
+        self._matched, self._shown_mps = self._matched + 1, shown_mps
         self._run_m = min(self._run_m, run_m + longest_m)
         if change is Change.ON and self._marks:
             # The marks that came before the front reached the second sensor were short of it.
             self._marks = deque((*mark[:2], min(mark[2], self._run_m)) for mark in self._marks)
-        self._top_mps = min(self._top_mps, top_speed_mps(longest_m, least_s, mps2))
+        self._top_mps = min(self._top_mps, top_mps)
 
     def _is_in_order(self, now_s: float) -> bool:
         if self._marks is None:

@@ -116,6 +116,32 @@ def test_a_sensor_that_is_blind_for_a_while_does_not_mislead(name, sensor, lengt
     assert outcomes(run([FASTEST | {"length": length}], [blind], 55)) == ["warned"]
 
 
+SPRINT = [{"accelerate": "0.6 m/s2", "until": "120 km/h"}]
+
+
+@pytest.mark.parametrize(
+    ("name", "length", "stop_m", "after_s"),
+    [
+        ("W1", "12 m", -893, -5),  # It is next seen whole, between two frames of W2.
+        ("W2", "100 m", -604, 15.6),  # Its last axles are not seen, as if it had backed off.
+        ("island", "12 m", 7, -5),  # Its tail leaves the other sensor while still on the road.
+    ],
+)
+def test_a_train_that_restarts_over_a_blind_sensor_has_not_gone_back(name, length, stop_m, after_s):
+    motion = [{"brake": "1 m/s2", "stop_at": f"{stop_m} m"}, {"hold": "10 s"}, *SPRINT]
+    trains = [train(start="-1200 m", enter="0 s", length=length, motion=motion)]
+    restart_s = (stop_m + 1200 - 200) / 20 + 20 + 10
+    blind = fault("sensor_stuck", name, restart_s + after_s, sensor="high", reads="clear")
+    assert outcomes(run(trains, [blind], restart_s + 70)) == ["warned"]
+
+
+def test_one_early_edge_does_not_make_a_train_seem_slower():
+    motion = [{"hold": "12.9 s"}, *SPRINT]
+    trains = [train(start="-1000 m", enter="2.2 s", speed="30 km/h", length="20 m", motion=motion)]
+    blind = fault("sensor_stuck", "W1", 15.85, 16.7, sensor="low", reads="clear")
+    assert outcomes(run(trains, [blind], 65)) == ["warned"]
+
+
 @pytest.mark.parametrize(
     ("policy", "warning_s"), [("fixed", 891 / 20), ("speed", 25), ("acceleration", 25)]
 )

@@ -18,7 +18,7 @@ def test_every_example_gives_what_run_gives(example, cli):
     # The README's tour follows a whole scenario. A cyclic site sends several frames a second.
     soon = ["--set=duration=200s"]
     if example.startswith("fail-safe"):
-        soon = ["--set=duration=8s", "--set=train.enter=0s", "--set=train.express.start=-950m"]
+        soon = ["--set=duration=8s", "--set=train.enter=0s", "--set=train.start=-950m"]
     ran = cli("run", example, "--json", "--seed", 7, *soon)
     launched = cli("launch", example, "--json", "--seed", 7, "--speed", "max", *soon)
     document = json.loads(launched.stdout)
