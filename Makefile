@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# Many tests wait for processes of their own, so one more than there are cores keeps those busy.
+TEST_WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() or 1, 8) + 1)')
 # The tests use little of their libraries, so Python is left to compile just that, and keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -10,7 +12,7 @@ demo: .venv/product
 	$(BIN)/linkstack run --out demo --force
 
 test: .venv/test
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n $(TEST_WORKERS) --dist worksteal
 
 lint: .venv/lint
 	$(BIN)/ruff check .

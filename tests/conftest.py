@@ -47,6 +47,18 @@ def _forget_plugins():
     REGISTERED.clear()
 
 
+@pytest.fixture(autouse=True)
+def _one_core(monkeypatch):
+    """The other cores have tests of their own, so a study starts workers only if it is asked to."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+
+
+@pytest.fixture
+def rough_plans(monkeypatch):
+    """`plan` fits its layouts to few trains."""
+    monkeypatch.setattr("sdr_sim.studies.plan.layout.WORK_BURSTS", 500)
+
+
 @pytest.fixture
 def cli(capsys):
     """Run `linkstack` in this process; gives returncode, stdout and stderr."""

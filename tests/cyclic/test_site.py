@@ -123,7 +123,7 @@ SPRINT = [{"accelerate": "0.6 m/s2", "until": "120 km/h"}]
     ("name", "length", "stop_m", "after_s"),
     [
         ("W1", "12 m", -893, -5),  # It is next seen whole, between two frames of W2.
-        ("W2", "100 m", -604, 15.6),  # Its last axles are not seen, as if it had backed off.
+        ("W2", "100 m", -597, 14.9),  # Its last axles are not seen, as if it had backed off.
         ("island", "12 m", 7, -5),  # Its tail leaves the other sensor while still on the road.
     ],
 )

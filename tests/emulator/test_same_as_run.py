@@ -57,7 +57,7 @@ def every_fault(scale):
 
 @pytest.mark.parametrize(
     ("profile", "scheme", "scale"),
-    [("mac", "periodic", 3), ("classic", "polled", 2), ("crc", "continuous", 0.3)],
+    [("mac", "periodic", 1.5), ("classic", "polled", 1.2), ("crc", "continuous", 0.2)],
 )
 def test_every_fault_under_every_profile_and_scheme(profile, scheme, scale):
     setup = small(

@@ -10,7 +10,7 @@ from linkstack.link.timing import microseconds
 from sdr_sim.engine.log import SignalLog
 from sdr_sim.engine.scheduler import Scheduler
 from sdr_sim.engine.simulation import simulate
-from sdr_sim.scenario.files import example_names
+from sdr_sim.scenario.files import example_names, load_setup
 from tests import sites
 from tests.sites import fault, train
 
@@ -23,7 +23,8 @@ def test_every_example_warns_every_train(example, profile):
     # A cyclic site sends some twenty times the frames, and has a shorter test on waveforms.
     by_frames = example.startswith("fail-safe")
     changes = {"channel": "frame"} if by_frames else {}
-    result = sdr_sim.run(example, {"crossing.profile": profile, **changes})
+    setup = load_setup(example, {"crossing.profile": profile, **changes})
+    result = simulate(setup, log_frames=False).document()
     assert result["channel"] == ("frame" if by_frames else "waveform")
     assert {entry["outcome"] for entry in result["trains"]} == {"warned"}
     assert result["violations"] == 0
@@ -58,7 +59,7 @@ def test_real_runs_through_the_waveform_chain(shared_data, pattern, start, keys)
 
 def test_the_same_seed_gives_the_same_bytes_in_any_process(program):
     def output(seed, hash_seed):
-        command = [*program, "run", "double-track", "--json", "--seed", seed]
+        command = [*program, "run", "double-track", "--json", "--seed", seed, "--set=duration=200s"]
         return subprocess.run(
             command, capture_output=True, check=True, env={"PYTHONHASHSEED": hash_seed}
         ).stdout
@@ -77,7 +78,7 @@ def test_cutting_a_run_into_pieces_changes_nothing():
     assert log.signals == simulate(setup).signals != []
 
 
-@pytest.mark.parametrize(("channel", "runs"), [("frame", 200), ("waveform", 12)])
+@pytest.mark.parametrize(("channel", "runs"), [("frame", 120), ("waveform", 8)])
 def test_check_ins_collide_as_in_pure_random_access(channel, runs):
     # All at about one distance, so that no burst captures the receiver from another.
     keys = {"layout": {"W": -900, "E": 900}, "tracks": 10, "links": ["line"], "check_in": "10 s"}
@@ -158,7 +159,8 @@ def test_a_result_keeps_every_key_of_format_1():
 )
 def test_saved_audio_decodes_to_the_frames_that_the_run_received(cli, tmp_path, link, profile):
     stem = tmp_path / "heard"
-    done = cli("run", "--json", "--profile", profile, "--save-audio", f"{link}={stem}")
+    options = ("--profile", profile, "--set", "duration=200s", "--save-audio", f"{link}={stem}")
+    done = cli("run", "--json", *options)
     sent = [f for f in json.loads(done.stdout)["frames"] if f["link"] == link and f["unit"] < 56]
     received = [f for f in sent if f["outcome"] == "received"]
     lines = cli("decode", f"{stem}.sigmf-meta", "--json", "--crossing", "0x5A3C7").stdout

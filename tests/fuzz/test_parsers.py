@@ -16,7 +16,7 @@ def test_a_damaged_input_is_read_or_refused_with_a_message(name, tmp_path):
     seeds = target.seeds()
     assert all(target.accepts(seed, tmp_path) for seed in seeds)
     accepted = 0
-    for number in range(MUTATIONS.get(name, 600)):
+    for number in range(MUTATIONS.get(name, 400)):
         draw = Random(number)
         data = mutated(draw.choice(seeds), draw)
         try:

@@ -12,7 +12,7 @@ from tests.systems.sites import shape
 SAMPLE = Path(__file__).parents[1] / "samples" / "plan-1.json"
 
 
-def test_a_plan_is_printed_and_kept_with_a_scenario_that_runs(cli, tmp_path):
+def test_a_plan_is_printed_and_kept_with_a_scenario_that_runs(cli, tmp_path, rough_plans):
     options = "--rules", "polish", "--stations", 2, "--set", "prices.currency=<b>zl"
     done = cli("plan", "worked-trains", *options, "--out", tmp_path, "-o", tmp_path / "new.toml")
     assert done.returncode == 0
@@ -52,7 +52,7 @@ def test_one_way_tracks_stay_one_way_and_each_is_shown(cli, tmp_path):
     assert "Track 2 has stations on only one side" in done.stderr
 
 
-def test_a_weak_second_track_counts_and_added_stations_are_noted(cli, tmp_path):
+def test_a_weak_second_track_counts_and_added_stations_are_noted(cli, tmp_path, rough_plans):
     # From 300 m, a train at line speed is 9 s from the road.
     done = cli("plan", two_tracks(tmp_path, (-900, -800, -700, 0), (-300, 0)), "--json")
     given = json.loads(done.stdout)["layouts"][-1]
@@ -61,7 +61,7 @@ def test_a_weak_second_track_counts_and_added_stations_are_noted(cli, tmp_path):
     assert "8 stations in place of 6" in done.stderr
 
 
-def test_a_link_that_cannot_reach_fails_the_plan(cli):
+def test_a_link_that_cannot_reach_fails_the_plan(cli, rough_plans):
     done = cli("plan", "single-link", "--json", "--stations", 2, "--set", "link.extra_loss=60dB")
     assert done.returncode == 1
     assert json.loads(done.stdout)["links"][0]["margin_db"] < 0

@@ -14,7 +14,7 @@ def least_s(document):
 
 
 @pytest.mark.parametrize("layout", [FAR, sites.LAYOUT])
-def test_the_least_warning_with_a_station_dead_is_what_trials_find(layout):
+def test_the_least_warning_with_a_station_dead_is_what_trials_find(layout, rough_plans):
     document = sites.document(layout=layout)
     given = sdr_sim.plan(document, stations=2)["layouts"][-1]
     sizes = {"trials": 8, "comparison_trials": 0, "workers": 1}

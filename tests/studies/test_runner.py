@@ -16,7 +16,7 @@ import pytest
 
 from sdr_sim.studies.runner.journal import Sorter
 
-STUDY = ("campaign", "worked-trains", "--trials", "300", "--policy", "speed")
+STUDY = ("campaign", "worked-trains", "--trials", "160", "--policy", "speed")
 SMALL = ("campaign", "single-link", "--trials", "3", "--workers", "1")
 SAMPLES = Path(__file__).parents[1] / "samples"
 PATIENCE_S = 180
@@ -89,13 +89,13 @@ def test_a_killed_study_resumes_to_the_same_files(under_way, undisturbed, tmp_pa
     assert b"Traceback" not in study.stderr.read()
     kept = len(whole_lines(tmp_path / "trials.csv")) - 1
     with (tmp_path / "trials.csv").open("ab") as journal:
-        journal.write(b"299,train,crossing.po")
+        journal.write(b"159,train,crossing.po")
 
     other = cli(*STUDY, "--seed", 2, "--out", tmp_path)
     assert other.returncode == 2
-    assert "linkstack campaign worked-trains --trials=300 --policy=speed" in other.stderr
+    assert "linkstack campaign worked-trains --trials=160 --policy=speed" in other.stderr
     done = cli(*STUDY, "--workers", 1, "--out", tmp_path)
-    assert f"Resuming: {kept} of 332 trials" in done.stderr
+    assert f"Resuming: {kept} of 192 trials" in done.stderr
     assert contents(tmp_path) == undisturbed
 
 

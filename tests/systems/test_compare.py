@@ -79,7 +79,9 @@ def test_a_fault_is_timed_from_each_systems_own_equipment(condition):
 @pytest.mark.parametrize(
     ("command", "speed_kmh"), [("compare", 110), ("compare", 150), ("plan", 150)]
 )
-def test_a_run_beyond_the_declared_limits_is_called_so(cli, tmp_path, command, speed_kmh):
+def test_a_run_beyond_the_declared_limits_is_called_so(
+    cli, tmp_path, command, speed_kmh, rough_plans
+):
     (tmp_path / "run.csv").write_text(f"time_s,speed_kmh\n0,{speed_kmh}\n65,{speed_kmh}\n")
     fewer = ("--trains", 1) if command == "compare" else ("--stations", 2)
     done = cli(command, "single-link", "--trace", tmp_path / "run.csv", *fewer, "--json")

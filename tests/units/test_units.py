@@ -57,8 +57,7 @@ def site(tmp_path):
 
 
 @pytest.mark.parametrize("study", sorted(set(STUDIES) - {"validate"}))
-def test_no_study_shows_a_metric_length_or_speed(cli, site, tmp_path, study, monkeypatch):
-    monkeypatch.setattr("sdr_sim.studies.plan.layout.WORK_BURSTS", 500)
+def test_no_study_shows_a_metric_length_or_speed(cli, site, tmp_path, study, rough_plans):
     out = tmp_path / "out"
     done = cli(study, site, *QUICKLY[study], *([] if study == "check" else ["--out", out]))
     assert done.returncode in (0, 1), done.stderr
