@@ -35,6 +35,8 @@ SENSITIVITY_TRIALS = 10_000
 PEER_TRIALS = 1000
 TRIALS = 1000
 DAMAGE_TRIALS = 12_500
+FIRST_DAMAGE_SEED = 200
+"""The receiver was tuned on the seeds from 0 and from 100."""
 RECOVERY_TRIALS = 200
 PEER_LEAD_BITS = 16
 DECODE = [sys.executable, "-m", "sdr_sim", "decode", "--json"]
@@ -93,7 +95,7 @@ def damage() -> Table:
     runs["lead or tail in phase"] = idling
     runs |= {"worst idle tone": worst_idle_tone, "worst slip": worst_slip}
     rows = []
-    for seed, (name, run) in enumerate(runs.items()):
+    for seed, (name, run) in enumerate(runs.items(), FIRST_DAMAGE_SEED):
         count = 2 * TRIALS if name.startswith("worst") else DAMAGE_TRIALS
         counts = trials.tally(partial(run, rate_hz=16_000), count, seed)
         rows.append(

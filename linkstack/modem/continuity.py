@@ -17,6 +17,7 @@ from linkstack.modem.baseband import (
     Floats,
     Positions,
 )
+from linkstack.modem.framing import HOLE
 from linkstack.modem.slicer import Slots, median
 
 STEP_SLOTS = 4
@@ -62,7 +63,8 @@ class Remainder(NamedTuple):
         """`exact_length`: the burst is seen to last just as long as a frame. `stray_ends`: a few
         spare bits lie before the frame, or after it."""
         own = np.where(self.struck, np.inf, self.own)
-        if ((own - self.other < CLEAR_BIT) | (own < HALF_A_BIT)).sum() >= 2:
+        beside_a_hole = (own < HALF_A_BIT) & (own.min() < HOLE)
+        if ((own - self.other < CLEAR_BIT) | beside_a_hole).sum() >= 2:
             return True  # Parity vouches for one unclear bit, but not for two.
         # A slip can turn a good bit so far that the other tone is taken for it.
         overruled = self.other - self.own > 0.3
