@@ -67,6 +67,12 @@ def test_false_malfunctions_are_as_the_closed_form(changes, missed):
     assert false["count"] > 30
     interval = poisson_interval(false["count"], service["quiet_s"] / 86_400, 0.999)
     assert interval.holds(false["closed_form"])
+    # The silence of an outermost station brings red too, for a train that may have passed it.
+    reds = service["false_activations_per_day"]
+    assert reds["count"] > 10
+    assert poisson_interval(reds["count"], service["quiet_s"] / 86_400, 0.999).holds(
+        reds["closed_form"]
+    )
 
 
 def test_the_frame_level_agrees_with_waveforms():

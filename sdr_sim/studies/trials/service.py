@@ -5,9 +5,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from controller.signals import Fault
+from controller.signals import REDUNDANCY_LOST, Fault
 from linkstack.link.timing import microseconds
-from sdr_sim.engine.checker import spans_showing
+from sdr_sim.engine.checker import Span, spans_showing
+from sdr_sim.engine.log import AlarmChange
 from sdr_sim.scenario.plan_tables import DAY_S
 from sdr_sim.seeds import child_seed, unit_draw
 from sdr_sim.studies.runner.series import Row
@@ -68,7 +69,9 @@ class QuietSeries:
         reds = spans_showing(run.log.signals, "stop_for_train", "on")
         return meter.row() | {
             "quiet_s": to_s - from_s,
-            "false_malfunctions": sum(from_s <= on_s < to_s for on_s, _ in amber),
+            "false_malfunctions": sum(
+                from_s <= on_s < to_s for on_s in _onsets_s(amber, run.log.alarms)
+            ),
             "false_malfunction_s": sum(max(min(b, to_s) - max(a, from_s), 0) for a, b in amber),
             "false_flashes": sum(from_s <= on_s < to_s for on_s, _ in flashes),
             "false_activations": sum(from_s <= on_s < to_s for on_s, _ in reds),
@@ -79,6 +82,21 @@ class QuietSeries:
         if not row["device_failure"]:
             return None
         return self.plan(number)[0].text(f"{self.variant.setup.scenario.name}: quiet {number}")
+
+
+def _onsets_s(amber: list[Span], alarms: list[AlarmChange]) -> set[float]:
+    """When false malfunctions begin. The doubt that a silence leaves shows `malfunction` again, and
+    for longer. It belongs to that silence, so it neither counts nor hides the next."""
+    doubts_s, onsets_s, standing = set(), set(), 0
+    for alarm in sorted(alarms, key=lambda alarm: (alarm.time_s, not alarm.raised)):
+        if alarm.fault == Fault.TRAIN_UNACCOUNTED:
+            doubts_s.add(alarm.time_s)
+        elif Fault(alarm.fault) not in REDUNDANCY_LOST:
+            if alarm.raised and not standing:
+                onsets_s.add(alarm.time_s)
+            standing += 1 if alarm.raised else -1
+    # A user's controller need not raise alarms.
+    return onsets_s | ({on_s for on_s, _ in amber} - doubts_s)
 
 
 class QuietTally:

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from controller.site import StationSite
+from controller.site import Policy, StationSite
 from controller.slots import outermost_stations
 from controller.supervision import blind_hold_s
 from linkstack.frame import LinkKind
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import BIT_US, SECOND_US
+from linkstack.profiles import Profile
 from sdr_sim.engine.medium import CLOSE_AFTER_US
 from sdr_sim.scenario.cycle_fit import MONTH_S, fits, silences_per_s
 from sdr_sim.scenario.plan_tables import DAY_S
@@ -89,10 +90,18 @@ def false_malfunctions_per_day(variant: Variant) -> float:
 
 
 def false_activations_per_day(variant: Variant) -> float:
-    """The same for red."""
+    """The same for red. One that begins while another lasts is counted too."""
     if variant.site.scheme is Scheme.CYCLIC:
         return sum(fit.false_activations_per_month for fit in fits(variant.setup)) * DAY_S / MONTH_S
-    return false_malfunctions_per_day(variant) * variant.site.red_on_malfunction
+    site = variant.site
+    if site.red_on_malfunction:
+        return false_malfunctions_per_day(variant)
+    if variant.setup.codec.profile is not Profile.CLASSIC or site.policy is not Policy.GUARANTEED:
+        return 0.0
+    # Nothing in a classic frame shows that no train passed an outermost station in its silence.
+    outermost = outermost_stations(site)
+    silences = zip(site.stations, _silences(variant), strict=True)
+    return DAY_S * sum(per_s for station, (per_s, _) in silences if station in outermost)
 
 
 def false_malfunction_share(variant: Variant) -> float:
