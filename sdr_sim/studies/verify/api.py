@@ -33,7 +33,7 @@ def verify(
     changes: Changes = None,
     *,
     depth: Annotated[
-        Literal["quick", "usual", "full"], Option("About 5 s, a minute, or five minutes.")
+        Literal["quick", "usual", "full"], Option("About 3 s, a minute, or several minutes.")
     ] = "usual",
     track: Annotated[int | None, Option("Only this track.", "N", 1, 99)] = None,
     replay: Annotated[str | None, Option("Follow the steps of a counter-example.", "STEPS")] = None,
