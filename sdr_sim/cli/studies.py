@@ -11,7 +11,7 @@ import typer
 from linkstack.errors import InputError
 from sdr_sim.cli.options import JsonOption
 from sdr_sim.cli.pipes import beside_capture
-from sdr_sim.reports.console import json_text
+from sdr_sim.reports.console import json_pieces
 from sdr_sim.reports.result import Result
 from sdr_sim.studies.function import Flag, flags_of
 
@@ -42,7 +42,7 @@ def command_of(study: Callable[..., Result]) -> Callable[..., None]:
 
 def finish(result: Result, *, as_json: bool) -> None:
     if as_json:
-        print(json_text(result), end="")
+        sys.stdout.writelines(json_pieces(result))
     else:
         result.print()
     raise typer.Exit(result.exit_status)

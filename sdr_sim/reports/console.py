@@ -4,7 +4,8 @@ program advice is a Python warning, news goes to the `sdr_sim` logger, and progr
 import json
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, Literal
 
 from sdr_sim.progress import erase_progress, on_console
@@ -17,7 +18,15 @@ class Advice(UserWarning):
 
 
 def json_text(document: Any) -> str:
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    return "".join(json_pieces(document))
+
+
+def json_pieces(document: Any) -> Iterator[str]:
+    """The encoder's own pieces are so small that all at once they take ten times the memory."""
+    tokens = json.JSONEncoder(indent=1, allow_nan=False).iterencode(document)
+    while piece := "".join(islice(tokens, 10_000)):
+        yield piece
+    yield "\n"
 
 
 def note(message: str) -> None:
