@@ -64,9 +64,6 @@ class Failed(IntEnum):
     BATTERY = 3
 
 
-_FAILURES = tuple(Failed)
-
-
 class Progress(NamedTuple):
     """Of the last train to have come to a station."""
 
@@ -242,7 +239,7 @@ def _decoded(speed_code: int, fields: Mapping[str, int]) -> State:
         fields["blindings"],
         Tally(fields["ends"], fields["undirected"]),
         fields["covered"],
-        _FAILURES[fields["failed"]],
+        Failed(fields["failed"]),
         progress,
         fields["run"] == RUN_WITHDRAWN,
     )

@@ -116,7 +116,11 @@ class Remainder(NamedTuple):
 
 def _noise(slots: Slots, frame: slice) -> float:
     """Taken without the phase, or a step would pass for noise."""
-    rest = slots.powers[frame] - slots.amplitudes[:, frame].max(axis=0) ** 2
+    return _noise_beside(slots.amplitudes[:, frame].max(axis=0), slots.powers[frame])
+
+
+def _noise_beside(amplitudes: Floats, powers: Floats) -> float:
+    rest = powers - amplitudes**2
     return max(median(rest), 0.0) / (NOISE_DIMENSIONS - 1.3)
 
 
@@ -132,8 +136,8 @@ def is_strong(band: Baseband, slots: Slots, frame: slice) -> bool:
     if len(steady) < FEWEST_JOINTS:
         return False
     joints = slots.positions[frame][steady] + STEPS // 2
-    rest = band.powers(joints) - band.amplitudes[tones[steady], joints] ** 2
-    return bool(median(rest) / (NOISE_DIMENSIONS - 1.3) < most_noise)
+    amplitudes = band.amplitudes[tones[steady], joints]
+    return bool(_noise_beside(amplitudes, band.powers(joints)) < most_noise)
 
 
 def remainder(band: Baseband, slots: Slots, frame: slice) -> Remainder:

@@ -197,9 +197,8 @@ class _Burst:
             return False
         bits, taken = (bits_of(self.slots.tones[part]) for part in (extent, frame))
         # Close to an end, too few bits lie beyond a slip to show its phase. One is left mixed.
-        mixed = (self.slots.amplitudes / self.slots.levels[:, None])[:, frame].min(
-            axis=0
-        ) > MIXED_BIT
+        relative = self.slots.amplitudes[:, frame] / self.slots.levels[:, None]
+        mixed = relative.min(axis=0) > MIXED_BIT
         before, after = self._edges.spare_bits(frame)
         ends = before and mixed[:UNSEEN_SLIP_BITS].any(), after and mixed[-UNSEEN_SLIP_BITS:].any()
         same_bits = FIELD_BITS.crossing if is_id_known else 0
