@@ -4,10 +4,24 @@ Counts depend on nothing but their state, and every ordinary passage leads throu
 states. So this changes no result. Its caches hold only what `Counts` itself gave.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
-from controller.counts import Change, Counter, Counts, Lead
+from controller.counts import Change, Counter, Counts, Lead, Span, unchecked
+
+
+class _Answers:
+    """Shared by the states that differ only in which stations are checked."""
+
+    __slots__ = ("counts", "is_in_doubt", "most_in", "sure_ends", "unwitnessed")
+
+    def __init__(self, counters: tuple[Counter, ...], present_lead: Lead) -> None:
+        self.counts = counts = _plain(counters, present_lead, present_lead)
+        self.is_in_doubt = counts.is_in_doubt()
+        self.unwitnessed = counts.unwitnessed()
+        self.most_in: dict[tuple[Span, ...], list[float]] = {}
+        self.sure_ends: dict[tuple[int, int], bool] = {}
 
 
 @dataclass(slots=True, eq=False)
@@ -17,65 +31,85 @@ class _State:
     counters: tuple[Counter, ...]
     lead: Lead
     present_lead: Lead
-    most: dict[tuple[int, int, int, int], float] = field(default_factory=dict)
-    least_ends: dict[tuple[int, int], float] = field(default_factory=dict)
-    unwitnessed: frozenset[int] | None = None
+    answers: _Answers
 
     def __reduce__(self) -> tuple[object, ...]:
         return _state_of, (self.counters, self.lead, self.present_lead)
 
 
-@lru_cache(maxsize=4096)
-def _state_of(counters: tuple[Counter, ...], lead: Lead, present_lead: Lead) -> _State:
-    return _State(counters, lead, present_lead)
+def _plain(counters: tuple[Counter, ...], lead: Lead, present_lead: Lead) -> Counts:
+    counts = Counts(0)
+    counts.counters, counts._lead, counts._present_lead = counters, lead, present_lead
+    return counts
+
+
+_answers_of = lru_cache(maxsize=4096)(_Answers)
 
 
 @lru_cache(maxsize=8192)
-def _updated(state: _State, station: int, change: Change) -> tuple[_State, bool]:
-    counts = Counts(0)
-    counts.counters, counts._lead = state.counters, state.lead
-    counts._present_lead = state.present_lead
-    is_new = counts.update(station, change)
-    return _state_of(counts.counters, counts._lead, counts._present_lead), is_new
+def _state_of(counters: tuple[Counter, ...], lead: Lead, present_lead: Lead) -> _State:
+    answers = _answers_of(tuple(map(unchecked, counters)), present_lead)
+    return _State(counters, lead, present_lead, answers)
+
+
+@lru_cache(maxsize=16_384)
+def _updated(state: _State, station: int, change: Change) -> _State | None:
+    """None if nothing is new."""
+    counts = _plain(state.counters, state.lead, state.present_lead)
+    if not counts.update(station, change):
+        return None
+    return _state_of(counts.counters, counts._lead, counts._present_lead)
 
 
 class CachedCounts(Counts):
-    _state = _State((), (), ())
+    """Each method that changes the counts must leave `_state` in step with them."""
+
+    _state: _State
+
+    def __init__(self, stations: int) -> None:
+        super().__init__(stations)
+        self._look_up()
 
     def update(self, station: int, change: Change) -> bool:
-        state, is_new = _updated(self._now(), station, change)
-        self._take(state)
-        return is_new
-
-    def most(self, low: int, high: int, entering: int, leaving: int) -> float:
-        answers, key = self._now().most, (low, high, entering, leaving)
-        if key not in answers:
-            answers[key] = super().most(*key)
-        return answers[key]
-
-    def least_ends(self, low: int, high: int) -> float:
-        answers, key = self._now().least_ends, (low, high)
-        if key not in answers:
-            answers[key] = super().least_ends(*key)
-        return answers[key]
-
-    def unwitnessed(self) -> frozenset[int]:
-        state = self._now()
-        if state.unwitnessed is None:
-            state.unwitnessed = super().unwitnessed()
-        return state.unwitnessed
-
-    def _now(self) -> _State:
-        """Any other method may have changed the counts since."""
-        state = self._state
-        if (
-            state.counters is not self.counters
-            or state.lead is not self._lead
-            or state.present_lead is not self._present_lead
-        ):
-            self._take(state := _state_of(self.counters, self._lead, self._present_lead))
-        return state
-
-    def _take(self, state: _State) -> None:
+        if (state := _updated(self._state, station, change)) is None:
+            return False
         self._state, self.counters = state, state.counters
         self._lead, self._present_lead = state.lead, state.present_lead
+        return True
+
+    def restore(self, covered: Sequence[int], lead: Sequence[Sequence[float]]) -> None:
+        super().restore(covered, lead)
+        self._look_up()
+
+    def silence(self, station: int) -> None:
+        super().silence(station)
+        self._look_up()
+
+    def assume_fewest(self) -> None:
+        super().assume_fewest()
+        self._look_up()
+
+    def clear(self) -> None:
+        super().clear()
+        self._look_up()
+
+    def most_in(self, spans: tuple[Span, ...]) -> list[float]:
+        answers = self._state.answers
+        if (found := answers.most_in.get(spans)) is None:
+            found = answers.most_in[spans] = answers.counts.most_in(spans)
+        return found
+
+    def may_hold_sure_ends(self, low: int, high: int) -> bool:
+        answers = self._state.answers
+        if (found := answers.sure_ends.get((low, high))) is None:
+            found = answers.sure_ends[low, high] = answers.counts.may_hold_sure_ends(low, high)
+        return found
+
+    def is_in_doubt(self) -> bool:
+        return self._state.answers.is_in_doubt
+
+    def unwitnessed(self) -> frozenset[int]:
+        return self._state.answers.unwitnessed
+
+    def _look_up(self) -> None:
+        self._state = _state_of(self.counters, self._lead, self._present_lead)

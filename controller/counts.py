@@ -21,6 +21,9 @@ from typing import NamedTuple
 Lead = tuple[tuple[float, ...], ...]
 """Whole numbers, or infinite."""
 
+Span = tuple[int, int, int, int]
+"""The arguments of `Counts.most`."""
+
 LOW_END, HIGH_END = 0, 1
 """Of a train, by position. A high end is the first to pass a station on the way up."""
 
@@ -95,7 +98,7 @@ class Counts:
         if not moved and was.usable and (was.checked or not change.complete):
             return False
         if moved:
-            self.counters = tuple([_unchecked(c) if c.checked else c for c in self.counters])
+            self.counters = tuple([unchecked(c) if c.checked else c for c in self.counters])
             if change.lapsed:
                 self._lead = _shifted(self._lead, station, -math.inf, math.inf)
             elif trains or change.undirected:
@@ -134,6 +137,9 @@ class Counts:
                 most = min(most, lead[i][j] + entered - (_lowest(counters[j]) + leaving) // 2)
         return most
 
+    def most_in(self, spans: tuple[Span, ...]) -> list[float]:
+        return [self.most(*span) for span in spans]
+
     def least_ends(self, low: int, high: int) -> float:
         """The least number of train ends between two stations."""
         counters, lead = self.counters, self._present_lead
@@ -145,6 +151,20 @@ class Counts:
             ),
             default=0,
         )
+
+    def may_hold_sure_ends(self, low: int, high: int) -> bool:
+        """There are ends on the track for certain, and not all for certain outside these two."""
+        if self.least_ends(low, high) > 0:
+            return True
+        last = len(self.counters) - 1
+        elsewhere = max(self.least_ends(0, low), 0) + max(self.least_ends(high, last), 0)
+        return self.least_ends(0, last) > elsewhere
+
+    def is_in_doubt(self) -> bool:
+        """Of how many trains are on the track, although both outermost stations are heard."""
+        first, last = self.counters[0], self.counters[-1]
+        are_heard = first.usable and last.usable and first.pending == last.pending == (0, 0)
+        return are_heard and not self.is_exact(0, len(self.counters) - 1)
 
     def is_exact(self, low: int, high: int) -> bool:
         """Whether the number between two stations is known, pending reports aside."""
@@ -229,7 +249,7 @@ def _level(stations: int) -> Lead:
 
 
 @lru_cache(maxsize=256)
-def _unchecked(counter: Counter) -> Counter:
+def unchecked(counter: Counter) -> Counter:
     return counter._replace(checked=False)
 
 

@@ -6,13 +6,14 @@ from collections.abc import Container, Mapping
 from controller.cyclic_sign import SignWatch
 from controller.cyclic_track import CyclicTrack
 from controller.gates import Gates
-from controller.intake import Intake, Verdict
+from controller.intake import COPY, TAKEN, Intake, Received, Verdict
 from controller.listener import Listener
 from controller.policies import WarningPolicy
+from controller.reports import APPEARING
 from controller.self_test import SelfTest
 from controller.sign import SignCommander
 from controller.signal_head import RED_LAMPS
-from controller.signals import REDUNDANCY_LOST, Alarm, Aspects, Fault, on_off
+from controller.signals import Alarm, Aspects, Fault, is_malfunction, on_off
 from controller.site import Site
 from controller.slots import schedule_at
 from controller.state_listener import StateListener
@@ -28,6 +29,7 @@ from linkstack.link.states import State
 from linkstack.link.timing import NEVER, SECOND_US, microseconds
 from linkstack.profiles import Codec, Profile
 
+_OK = Status.OK
 LONG_AGO_S = 1e6
 """The age that a restarted controller gives every station's word."""
 
@@ -76,38 +78,33 @@ class Controller:
         self._decide_us = now_us
 
     def hear(self, now_us: int, heard: Heard) -> Verdict:
+        link, start_us, _, dead_tone = heard
         received = self._intake.receive(heard)
         verdict, frame = received.verdict, received.frame
         if frame is None:
             return verdict
-        if self._site.scheme is Scheme.CYCLIC:
-            if state := received.state:
-                sampled_us = received.event_us or 0
-                self.take_state(now_us, frame.unit, heard.link, state, sampled_us, heard.dead_tone)
+        listener = self._listeners.get(frame.unit)
+        if listener is None:
+            self._hear_other(now_us, heard, received, frame.unit)
             return verdict
-        now_s = now_us / SECOND_US
-        sound = verdict is Verdict.TAKEN or verdict is Verdict.COPY
-        if sound and (heard.dead_tone or self.supervisor.dead_tones):
-            self.supervisor.heard_tones(frame.unit, heard.link, heard.dead_tone, now_s)
-        watch = self.supervisor.watches.get(frame.unit)
-        if watch is None:
-            if verdict is Verdict.TAKEN and self._signs.answered(frame.unit, now_s):
-                self._decide_us = now_us
-            return verdict
-        station, listener = watch.station, self._listeners[frame.unit]
-        if sound and (silent_s := self.supervisor.heard(watch, heard.link, frame.status, now_s)):
-            listener.end_silence(silent_s, now_s)
-        self.reports_lost += received.reports_lost
-        verdict = listener.hear(received, frame, heard.start_us / SECOND_US, now_s)
-        if verdict is Verdict.TAKEN and frame.status < Status.TRAIN_APPEARING:
+        now_s, supervisor, status = now_us / SECOND_US, self.supervisor, frame.status
+        watch = supervisor.watches[frame.unit]
+        if is_sound := verdict is TAKEN or verdict is COPY:
+            if dead_tone or supervisor.dead_tones:
+                supervisor.heard_tones(frame.unit, link, dead_tone, now_s)
+            if silent_s := supervisor.heard(watch, link, status, now_s):
+                listener.end_silence(silent_s, now_s)
+        if received.reports_lost:
+            self.reports_lost += received.reports_lost
+        verdict = listener.hear(received, frame, start_us / SECOND_US, now_s)
+        if self._unheard_since_restart and verdict is TAKEN and status < APPEARING:
             listener.changed |= frame.unit in self._unheard_since_restart
             self._unheard_since_restart.discard(frame.unit)
-        if listener.changed:
-            listener.changed, self._decide_us = False, now_us
+        if listener.changed or supervisor.next_s <= now_s:
+            listener.changed, self._decide_us, self.next_us = False, now_us, now_us
         # Answering every copy of a report would crowd out other stations' reports.
-        is_copy = frame.status >= Status.TRAIN_APPEARING and verdict is Verdict.COPY
-        if sound and station.standby and not is_copy:
-            links = [link for link in station.links if link.name == heard.link]
+        if watch.station.standby and is_sound and (status < APPEARING or verdict is not COPY):
+            links = [each for each in watch.station.links if each.name == link]
             self._command(now_us, Command.ACKNOWLEDGE, watch, links)
         return verdict
 
@@ -119,7 +116,7 @@ class Controller:
         if dead_tone or supervisor.dead_tones:
             supervisor.heard_tones(unit, link, dead_tone, now_s)
         if listener := self._state_listeners.get(unit):
-            status = state.status if state.failed else Status.OK
+            status = state.status if state.failed else _OK
             supervisor.heard(supervisor.watches[unit], link, status, now_s)
             changed = listener.hear(state, sampled_us / SECOND_US, now_s)
             if self._unheard_since_restart:
@@ -128,7 +125,7 @@ class Controller:
         else:
             changed = self._signs.answered(unit, now_s)
         if changed := changed or supervisor.next_s <= now_s:
-            self._decide_us = now_us
+            self._decide_us = self.next_us = now_us
         return changed
 
     @property
@@ -154,7 +151,8 @@ class Controller:
             self._decide(now_us)
         sender = self._sender
         outgoing = sender.due(now_us, busy) if now_us >= sender.next_us else []
-        self.next_us = min(self._decide_us, self._poll_us, sender.next_us)
+        next_us = self._decide_us if self._decide_us < self._poll_us else self._poll_us
+        self.next_us = next_us if next_us < sender.next_us else sender.next_us
         if beacons := self.beacons:
             if now_us >= beacons.next_us:
                 outgoing += beacons.due(now_us, lit=self.signs_lit)
@@ -206,10 +204,25 @@ class Controller:
         for station in site.stations if is_restart else ():
             tracks[station.track].silence(station.unit, now_s)
 
+    def _hear_other(self, now_us: int, heard: Heard, received: Received, unit: int) -> None:
+        """A cyclic frame, or a sign's answer."""
+        if self._site.scheme is Scheme.CYCLIC:
+            if state := received.state:
+                sampled_us = received.event_us or 0
+                self.take_state(now_us, unit, heard.link, state, sampled_us, heard.dead_tone)
+            return
+        now_s, verdict = now_us / SECOND_US, received.verdict
+        if verdict is TAKEN or verdict is COPY:
+            self.supervisor.heard_tones(unit, heard.link, heard.dead_tone, now_s)
+        if (
+            verdict is TAKEN and self._signs.answered(unit, now_s)
+        ) or self.supervisor.next_s <= now_s:
+            self._decide_us = self.next_us = now_us
+
     def _command(
         self, now_us: int, command: Command, to: Watch, links: list[Link] | None = None
     ) -> None:
-        station = to.station
+        station, self.next_us = to.station, now_us
         self._sender.submit(
             now_us, Status.OK, speed_code=station.unit, unit=command, links=links or station.links
         )
@@ -221,26 +234,27 @@ class Controller:
         if now_s >= supervisor.next_s:
             for station in supervisor.review(now_s):
                 self.tracks[station.track].silence(station.unit, now_s)
-        found = self._own_alarms()
-        next_s = supervisor.next_s
-        train, idle, warning_at_s = False, True, math.inf
+        self_test, signs = self.self_test, self._signs
+        found = self._own_alarms() if self._unheard_since_restart or self._lamps_dark else []
+        train, warning_at_s, next_s = bool(self._unheard_since_restart), math.inf, supervisor.next_s
         for number, track in self.tracks.items():
             call = track.call(now_s, supervisor.unsound_units)
             train |= call.warning
-            if self.self_test.is_watching(now_s):
-                idle &= track.idle
-            warning_at_s, next_s = min(warning_at_s, call.warning_at_s), min(next_s, call.next_s)
+            if call.warning_at_s < warning_at_s:
+                warning_at_s = call.warning_at_s
+            if call.next_s < next_s:
+                next_s = call.next_s
             if call.caution:
                 found.append(Alarm(Fault.TRAIN_UNACCOUNTED, f"track {number}"))
             for unit in track.lost_at:
                 found.append(Alarm(Fault.REPORTS_LOST, supervisor.watches[unit].station.name))
-        self.self_test.step(now_s, idle=idle)
-        if self.self_test.failed:
+        if self_test.is_watching(now_s):
+            self_test.step(now_s, idle=all(track.idle for track in self.tracks.values()))
+        if self_test.failed:
             found.append(Alarm(Fault.SELF_TEST_FAILED))
         alarms = supervisor.alarms.union(found) if found else supervisor.alarms
-        train |= bool(self._unheard_since_restart)
 
-        malfunction = bool(alarms) and any(alarm.fault not in REDUNDANCY_LOST for alarm in alarms)
+        malfunction = bool(alarms) and is_malfunction(alarms)
         red = train or (malfunction and site.red_on_malfunction)
         gates = "up"
         if self._gates:
@@ -255,15 +269,15 @@ class Controller:
             begun = self.aspects.preemption == "on" and warning_at_s < math.inf
             preempted = red or begun or now_s >= preempt_s
             next_s = next_s if preempted else min(next_s, preempt_s)
-        self._signs.step(now_us, now_s, on=red or malfunction)
-        if self._signs.alarms:
-            alarms |= self._signs.alarms
+        signs.step(now_us, now_s, red or malfunction)
+        if signs.alarms:
+            alarms |= signs.alarms
 
         engineer = "flashing" if alarms else "steady" if red else "dark"
         self.aspects = Aspects(on_off(red), on_off(malfunction), engineer, gates, on_off(preempted))
         if alarms != self.alarms:
             self.alarms = alarms
-        self._decide_us = microseconds(min(self._signs.next_s, self.self_test.next_s, next_s))
+        self._decide_us = microseconds(min(signs.next_s, self_test.next_s, next_s))
 
     def _own_alarms(self) -> list[Alarm]:
         alarms: list[Alarm] = []

@@ -57,7 +57,7 @@ class SignWatch:
         self._due_s[self._names[unit]] = now_s + self._limit_s
         return bool(self.alarms)
 
-    def step(self, now_us: int, now_s: float, *, on: bool) -> None:
+    def step(self, now_us: int, now_s: float, on: bool) -> None:
         if now_s >= self.next_s or self.alarms:
             silent = [name for name, due_s in self._due_s.items() if due_s <= now_s]
             self.alarms = frozenset(Alarm(Fault.SIGN_SILENT, name) for name in silent)

@@ -7,13 +7,13 @@ it runs out. Only a newer word or a train's progress can make a bound later.
 
 import math
 
-from controller.bounds import TIMING_MARGIN_S, Bound
+from controller.bounds import Bound
 from controller.counts import HIGH_END, LOW_END, Change
 from controller.policies import WarningPolicy
 from controller.prediction import drop_overdue, follow, follow_progress
 from controller.reports import Report, inferred_report
 from controller.sections import ROAD, Section, Side
-from controller.site import Policy, Site, StationSite
+from controller.site import Site, StationSite
 from controller.track import Call, Track
 from linkstack.frame import Status
 from linkstack.link.states import Progress
@@ -44,7 +44,6 @@ class CyclicTrack(Track):
         self._speeds: dict[int, tuple[float, float]] = {}
         """By station: the last speed that it measured of a train over it, and when."""
         self._spare_s = cycle_s + SPARE_S
-        self._lead_s = site.minimum_warning_s + TIMING_MARGIN_S
         self._setback_lead_s = self._lead_s + (site.preemption_lead_s or 0.0) + self._spare_s
         self._least_times_s = [
             [
@@ -202,7 +201,7 @@ class CyclicTrack(Track):
         )
         arrival_s = word_s + side.kinematics.time_from_s(number, passing_mps)
         section.relax(Bound(arrival_s, arrival_s, passing_mps))
-        if section.fronts and self._site.policy is Policy.GUARANTEED:
+        if section.fronts and self._is_guaranteed:
             drop_overdue(side, number, word_s, self._policy)
 
     def _is_stopping(
@@ -228,7 +227,7 @@ class CyclicTrack(Track):
     def _follow(self, side: Side, station: int, report: Report) -> None:
         """Progress makes the fronts. Until it comes `guaranteed` has its bound, and the other
         policies keep the front that they had."""
-        if self._site.policy is Policy.GUARANTEED or station == ROAD:
+        if self._is_guaranteed or station == ROAD:
             return
         outer = side.sections[station + 1].fronts if station < side.outermost else []
         if report.status is Status.TRAIN_APPEARING and report.heading == -side.side and outer:

@@ -48,7 +48,8 @@ _VERDICTS = {
 }
 
 
-_TAKEN = Verdict.TAKEN
+TAKEN, COPY = Verdict.TAKEN, Verdict.COPY
+"""An enum is slow to give its members, and these are asked for at every frame."""
 _Said = tuple[int, int, State]
 """A state's cycle and turn, and the state."""
 
@@ -129,4 +130,4 @@ class Intake:
         if late_us > 2 * allowed_us:
             return Received(Verdict.MISTIMED, frame)
         sampled_us = start_us - late_us - link.key_up_us
-        return Received(_TAKEN, frame, sampled_us, 0, False, state)
+        return Received(TAKEN, frame, sampled_us, 0, False, state)

@@ -1,10 +1,10 @@
 """Gives the tracker what the stations report, under periodic, polled or continuous supervision."""
 
-from controller.intake import Received, Verdict
+from controller.intake import COPY, TAKEN, Received, Verdict
 from controller.readers.base import News
 from controller.readers.classic import ClassicReader
 from controller.readers.numbered import NumberedReader
-from controller.reports import CopyCollector, Report, report_of
+from controller.reports import APPEARING, CopyCollector, Report, report_of
 from controller.site import StationSite
 from controller.track import Track
 from linkstack.frame import Frame, Status
@@ -13,6 +13,7 @@ from linkstack.link.timing import SECOND_US
 from linkstack.profiles import Profile
 
 _PRESENT = {Status.TRAIN_PRESENT: True, Status.TRAIN_ABSENT: False}
+_MAJOR_FAULT = Status.MAJOR_FAULT
 
 
 class Listener:
@@ -44,47 +45,52 @@ class Listener:
             self.reader.lapse(now_s)
 
     def hear(self, received: Received, frame: Frame, start_s: float, now_s: float) -> Verdict:
-        reader, verdict = self.reader, received.verdict
+        reader, status = self.reader, frame.status
+        if isinstance(reader, NumberedReader):
+            return self._hear_numbered(reader, received, frame, now_s)
+        if (self._is_blind or status is _MAJOR_FAULT) and not self._sees(status, now_s):
+            return TAKEN
+        if status < APPEARING:
+            news = reader.check_in(start_s, _PRESENT.get(status))
+            self.changed |= self._track.take(self._unit, news, now_s)
+            return TAKEN
+        report, is_first = self._copies.collect(frame, start_s)
+        if not report.confirmed:
+            report.confirmed = not is_first
+            self._tell(reader.report(report), now_s)
+        elif (timed := (report, report.earliest_s)) != self._retimed:
+            self._track.retime(self._unit, report)
+            self._retimed, self.changed = timed, True
+        return TAKEN if is_first else COPY
+
+    def _hear_numbered(
+        self, reader: NumberedReader, received: Received, frame: Frame, now_s: float
+    ) -> Verdict:
+        verdict = received.verdict
         if received.restarted:
             reader.lapse(now_s)
-        if isinstance(reader, NumberedReader):
-            reader.miss(received.reports_lost - received.restarted)
-            if verdict is Verdict.MISTIMED and received.reports_lost:
-                self._tell(reader.refuse(now_s), now_s)
-        if verdict is not Verdict.TAKEN:
+        reader.miss(received.reports_lost - received.restarted)
+        if received.reports_lost and verdict is Verdict.MISTIMED:
+            self._tell(reader.refuse(now_s), now_s)
+        if verdict is not TAKEN or not self._sees(frame.status, now_s):
             return verdict
-        if frame.status is Status.MAJOR_FAULT:
-            self._is_blind = self.changed = True
-            self._track.silence(self._unit, now_s)
-            return verdict
-        if self._is_blind:
-            self._is_blind = False
-            reader.lapse(now_s)
-        if isinstance(reader, ClassicReader):
-            return self._hear_classic(reader, frame, start_s, now_s)
         event_s = (received.event_us or 0) / SECOND_US
-        if frame.status >= Status.TRAIN_APPEARING:
+        if frame.status >= APPEARING:
             news = reader.report(report_of(frame, event_s, event_s, confirmed=True))
         else:
             news = reader.check_in(event_s, _PRESENT.get(frame.status), tally_in(frame))
         self._tell(news, now_s)
         return verdict
 
-    def _hear_classic(
-        self, reader: ClassicReader, frame: Frame, start_s: float, now_s: float
-    ) -> Verdict:
-        if frame.status < Status.TRAIN_APPEARING:
-            self._tell(reader.check_in(start_s, _PRESENT.get(frame.status)), now_s)
-            return Verdict.TAKEN
-        report, is_first = self._copies.collect(frame, start_s)
-        if report.confirmed:
-            if (timed := (report, report.earliest_s)) != self._retimed:
-                self._track.retime(self._unit, report)
-                self._retimed, self.changed = timed, True
-        else:
-            report.confirmed = not is_first
-            self._tell(reader.report(report), now_s)
-        return Verdict.TAKEN if is_first else Verdict.COPY
+    def _sees(self, status: Status, now_s: float) -> bool:
+        """False if the station has lost both its sensors."""
+        if status is _MAJOR_FAULT:
+            self._is_blind = self.changed = True
+            self._track.silence(self._unit, now_s)
+        elif self._is_blind:
+            self._is_blind = False
+            self.reader.lapse(now_s)
+        return not self._is_blind
 
     def _tell(self, news: News, now_s: float) -> None:
         self.changed |= self._track.take(self._unit, news, now_s)

@@ -6,9 +6,8 @@ It guesses which front made each report. The tracker never reads it.
 from dataclasses import replace
 
 from controller.policies import Front, WarningPolicy
-from controller.reports import Report
+from controller.reports import APPEARING, LEAVING, Report
 from controller.sections import ROAD, Side
-from linkstack.frame import Status
 from linkstack.link.states import Progress
 
 ACCELERATION_OVER_S = 5.0
@@ -19,11 +18,11 @@ def follow(side: Side, station: int, report: Report, policy: WarningPolicy) -> N
     if station == ROAD:
         return
     fronts = side.sections[station].fronts
-    if report.status is Status.TRAIN_LEAVING:
+    if report.status is LEAVING:
         if report.confirmed and report.heading == side.side and fronts:
             fronts.pop()
         return
-    if report.heading == side.side or any(f.report.latest_s == report.latest_s for f in fronts):
+    if report.heading == side.side or report.latest_s in [f.report.latest_s for f in fronts]:
         return
     outside = [s.fronts[0] for s in side.sections[station + 1 : ROAD] if s.fronts]
     before = outside[0] if outside else None
@@ -42,7 +41,7 @@ def follow(side: Side, station: int, report: Report, policy: WarningPolicy) -> N
 def follow_progress(side: Side, station: int, progress: Progress, word_s: float) -> None:
     """For the only front in a section."""
     speed_mps, fronts = progress.speed_mps or 0.0, side.sections[station].fronts
-    report = Report(Status.TRAIN_APPEARING, progress.heading, speed_mps, word_s, word_s, True)
+    report = Report(APPEARING, progress.heading, speed_mps, word_s, word_s, True)
     front = Front(side.approach, station, report, run_m=progress.run_m)
     if fronts:
         front.warning_since_s = fronts[0].warning_since_s

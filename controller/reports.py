@@ -11,6 +11,7 @@ from linkstack.link.timing import (
     standby_offsets_us,
 )
 
+APPEARING, LEAVING = Status.TRAIN_APPEARING, Status.TRAIN_LEAVING
 COPIES_WITHIN_S = COPIES_END_WITHIN_US / SECOND_US + 0.8
 """Copies of one message all come within this time, even on a busy cable or a standby link."""
 
@@ -65,8 +66,8 @@ class CopyCollector:
         report = self._open.get(content)
         if report is not None and heard_s - report.latest_s <= COPIES_WITHIN_S:
             # No copy comes later after its event than the last one does.
-            earliest_s = min(heard_s - self.last_copy_s, report.latest_s)
-            report.earliest_s = max(report.earliest_s, earliest_s)
+            if (earliest_s := heard_s - self.last_copy_s) > report.earliest_s:
+                report.earliest_s = earliest_s if earliest_s < report.latest_s else report.latest_s
             return report, False
         self._open = {
             key: kept

@@ -11,13 +11,11 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from controller.bounds import REPORT_DELAY_S, Bound, Kinematics
+from controller.bounds import REPORT_DELAY_S, Bound, kinematics_of
 from controller.counts import HIGH_END, LOW_END, Counts
-from controller.layout import Approach
 from controller.policies import Front
-from controller.reports import Report
+from controller.reports import APPEARING, LEAVING, Report
 from controller.site import Site, StationSite
-from linkstack.frame import Status
 from linkstack.link.timing import CRAWL_MPS
 
 ROAD = -1
@@ -43,6 +41,7 @@ class Section:
     entered_s: float = -math.inf
     """The last time that an end may have come into it."""
     known: bool = False
+    """It may hold a train that surely exists."""
     fronts: list[Front] = field(default_factory=list)
     """For prediction alone, nearest first."""
 
@@ -59,15 +58,19 @@ class Section:
             self.relax(bound)
         else:
             self.bound, self.entry = self.bound.widened(bound), None
-        self.moved_s, self.entered_s = max(self.moved_s, now_s), max(self.entered_s, now_s)
+        if now_s > self.moved_s:
+            self.moved_s = now_s
+        if now_s > self.entered_s:
+            self.entered_s = now_s
 
     def relax(self, bound: Bound) -> None:
         """Its only end is within `bound` too. What that leaves infinite, it says nothing of."""
         if old := self.bound:
+            arrival_s, return_s, passing_mps = bound
             self.bound = Bound(
-                _later(old.arrival_s, bound.arrival_s),
-                _later(old.return_s, bound.return_s),
-                min(old.passing_mps, bound.passing_mps),
+                arrival_s if old.arrival_s < arrival_s < math.inf else old.arrival_s,
+                return_s if old.return_s < return_s < math.inf else old.return_s,
+                passing_mps if passing_mps < old.passing_mps else old.passing_mps,
             )
 
     def empty(self) -> None:
@@ -75,21 +78,16 @@ class Section:
         self.warning, self.known, self.moved_s = False, False, -math.inf
 
 
-def _later(old_s: float, new_s: float) -> float:
-    return max(old_s, new_s) if new_s < math.inf else old_s
-
-
 class Side:
     """Sections are numbered outward from 0, and `sections[ROAD]` is the road as it is reached from
     this side. Station `k` of a side is the one at the outer end of its section `k`."""
 
     def __init__(self, site: Site, stations: list[StationSite], side: int, road: int) -> None:
-        self.approach = Approach(site, stations, side)
-        self.kinematics = Kinematics(site, self.approach)
+        self.kinematics = kinematics_of(site, tuple(stations), side)
+        self.approach = self.kinematics.approach
         self.side = side
         self._site = site
         self._island_spacing_m = next((s.spacing_m for s in stations if not s.position_m), 0.0)
-        self._facing_end = HIGH_END if side < 0 else LOW_END
         self.sections = []
         for number, pair in enumerate(self.approach.pairs):
             low = road + number if side > 0 else road - number - 1
@@ -99,6 +97,10 @@ class Side:
         self.sections.append(Section(road, road, self.sections[0].length_m if self.sections else 0))
         self.numbered = [(n, self.sections[n]) for n in range(ROAD, self.outermost + 1)]
         """From the road outward."""
+        end = HIGH_END if side < 0 else LOW_END
+        spans = [(section.low, section.high, end, end) for section in self.sections[:ROAD]]
+        self._spans = (*spans, (road, road, HIGH_END, LOW_END))
+        self._in_time_s = site.minimum_warning_s + REPORT_DELAY_S
 
     @property
     def has_coming(self) -> bool:
@@ -108,21 +110,21 @@ class Side:
         """Whether the report of the next station inward would still leave the minimum warning."""
         if number < 1:
             return False
-        left_s = self.kinematics.time_from_s(number, bound.passing_mps)
-        return left_s >= self._site.minimum_warning_s + REPORT_DELAY_S
+        return self.kinematics.time_from_s(number, bound.passing_mps) >= self._in_time_s
 
     def note(self, station: int, report: Report, now_s: float) -> None:
         """Widen the bounds for a passing that may have happened. `station` is ROAD for the island.
         Only two of the four kinds of passing are of an end that faces the road."""
-        inner = self.sections[station]
-        outer = self.sections[station + 1] if station < self.outermost else None
-        if report.status is Status.TRAIN_APPEARING and report.heading != self.side:
+        if report.status is LEAVING:
+            if report.heading != -self.side:
+                self._go_out(station, report, now_s)
+        elif report.heading != self.side:
+            inner = self.sections[station]
+            outer = self.sections[station + 1] if station < self.outermost else None
             if outer and outer.bound and not report.heading:
                 self.share(outer, inner, now_s)
             elif report.heading or not outer or not (inner.bound or station == ROAD):
                 self._come_in(station, report, now_s)
-        elif report.status is Status.TRAIN_LEAVING and report.heading != -self.side:
-            self._go_out(station, report, now_s)
 
     def retime(self, station: int, report: Report) -> None:
         """A later copy of a classic report has shown that its passing was not so early."""
@@ -133,17 +135,19 @@ class Side:
     def note_far_end(self, station: int, report: Report) -> None:
         """The end that faces away from the road shows how its train moves. That is of use only
         if the train's other end is alone in its section."""
-        if station == ROAD or not (report.confirmed and report.speed_mps):
+        appears = report.status is APPEARING
+        is_far_end = report.heading == (self.side if appears else -self.side)
+        if station == ROAD or not (is_far_end and report.confirmed and report.speed_mps):
             return
         number = self.section_of_lone_end(station)
         if number is None:
             return
         section, pair = self.sections[number], self.approach.pairs[station]
-        if report.status is Status.TRAIN_APPEARING and report.heading == self.side:
+        if appears:
             section.relax(self.kinematics.departing(number, report, pair.spacing_m))
-        elif report.status is Status.TRAIN_LEAVING and report.heading == -self.side:
+        else:
             front = section.entry
-            is_heard = front and front.status is Status.TRAIN_APPEARING and not front.inferred
+            is_heard = front and front.status is APPEARING and not front.inferred
             if front and is_heard and report.earliest_s > front.latest_s:
                 section.relax(self.kinematics.after_tail(number, front, report, pair))
 
@@ -186,15 +190,26 @@ class Side:
         for section in self.sections:
             section.take(Bound(-math.inf, passing_mps=self.kinematics.line_mps), now_s)
 
-    def recount(self, counts: Counts) -> None:
-        end = self._facing_end
-        for number, section in self.numbered:
-            ends = (HIGH_END, LOW_END) if number == ROAD else (end, end)
-            section.most = counts.most(section.low, section.high, *ends)
-            if not section.most:
+    def recount(self, counts: Counts, occupied: Container[int], now_s: float) -> None:
+        """`occupied` holds the stations that a train may be over."""
+        for section, most in zip(self.sections, counts.most_in(self._spans)):  # noqa: B905
+            section.most = most
+            if section.bound is None and not section.fronts:
+                continue
+            if not most:
                 section.empty()
-            while section.fronts and len(section.fronts) > min(section.most, MOST_FRONTS):
-                section.fronts.remove(min(section.fronts, key=lambda f: f.report.confirmed))
+                continue
+            fronts = section.fronts
+            while len(fronts) > most or len(fronts) > MOST_FRONTS:
+                fronts.remove(min(fronts, key=lambda front: front.report.confirmed))
+            if section.bound:
+                if section.known:
+                    section.moved_s = now_s
+                low, high = section.low, section.high
+                if low == high:
+                    low, high = max(low - 1, 0), min(high + 1, len(counts.counters) - 1)
+                is_at_an_end = low in occupied or high in occupied
+                section.known = is_at_an_end or counts.may_hold_sure_ends(low, high)
 
     def _come_in(self, station: int, report: Report, now_s: float) -> None:
         inner = self.sections[station]
@@ -208,7 +223,8 @@ class Side:
             if report.inferred and report.confirmed and station != ROAD:
                 # It was surely in the section outside, so that bound is true of it too.
                 known_s = min(outer.bound.arrival_s, outer.bound.return_s)
-                bound = bound._replace(arrival_s=_later(bound.arrival_s, known_s))
+                if bound.arrival_s < known_s < math.inf:
+                    bound = bound._replace(arrival_s=known_s)
             # A caution that has begun must last until the train is on the road.
             if outer.bound.return_s - self._site.minimum_warning_s < now_s + 1:
                 bound = bound._replace(return_s=outer.bound.return_s)

@@ -112,7 +112,7 @@ class SignCommander:
         }
         return True
 
-    def step(self, now_us: int, now_s: float, *, on: bool) -> None:
+    def step(self, now_us: int, now_s: float, on: bool) -> None:
         if not self._links or (on == self._on and now_s < self.next_s):
             return
         signs = self._site.signs

@@ -1,6 +1,7 @@
 """What the signals can show, and the faults that decide it."""
 
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -69,3 +70,8 @@ ASPECTS = {
 
 def on_off(lit: bool) -> str:
     return "on" if lit else "off"
+
+
+@lru_cache(maxsize=1024)
+def is_malfunction(alarms: frozenset[Alarm]) -> bool:
+    return any(alarm.fault not in REDUNDANCY_LOST for alarm in alarms)

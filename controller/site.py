@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 from linkstack.link.ports import Link, Scheme
 from linkstack.link.timing import air_bits, check_in_interval_us, microseconds
@@ -41,6 +42,9 @@ class Limits:
     axle_gap_m: float = 20.0
     """No train has more from one axle to the next, or to its end."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "local", tuple(self.local))
+
 
 @dataclass(frozen=True)
 class Device:
@@ -49,6 +53,9 @@ class Device:
     name: str
     unit: int
     links: tuple[Link, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "links", tuple(self.links))
 
 
 @dataclass(frozen=True)
@@ -102,12 +109,15 @@ class Site:
         if type(self.policy) is str:
             object.__setattr__(self, "policy", Policy(self.policy))
         object.__setattr__(self, "scheme", Scheme(self.scheme))
+        # What follows from a site is cached by its hash, which a list would not have.
+        object.__setattr__(self, "stations", tuple(self.stations))
+        object.__setattr__(self, "signs", tuple(self.signs))
 
     @property
     def tracks(self) -> list[int]:
         return sorted({station.track for station in self.stations})
 
-    @property
+    @cached_property
     def has_standby(self) -> bool:
         return any(station.standby for station in self.stations)
 
@@ -123,7 +133,7 @@ class Site:
             nominal_us, rank, count, burst_bits, acknowledged=self.has_standby
         )
 
-    @property
+    @cached_property
     def links(self) -> tuple[Link, ...]:
         devices = (*self.stations, *self.signs)
         return tuple(dict.fromkeys(link for device in devices for link in device.links))

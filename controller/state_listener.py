@@ -2,8 +2,8 @@
 
 from controller.counts import Change
 from controller.cyclic_track import CyclicTrack
-from controller.readers.base import APPEARING, LEAVING, News
-from controller.reports import Report
+from controller.readers.base import News
+from controller.reports import APPEARING, LEAVING, Report
 from linkstack.link.states import SLACK_STEP_MPS, TALLY_WRAPS, Failed, State
 from linkstack.link.tally import Tally
 

@@ -1,7 +1,9 @@
 """Knows when each station was last heard on each link, and raises the alarms that follow."""
 
 import math
+from functools import lru_cache
 
+from controller.reports import APPEARING
 from controller.signals import REDUNDANCY_LOST, Alarm, Fault
 from controller.site import Site, StationSite
 from controller.slots import is_inner, schedule_at
@@ -16,6 +18,7 @@ RETRIES_S = 3.0
 MISSED_ON_FIRST_LINK = 2
 """One collision also moves a standby station, but then its next check-in brings it back."""
 CONTINUOUS_PAUSE_US = 50_000
+_FAULTS = {status: status for status in (Status.MINOR_FAULT, Status.MAJOR_FAULT)}
 
 
 def check_in_period_s(site: Site, frame_bits: int) -> float:
@@ -75,7 +78,7 @@ class Supervisor:
         self.unsound_units: set[int] = set()
         self.dead_tones: set[Alarm] = set()
         self._names = {device.unit: device.name for device in (*site.stations, *site.signs)}
-        self._period_s = check_in_period_s(site, frame_bits)
+        self._missed_s = check_in_period_s(site, frame_bits) + GRACE_S
         self._limit_s = silence_limit_s(site, frame_bits)
         is_cyclic = site.scheme is Scheme.CYCLIC
         self._hold_s = 0.0 if is_cyclic else blind_hold_s(site)
@@ -83,82 +86,92 @@ class Supervisor:
         self._link_heard_s = dict.fromkeys([link.name for link in site.links], now_s)
         self._link_back_s = dict.fromkeys(self._link_heard_s, -math.inf)
         """When each link was last heard again, after a whole interval with no station on it."""
-        self._stations_sharing = {
-            station.unit: sum(bool({*station.links} & {*other.links}) for other in site.stations)
-            for station in site.stations
-        }
         limits_s = [s for watch in self.watches.values() for s in watch.limits_s.values()]
         self.next_s = now_s + min([self._limit_s, *limits_s])
 
     def heard(self, watch: Watch, link: str, status: Status, now_s: float) -> float:
         """Note a sound frame. If it ends a silence in which train reports may be lost, gives the
         length of that; otherwise 0."""
-        station = watch.station
-        silent_s = now_s - watch.last_s
-        if now_s - self._link_heard_s[link] > self._period_s + GRACE_S:
+        if status < APPEARING and _FAULTS.get(status) is not watch.fault:
+            watch.fault, self.next_s = _FAULTS.get(status), now_s
+        if now_s - watch.heard_s[link] >= self._missed_s or watch.station.standby:
+            return self._heard_again(watch, link, now_s)
+        watch.heard_s[link] = watch.last_s = self._link_heard_s[link] = now_s
+        return 0
+
+    def _heard_again(self, watch: Watch, link: str, now_s: float) -> float:
+        """The same, on a link that may have been silent."""
+        station, silent_s = watch.station, now_s - watch.last_s
+        if now_s - self._link_heard_s[link] > self._missed_s:
             self._link_back_s[link] = now_s
-        self._link_heard_s[link] = now_s
         if now_s - watch.heard_s[link] >= watch.limits_s[link]:
             self.next_s = now_s
         if station.standby:
             # Its first link may be overdue, with no alarm until the station is heard elsewhere.
             first = station.links[0].name
             self.next_s = min(self.next_s, max(now_s, watch.heard_s[first] + watch.limits_s[first]))
-        watch.heard_s[link] = watch.last_s = now_s
-        if status < Status.TRAIN_APPEARING:
-            fault = status if status in (Status.MINOR_FAULT, Status.MAJOR_FAULT) else None
-            if fault is not watch.fault:
-                watch.fault, self.next_s = fault, now_s
+        watch.heard_s[link] = watch.last_s = self._link_heard_s[link] = now_s
         if silent_s >= self._limit_s:
             watch.held_until_s, self.next_s = now_s + self._hold_s, now_s
             return silent_s
-        is_missed = silent_s > self._period_s + GRACE_S
+        is_missed = silent_s > self._missed_s
         return silent_s if is_missed and self._was_cut_off(station, now_s - silent_s, now_s) else 0
 
     def _was_cut_off(self, station: StationSite, since_s: float, now_s: float) -> bool:
         """Whether nobody at all was heard on any of a station's links for a whole interval. Two
         stations may collide, but more than two do not."""
-        return self._stations_sharing[station.unit] > 2 and all(
+        links = set(station.links)
+        sharing = sum(not links.isdisjoint(other.station.links) for other in self.watches.values())
+        return sharing > 2 and all(
             self._link_back_s[link.name] > since_s
-            or now_s - self._link_heard_s[link.name] > self._period_s + GRACE_S
+            or now_s - self._link_heard_s[link.name] > self._missed_s
             for link in station.links
         )
 
     def heard_tones(self, unit: int, link: str, dead_tone: bool, now_s: float) -> None:
         """Note whether a sound frame had both its tones. A transmitter with one is still read, so
         nothing else would show the fault before its other oscillator fails too."""
-        alarm = Alarm(Fault.DEAD_TONE, f"{self._names[unit]} on {link}")
+        alarm = _dead_tone(self._names[unit], link)
         if dead_tone != (alarm in self.dead_tones):
             self.dead_tones ^= {alarm}
             self.next_s = now_s
 
     def review(self, now_s: float) -> list[StationSite]:
         """Gives the stations that are silent."""
-        silent = [w.station for w in self.watches.values() if now_s >= w.last_s + self._limit_s]
-        alarms = set(self.dead_tones)
-        deadlines_s = [math.inf]
+        silent, alarms, next_s = [], set(self.dead_tones), math.inf
         self.unsound_units = set()
         for unit, watch in self.watches.items():
-            name = watch.station.name
-            found = []
-            if watch.fault:
-                found.append(Alarm(Fault[watch.fault.name], name))
-            if now_s >= watch.last_s + self._limit_s or now_s < watch.held_until_s:
-                found.append(Alarm(Fault.STATION_SILENT, name))
-            if unit in self._dispensable and any(a.fault not in REDUNDANCY_LOST for a in found):
-                found = [Alarm(Fault.STATION_BYPASSED, name)]
-            if found:
+            silent_from_s = watch.last_s + self._limit_s
+            if now_s >= silent_from_s:
+                silent.append(watch.station)
+            elif silent_from_s < next_s:
+                next_s = silent_from_s
+            if now_s < watch.held_until_s < next_s:
+                next_s = watch.held_until_s
+            is_silent = now_s >= silent_from_s or now_s < watch.held_until_s
+            if is_silent or watch.fault:
                 self.unsound_units.add(unit)
-            deadlines_s += [watch.last_s + self._limit_s, watch.held_until_s]
-            if len(watch.heard_s) > 1:
-                for link, heard_s in watch.heard_s.items():
-                    deadlines_s.append(heard_s + watch.limits_s[link])
-                    if now_s >= deadlines_s[-1]:
-                        found += _link_alarms(watch, link)
-            alarms.update(found)
-        self.alarms = frozenset(alarms)
-        self.next_s = min(deadline_s for deadline_s in deadlines_s if deadline_s > now_s)
+                alarms.update(self._station_alarms(watch, is_silent=is_silent))
+            for link, heard_s in watch.heard_s.items() if len(watch.heard_s) > 1 else ():
+                if now_s >= (deadline_s := heard_s + watch.limits_s[link]):
+                    alarms.update(_link_alarms(watch, link))
+                elif deadline_s < next_s:
+                    next_s = deadline_s
+        self.alarms, self.next_s = frozenset(alarms), next_s
         return silent
+
+    def _station_alarms(self, watch: Watch, *, is_silent: bool) -> list[Alarm]:
+        station = watch.station
+        faults = [Fault[watch.fault.name]] if watch.fault else []
+        faults += [Fault.STATION_SILENT] * is_silent
+        if station.unit in self._dispensable and not REDUNDANCY_LOST.issuperset(faults):
+            faults = [Fault.STATION_BYPASSED]
+        return [Alarm(fault, station.name) for fault in faults]
+
+
+@lru_cache(maxsize=1024)
+def _dead_tone(name: str, link: str) -> Alarm:
+    return Alarm(Fault.DEAD_TONE, f"{name} on {link}")
 
 
 def _link_alarms(watch: Watch, silent_link: str) -> list[Alarm]:

@@ -15,10 +15,9 @@ from controller.counts import Counts
 from controller.policies import Front, WarningPolicy
 from controller.prediction import follow
 from controller.readers.base import News
-from controller.reports import Report
+from controller.reports import APPEARING, LEAVING, Report
 from controller.sections import ROAD, Section, Side
 from controller.site import Policy, Site, StationSite
-from linkstack.frame import Status
 from linkstack.link.timing import CRAWL_MPS
 
 HANDOVER_MARGIN_S = 10.0
@@ -26,6 +25,7 @@ HANDOVER_MARGIN_S = 10.0
 just too soon for the caution is still on the road before red ends."""
 RESET_AFTER_S = 60.0
 """A reset is refused so soon after a train has moved."""
+_NO_BOUND = Bound()
 
 
 @dataclass(slots=True)
@@ -42,14 +42,16 @@ class Call:
 
     def has_come(self, time_s: float) -> bool:
         """Whether it is that late. If not, the call is to be made again then."""
-        if self.now_s < time_s:
-            self.next_s = min(self.next_s, time_s)
-        return self.now_s >= time_s
+        if self.now_s >= time_s:
+            return True
+        if time_s < self.next_s:
+            self.next_s = time_s
+        return False
 
     def is_due(self, call_s: float) -> bool:
         """The same, for the time at which a train calls for the warning."""
-        if self.now_s < call_s:
-            self.warning_at_s = min(self.warning_at_s, call_s)
+        if self.now_s < call_s < self.warning_at_s:
+            self.warning_at_s = call_s
         return self.has_come(call_s)
 
 
@@ -76,6 +78,10 @@ class Track:
         """The units whose lost reports leave the number of trains on the track in doubt."""
         self._island_spacing_m = island.spacing_m if island else 0.0
         self._road_clear_s = self._moved_s = -math.inf
+        self._lead_s = site.minimum_warning_s + TIMING_MARGIN_S
+        self._is_guaranteed = site.policy is Policy.GUARANTEED
+        self._no_news: dict[int, News] = {}
+        """By unit: what has brought nothing since the last change, and so would not again."""
 
     @property
     def idle(self) -> bool:
@@ -87,31 +93,35 @@ class Track:
 
     def take(self, unit: int, news: News, now_s: float) -> bool:
         """False if a station's frame brings nothing new."""
-        index = self.units.index(unit)
-        is_outermost = index in (0, len(self.units) - 1)
-        if is_outermost and news.reports:
-            news = self._oriented(index, news)
-        places = self._places(index)
-        for report in news.reports:
-            for side, station in places:
-                self._follow(side, station, report)
-                side.note(station, report, now_s)
-            if index == self._road:
-                self._hold_for_tail(report)
-        was = (index in self.occupied, index in self._unsure)
-        (self.occupied.add if news.occupied else self.occupied.discard)(index)
-        (self._unsure.add if news.unsure else self._unsure.discard)(index)
-        is_new = self.counts.update(index, news.change)
-        if not (is_new or news.reports or was != (news.occupied, news.unsure)):
+        if news is self._no_news.get(unit):
             return False
-        if news.reports:
-            self._moved_s = now_s
-        if is_outermost and (news.change.lapsed or (was[1] and news.change.undirected)):
+        index = self.units.index(unit)
+        is_outermost = index == 0 or index == len(self.units) - 1
+        change, reports, occupied, unsure = news
+        if reports:
+            if is_outermost and not reports[0].heading:
+                change, reports, *_ = self._oriented(index, news)
+            self._moved_s, places = now_s, self._places(index)
+            for report in reports:
+                for side, station in places:
+                    self._follow(side, station, report)
+                    side.note(station, report, now_s)
+                if index == self._road:
+                    self._hold_for_tail(report)
+        was_unsure = index in self._unsure
+        is_new = self.counts.update(index, change)
+        if occupied != (index in self.occupied):
+            self.occupied ^= {index}
+        elif not (is_new or reports or unsure != was_unsure):
+            self._no_news[unit] = news
+            return False
+        if unsure != was_unsure:
+            self._unsure ^= {index}
+        if is_outermost and (change.lapsed or (was_unsure and change.undirected)):
             self.lost_at.add(unit)
-        was_in_question = was[1] or news.change.lapsed or news.change.undirected
-        self._recount(now_s, index if was_in_question else None)
-        for report in news.reports:
-            if news.occupied == (report.status is Status.TRAIN_APPEARING):
+        self._recount(now_s, index if was_unsure or change.lapsed or change.undirected else None)
+        for report in reports:
+            if report.confirmed and occupied == (report.status is APPEARING):
                 for side, station in places:
                     side.note_far_end(station, report)
         return True
@@ -149,16 +159,17 @@ class Track:
 
     def call(self, now_s: float, unsound_units: Container[int | None] = ()) -> Call:
         call = Call(now_s)
-        if self._is_in_doubt() and call.has_come(self._doubt_ends_s()):
+        if self.counts.is_in_doubt() and call.has_come(self._doubt_ends_s()):
             self.counts.assume_fewest()
             self._recount(now_s)
         call.warning = self._road in self.occupied or not call.has_come(self._road_clear_s)
-        island_speaks = self.counts.counters[self._road].usable
         for side in self.sides:
             for number, section in side.numbered:
-                if section.bound is None or (number == ROAD and island_speaks):
+                if section.bound is None:
                     continue
-                if self._site.policy is Policy.GUARANTEED:
+                if number == ROAD and self.counts.counters[self._road].usable:
+                    continue  # The island speaks for the road.
+                if self._is_guaranteed:
                     self._call_by_bound(call, side, number, section.bound, unsound_units)
                 else:
                     self._call_by_prediction(call, side, number, section.bound)
@@ -171,15 +182,18 @@ class Track:
         self, call: Call, side: Side, number: int, bound: Bound, unsound: Container[int | None]
     ) -> None:
         section = side.sections[number]
-        lead_s = self._site.minimum_warning_s + TIMING_MARGIN_S
         if self._is_heard_in_time(side, number, bound, unsound):
-            bound = Bound()
+            bound = _NO_BOUND
         if not section.warning:
-            predicted_s = min(map(self._policy.call_s, section.fronts), default=math.inf)
-            section.warning = call.is_due(min(bound.arrival_s - lead_s, predicted_s))
+            call_s = bound.arrival_s - self._lead_s
+            for front in section.fronts:
+                call_s = min(call_s, self._policy.call_s(front))
+            section.warning = call_s < math.inf and call.is_due(call_s)
         if section.warning:
             self._warn(call, section)
-        setback_s = bound.return_s - lead_s
+        if bound.return_s == math.inf:
+            return
+        setback_s = bound.return_s - self._lead_s
         if not (section.known and (self._site.gates or self._site.red_on_malfunction)):
             call.caution |= call.has_come(setback_s)
         elif call.has_come(setback_s - (self._site.preemption_lead_s or 0.0)):
@@ -202,7 +216,10 @@ class Track:
     def _warn(self, call: Call, section: Section) -> None:
         """Red for a train that is known, for as long as it takes. For one that may not exist, red
         while it could arrive if it moved, and caution from then on."""
-        standing_s = math.inf if section.known else section.moved_s + section.crawl_s
+        if section.known:
+            call.warning = True
+            return
+        standing_s = section.moved_s + section.crawl_s
         handover_s = self._site.minimum_warning_s + HANDOVER_MARGIN_S
         call.caution |= call.has_come(standing_s)
         call.warning |= not call.has_come(standing_s + handover_s)
@@ -229,10 +246,12 @@ class Track:
         return index in self._unsure or index in self.counts.unwitnessed()
 
     def _recount(self, now_s: float, in_question: int | None = None) -> None:
-        stations = self._unsure | self.counts.unwitnessed()
-        if in_question is not None:
-            stations.add(in_question)
-        if stations:
+        self._no_news.clear()
+        unwitnessed = self.counts.unwitnessed()
+        if unwitnessed or self._unsure or in_question is not None:
+            stations = self._unsure | unwitnessed
+            if in_question is not None:
+                stations.add(in_question)
             for side in self.sides:
                 side.share_past(stations)
             if self._road in stations and self.counts.counters[self._road].usable:
@@ -242,28 +261,7 @@ class Track:
         if self.lost_at and self.counts.is_exact(0, len(self.units) - 1):
             self.lost_at.clear()
         for side in self.sides:
-            side.recount(self.counts)
-            for section in side.sections:
-                if section.bound:
-                    section.moved_s = now_s if section.known else section.moved_s
-                    section.known = self._may_hold_a_known_train(section)
-
-    def _may_hold_a_known_train(self, section: Section) -> bool:
-        """There are ends on the track for certain, that are not for certain elsewhere."""
-        counts, last = self.counts, len(self.units) - 1
-        low, high = section.low, section.high
-        if low == high:
-            low, high = max(low - 1, 0), min(high + 1, last)
-        if low in self.occupied or high in self.occupied or counts.least_ends(low, high) > 0:
-            return True
-        elsewhere = max(counts.least_ends(0, low), 0) + max(counts.least_ends(high, last), 0)
-        return counts.least_ends(0, last) > elsewhere
-
-    def _is_in_doubt(self) -> bool:
-        """Of how many trains are on the track, although both outermost stations are heard."""
-        first, last = self.counts.counters[0], self.counts.counters[-1]
-        are_heard = first.usable and last.usable and first.pending == last.pending == (0, 0)
-        return are_heard and not self.counts.is_exact(0, len(self.units) - 1)
+            side.recount(self.counts, self.occupied, now_s)
 
     def _doubt_ends_s(self) -> float:
         """By then any train would have stood its longest, and gone on to the next station."""
@@ -273,7 +271,7 @@ class Track:
     def _hold_for_tail(self, report: Report) -> None:
         """A tail that has left the island may still be on the road, if that is the wider, or if
         the sensor that works is the one before the road."""
-        if report.status is Status.TRAIN_LEAVING and report.confirmed:
+        if report.status is LEAVING and report.confirmed:
             left_m = max(self._site.road_width_m - self._island_spacing_m, 0) / 2
             left_m += self._island_spacing_m if not report.heading else 0
             slowest_mps = max((report.speed_mps or CRAWL_MPS) / 4, 0.5)
@@ -282,7 +280,7 @@ class Track:
     def _oriented(self, index: int, news: News) -> News:
         """A declared assumption: a departing train that comes to an outermost station with only
         one working sensor goes on, and leaves the site."""
-        if not news.reports or any(report.heading or report.inferred for report in news.reports):
+        if any(report.heading or report.inferred for report in news.reports):
             return news
         side, other = self.sides if index == 0 else reversed(self.sides)
         section = side.sections[side.outermost] if side.outermost > ROAD else other.sections[0]

@@ -170,7 +170,7 @@ class Frame:
         return data_bits + parity_of(data_bits)
 
     @staticmethod
-    @lru_cache(maxsize=1024)
+    @lru_cache(maxsize=16_384)
     def from_bits(bits: str) -> "Frame":
         """Raises `FrameError`, with the reason, for anything that a receiver must reject."""
         require_bits(bits, FRAME_BITS)

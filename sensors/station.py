@@ -90,11 +90,17 @@ class Station:
         self._later_links_us = NEVER
         self._battery_low = False
         self._tally = None if codec.profile is Profile.CLASSIC else Tally()
+        is_plain = settings.scheme is Scheme.PERIODIC and not (settings.standby or self._stagger_us)
+        self._repeats = is_plain and self._tally is None
+        self._resting: list[Outgoing] | None = None
+        """Its check-in, while nothing else is under way and only a new input can change that."""
 
     @property
     def next_us(self) -> int:
-        check_in_us = min(self._check_in_us, self._later_links_us, self._follow_up_us)
-        return min(check_in_us, self._pair.next_us, self._sender.next_us)
+        if self._resting:
+            return self._check_in_us
+        pair_us, sender_us = self._pair.next_us, self._sender.next_us
+        return min(self._check_in_us, self._later_links_us, self._follow_up_us, pair_us, sender_us)
 
     @property
     def status(self) -> Status:
@@ -106,16 +112,17 @@ class Station:
         return Status.TRAIN_PRESENT if self._pair.occupied else Status.TRAIN_ABSENT
 
     def sense(self, now_us: int, edge: Edge) -> None:
-        fault = self._pair.fault
-        self._report(now_us, self._pair.take(edge))
+        fault, self._resting = self._pair.fault, None
+        if sightings := self._pair.take(edge):
+            self._report(now_us, sightings)
         if self._pair.fault is not fault:
             self._send_status(now_us)
 
     def sense_battery(self, *, low: bool) -> None:
-        self._battery_low = low
+        self._battery_low, self._resting = low, None
 
     def hear(self, now_us: int, heard: Heard) -> None:
-        command = self._listener.read(heard)
+        command, self._resting = self._listener.read(heard), None
         if command is Command.ACKNOWLEDGE:
             self._sender.acknowledged(now_us, heard.link)
         elif command is Command.POLL and now_us > self._answered_us:
@@ -124,10 +131,16 @@ class Station:
             self._check_in(now_us)
 
     def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
+        sender, checks_in = self._sender, now_us >= self._check_in_us
+        if checks_in:
+            self._check_in_us = now_us + self._settings.check_in_us
+            if self._resting and not busy and sender.start(now_us, self._resting):
+                return self._resting.copy()
+            self._resting = None
+        is_idle = sender.next_us == NEVER == self._pair.next_us
         if now_us >= self._pair.next_us:
             self._report(now_us, self._pair.time_out())
-        if now_us >= self._check_in_us:
-            self._check_in_us = now_us + self._settings.check_in_us
+        if checks_in:
             self._later_links_us = now_us + self._stagger_us if self._stagger_us else NEVER
             self._check_in(now_us, self._settings.links[:1] if self._stagger_us else None)
         if now_us >= self._later_links_us:
@@ -137,7 +150,10 @@ class Station:
             is_sending = self._sender.next_us != NEVER
             self._follow_up_us = now_us + FOLLOW_UP_SLOT_US if is_sending else NEVER
             self._check_in(now_us)
-        return self._sender.due(now_us, busy)
+        outgoing = sender.due(now_us, busy) if now_us >= sender.next_us else []
+        if checks_in and is_idle and self._repeats and sender.next_us == NEVER:
+            self._resting = outgoing.copy()
+        return outgoing
 
     def _check_in(self, now_us: int, links: Sequence[Link] | None = None) -> None:
         """A report that is still going out shows as well that the station lives, and a check-in

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 from controller.counts import Change
-from controller.reports import Report, inferred_report
+from controller.reports import APPEARING, LEAVING, Report, inferred_report
 from linkstack.frame import Status
 from linkstack.link.tally import Tally
 
-APPEARING, LEAVING = Status.TRAIN_APPEARING, Status.TRAIN_LEAVING
 _NONE = Tally()
 
 

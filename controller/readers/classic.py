@@ -7,8 +7,8 @@ the count, or two to the contrary to take it back.
 from dataclasses import replace
 
 from controller.counts import Change
-from controller.readers.base import APPEARING, LEAVING, News, Reader
-from controller.reports import COPIES_WITHIN_S, Report, inferred_report
+from controller.readers.base import News, Reader
+from controller.reports import APPEARING, COPIES_WITHIN_S, LEAVING, Report, inferred_report
 from linkstack.frame import Status
 from linkstack.link.tally import Tally
 

@@ -1,7 +1,7 @@
 """Reads protected frames, which are true and in order, and show how many reports were lost."""
 
-from controller.readers.base import APPEARING, LEAVING, News, Reader
-from controller.reports import Report, inferred_report
+from controller.readers.base import News, Reader
+from controller.reports import APPEARING, LEAVING, Report, inferred_report
 from linkstack.link.tally import CHECK_IN_WRAPS, Tally
 
 

@@ -21,7 +21,7 @@ LONGEST_QUEUE = 256
 """Bursts waiting. More can only be asked for on an overloaded link, and are dropped."""
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=16_384)
 def _encoded(
     codec: Codec,
     crossing: int,
@@ -50,7 +50,7 @@ class Sender:
         self._stamper = None if codec.profile is Profile.CLASSIC else Stamper(epoch)
         self._air_bits = air_bits(codec.frame_bits, links)
         self._air_us = {link.name: link.key_up_us + codec.frame_bits * BIT_US for link in links}
-        self._free_us = dict.fromkeys([link.name for link in links], 0)
+        self._free_us = dict.fromkeys(self._air_us, 0)
         # Due time, order of submission, the time first due, and the copy on each link.
         self._queue: list[tuple[int, int, int, list[Outgoing]]] = []
         self._submitted = 0
@@ -78,21 +78,31 @@ class Sender:
     def due(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         """The bursts to start now. `busy` names the cables on which a signal can be heard."""
         started = []
-        queue = self._queue
+        queue, free_us = self._queue, self._free_us
         while queue and queue[0][0] <= now_us:
             _, _, wanted_us, bursts = heappop(queue)
             for burst in bursts:
-                free_us = self._free_us[burst.link]
-                if free_us > now_us:
-                    self._enqueue(free_us, wanted_us, [burst])
-                elif burst.link in busy and self._may_wait(now_us - wanted_us):
+                link = burst.link
+                if free_us[link] > now_us:
+                    self._enqueue(free_us[link], wanted_us, [burst])
+                elif link in busy and self._may_wait(now_us - wanted_us):
                     # Units look again at different paces, so two that wait do not start together.
                     self._enqueue(now_us + 6000 + 370 * self._unit, wanted_us, [burst])
                 else:
-                    self._free_us[burst.link] = now_us + self._air_us[burst.link] + GAP_US
+                    free_us[link] = now_us + self._air_us[link] + GAP_US
                     started.append(burst)
         self.next_us = queue[0][0] if queue else NEVER
         return started
+
+    def start(self, now_us: int, bursts: list[Outgoing]) -> bool:
+        """Send these at once, without the queue. False, and none is sent, if one has to wait."""
+        free_us = self._free_us
+        for link, _ in bursts:
+            if free_us[link] > now_us:
+                return False
+        for link, _ in bursts:
+            free_us[link] = now_us + self._air_us[link] + GAP_US
+        return True
 
     def is_on_air(self, now_us: int) -> bool:
         return self.next_us <= now_us or max(self._free_us.values()) > now_us

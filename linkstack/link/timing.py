@@ -10,6 +10,7 @@ from linkstack.link.ports import Link
 
 SECOND_US = 1_000_000
 NEVER = 1 << 62
+_NEVER_S = NEVER / SECOND_US
 BIT_US = 1000
 GAP_US = 15_000
 """The least silence between bursts, by which a receiver sees one end and the next begin."""
@@ -26,12 +27,15 @@ CRAWL_MPS = 2.5
 
 
 def microseconds(seconds: float) -> int:
-    return round(seconds * SECOND_US) if seconds < NEVER / SECOND_US else NEVER
+    return round(seconds * SECOND_US) if seconds < _NEVER_S else NEVER
 
 
 def air_bits(frame_bits: int, links: Iterable[Link]) -> int:
     """For how many bit times one burst keeps the slowest of these links' transmitters on."""
-    return frame_bits - (-max((link.key_up_us for link in links), default=0) // BIT_US)
+    longest_us = 0
+    for link in links:
+        longest_us = max(longest_us, link.key_up_us)
+    return frame_bits - (-longest_us // BIT_US)
 
 
 def longest_deferral_us(burst_bits: int) -> int:

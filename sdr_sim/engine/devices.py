@@ -1,6 +1,6 @@
 """Nodes that put device logic in the simulated world: power, faults, sensors and links."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from controller.crossing import Controller
@@ -8,7 +8,7 @@ from controller.cyclic_sign import CyclicSign
 from controller.sign import AdvanceSign
 from controller.signals import on_off
 from controller.site import Device, StationSite
-from linkstack.link.ports import Link, Scheme
+from linkstack.link.ports import Link, Outgoing, Scheme
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, microseconds
 from linkstack.profiles import CONTROLLER_KEY
@@ -35,6 +35,7 @@ from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 from sensors.cyclic_station import CyclicStation
 from sensors.station import Station
 
+Transmit = Callable[[int, list[Outgoing], list[Message]], None]
 _POWER_FAULTS = (FaultKind.STATION_DEAD, FaultKind.CONTROLLER_RESTART)
 
 
@@ -63,6 +64,7 @@ class DeviceNode:
         self.running = False
         self._setup = setup
         self.transceiver = Transceiver(setup, name, unit, position_m, links)
+        self.transmit: Transmit = self.transceiver.transmit
         self._starts = memory.starts if memory else 0
         self._guard = ReplayGuard(memory.guard if memory else None)
         self._world = World(setup.trains, setup.faults)
@@ -70,6 +72,8 @@ class DeviceNode:
         self._in_force: list[FaultTable] = []
         self.review_us = 0
         """When a fault of its own next begins or ends."""
+        self.runs_until_us = 0
+        """The same while its logic is running, and otherwise 0."""
         self._world_changed = True
 
     @property
@@ -90,13 +94,13 @@ class DeviceNode:
             return outbox
         for message in inbox:
             if type(message) is Delivery:
-                verdict = self._hear(now_us, message) if message.outcome == "frame" else ""
+                verdict = self.hear(now_us, message) if message.outcome == "frame" else ""
                 outbox.append(build(Decoded, (*message, verdict)))
             elif type(message) is Window:
                 for found in self.transceiver.receive(message):
-                    verdict = self._hear(now_us, found) if found.outcome == "frame" else ""
+                    verdict = self.hear(now_us, found) if found.outcome == "frame" else ""
                     outbox.append(Decoded(*found, verdict))
-        next_us = self._run(now_us, outbox)
+        next_us = self.run(now_us, outbox)
         self.next_us = next_us if next_us < self.review_us else self.review_us
         return outbox
 
@@ -116,6 +120,7 @@ class DeviceNode:
         if powered:
             self._apply_faults(now_us, world_changed=self._world_changed)
         self._world_changed = False
+        self.runs_until_us = self.review_us if powered else 0
 
     def _lamps_out(self) -> int:
         return sum(fault.lamps for fault in self._in_force if fault.kind is FaultKind.LAMPS_OUT)
@@ -129,11 +134,11 @@ class DeviceNode:
     def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         raise NotImplementedError
 
-    def _hear(self, now_us: int, frame: Delivery) -> str:
+    def hear(self, now_us: int, frame: Delivery) -> str:
         """Give the logic a frame. A controller says what it did with it."""
         raise NotImplementedError
 
-    def _run(self, now_us: int, outbox: list[Message]) -> int:
+    def run(self, now_us: int, outbox: list[Message]) -> int:
         """Step the logic, and say when it is next due."""
         raise NotImplementedError
 
@@ -171,12 +176,12 @@ class StationNode(DeviceNode):
             self._feed.set_world(trains, self.faults)
         self.logic.sense_battery(low=any(f.kind is FaultKind.BATTERY_LOW for f in self._in_force))
 
-    def _hear(self, now_us: int, frame: Delivery) -> str:
+    def hear(self, now_us: int, frame: Delivery) -> str:
         reading_us = self._clock.reading_us(now_us) if self._clock.drifts else now_us
         self.logic.hear(reading_us, heard_in(frame, reading_us - now_us))
         return ""
 
-    def _run(self, now_us: int, outbox: list[Message]) -> int:
+    def run(self, now_us: int, outbox: list[Message]) -> int:
         logic, feed, clock = self.logic, self._feed, self._clock
         reading_us = clock.reading_us(now_us) if clock.drifts else now_us
         if now_us >= feed.first_us:
@@ -184,8 +189,10 @@ class StationNode(DeviceNode):
                 if clock.drifts:
                     edge = edge._replace(time_us=clock.reading_us(edge.time_us))
                 logic.sense(reading_us, edge)
-        if outgoing := logic.step(reading_us, self.transceiver.busy(now_us)):
-            self.transceiver.transmit(now_us, outgoing, outbox)
+        transceiver = self.transceiver
+        busy = transceiver.busy(now_us) if now_us < transceiver.busy_until_us else ()
+        if outgoing := logic.step(reading_us, busy):
+            self.transmit(now_us, outgoing, outbox)
         next_us = clock.true_us(logic.next_us, now_us) if clock.drifts else logic.next_us
         return next_us if next_us < feed.next_us else feed.next_us
 
@@ -213,13 +220,13 @@ class SignNode(DeviceNode):
     def _apply_faults(self, now_us: int, *, world_changed: bool) -> None:
         self.logic.lamps_work = self._lamps_out() < 2
 
-    def _hear(self, now_us: int, frame: Delivery) -> str:
+    def hear(self, now_us: int, frame: Delivery) -> str:
         self.logic.hear(now_us, heard_in(frame))
         return ""
 
-    def _run(self, now_us: int, outbox: list[Message]) -> int:
+    def run(self, now_us: int, outbox: list[Message]) -> int:
         outgoing = self.logic.step(now_us, self.transceiver.busy(now_us))
-        self.transceiver.transmit(now_us, outgoing, outbox)
+        self.transmit(now_us, outgoing, outbox)
         self._show(self.logic.lit, outbox)
         return self.logic.next_us
 
@@ -258,19 +265,19 @@ class ControllerNode(DeviceNode):
             resets = [(microseconds(s), track) for s, track in (*planned, *self._world.resets)]
             self._resets = sorted((r for r in resets if r[0] >= now_us), reverse=True)
 
-    def _hear(self, now_us: int, frame: Delivery) -> str:
+    def hear(self, now_us: int, frame: Delivery) -> str:
         return self.logic.hear(now_us, heard_in(frame))
 
-    def _run(self, now_us: int, outbox: list[Message]) -> int:
-        logic = self.logic
-        busy = self.transceiver.busy(now_us)
+    def run(self, now_us: int, outbox: list[Message]) -> int:
+        logic, transceiver = self.logic, self.transceiver
+        busy = transceiver.busy(now_us) if now_us < transceiver.busy_until_us else ()
         while self._resets and self._resets[-1][0] <= now_us:
             logic.reset(now_us, self._resets.pop()[1])
         outgoing = logic.step(now_us, busy)
         if logic.see_lamps(self._dark_lamps):
             outgoing += logic.step(now_us, busy)
         if outgoing:
-            self.transceiver.transmit(now_us, outgoing, outbox)
+            self.transmit(now_us, outgoing, outbox)
         orders = self._orders
         if orders is None or orders.alarms is not logic.alarms or orders.aspects != logic.aspects:
             self._orders = Orders(logic.aspects, logic.alarms)

@@ -60,16 +60,20 @@ class MediumNode:
     """Quiet stretches are skipped, and so is the audio of a listener for whom nothing was sent."""
 
     def __init__(self, setup: Setup, index: int) -> None:
-        self._link = setup.scenario.links[index]
-        self.name = self._link.name
+        self.link = setup.scenario.links[index]
+        self.name = self.link.name
         self.next_us = 0
         self._setup = setup
         self._seed = child_seed(setup.seed, "link", self.name)
-        self.channel = _channel_of(setup, self._link, self._seed)
-        self._is_radio = self._link.kind == "vhf"
-        self._is_cable = self._link.kind == "cable"
+        self.channel = _channel_of(setup, self.link, self._seed)
+        self.joins_us = CLOSE_AFTER_US - self.link.key_up_us
+        """A burst that is keyed no later than this after another's end shares its cluster. One that
+        is still keying up when a cluster closes need not hold that back, unless it jams it."""
+        if self.link.kind == "vhf":
+            self.joins_us = max(self.joins_us, CLEAR_OF_CARRIER_US - 1)
+        self.is_cable = self.link.kind == "cable"
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
-        self._clusters: list[_Cluster] = []
+        self.clusters: list[_Cluster] = []
         self._stations = {s.unit: (s.name, s.position_m) for s in setup.site.stations}
         self._signs = {
             sign.unit: (sign.name, sign.distance_m)
@@ -97,13 +101,13 @@ class MediumNode:
         if now_us >= self._foreign_us:
             self._send_foreign(now_us, outbox)
         closing: list[_Cluster] = []
-        clusters, self._clusters = self._clusters, []
+        clusters, self.clusters = self.clusters, []
         for cluster in clusters:
-            (closing if now_us >= cluster.close_us else self._clusters).append(cluster)
+            (closing if now_us >= cluster.close_us else self.clusters).append(cluster)
         for cluster in closing:
             self._close(now_us, cluster.channel, cluster.bursts, outbox)
         next_us = self._foreign_us
-        for cluster in self._clusters:
+        for cluster in self.clusters:
             if cluster.close_us < next_us:
                 next_us = cluster.close_us
         self.next_us = next_us
@@ -177,33 +181,30 @@ class MediumNode:
         start_us, end_us = emission.start_us, emission.end_us
         channel = burst.sender if self._own_channels and burst.sender in self._stations else 0
         cluster = None
-        for other in self._clusters:
+        for other in self.clusters:
             if other.channel == channel:
                 cluster = other
-        if cluster is None or self._is_clear_of(cluster, now_us, start_us):
+        if cluster is None or self._is_clear_of(cluster, now_us):
             close_us = end_us + CLOSE_AFTER_US
-            self._clusters.append(_Cluster(channel, [burst], close_us))
+            self.clusters.append(_Cluster(channel, [burst], close_us))
             if close_us < self.next_us:
                 self.next_us = close_us
         else:
             cluster.bursts.append(burst)
             latest_us = cluster.bursts[0].emission.start_us + LONGEST_CLUSTER_US
             cluster.close_us = max(cluster.close_us, min(end_us + CLOSE_AFTER_US, latest_us))
-        if self._is_cable and not self._own_channels:
+        if self.is_cable and not self._own_channels:
             outbox.append(Busy(self.name, start_us + SENSE_DELAY_US, end_us + GAP_US))
 
-    def _is_clear_of(self, cluster: _Cluster, keyed_us: int, start_us: int) -> bool:
-        """A burst that is still keying up when a cluster closes need not hold that one back."""
-        end_us = max([burst.emission.end_us for burst in cluster.bursts])
-        jams = self._is_radio and keyed_us < end_us + CLEAR_OF_CARRIER_US
-        return start_us > end_us + CLOSE_AFTER_US and not jams
+    def _is_clear_of(self, cluster: _Cluster, keyed_us: int) -> bool:
+        return keyed_us > max([burst.emission.end_us for burst in cluster.bursts]) + self.joins_us
 
     def _close(self, now_us: int, channel: int, bursts: list[Burst], outbox: list[Message]) -> None:
         sent = bursts[0].emission
         start_us = sent.start_us
         conditions = self.conditions(start_us, now_us, channel) if self._faults else HEALTHY
         if len(bursts) == 1:
-            listeners, whole = self._listeners(bursts[0]), bursts
+            listeners, whole = self.listeners(bursts[0].addressee), bursts
             if type(self.channel) is FrameChannel:
                 for name, position_m in listeners:
                     outcome, bits = self.channel.deliver_alone(sent, position_m, conditions)
@@ -216,8 +217,10 @@ class MediumNode:
             whole = [b for b in bursts if b.emission.end_us + MARGIN_US <= now_us]
             if rest := [b for b in bursts if b.emission.end_us + MARGIN_US > now_us]:
                 close_us = max(burst.emission.end_us for burst in rest) + CLOSE_AFTER_US
-                self._clusters.append(_Cluster(channel, rest, close_us))
-            listeners = list(dict.fromkeys(x for burst in whole for x in self._listeners(burst)))
+                self.clusters.append(_Cluster(channel, rest, close_us))
+            listeners = list(
+                dict.fromkeys(x for burst in whole for x in self.listeners(burst.addressee))
+            )
         emissions = [burst.emission for burst in bursts]
         for name, position_m in listeners:
             if isinstance(self.channel, FrameChannel):
@@ -240,14 +243,15 @@ class MediumNode:
 
     def _is_for(self, name: str, burst: Burst, whole: list[Burst]) -> bool:
         is_whole = any(burst is other for other in whole)
-        return is_whole and any(name == listener for listener, _ in self._listeners(burst))
+        return is_whole and any(name == listener for listener, _ in self.listeners(burst.addressee))
 
-    def _listeners(self, burst: Burst) -> list[tuple[str, float]]:
-        if burst.addressee is None:
+    def listeners(self, addressee: int | None) -> list[tuple[str, float]]:
+        """The names and positions of those that a burst is for."""
+        if addressee is None:
             return _THE_CONTROLLER
-        if burst.addressee == 0:
+        if addressee == 0:
             return self.told_together
-        addressed = self._stations.get(burst.addressee) or self._signs.get(burst.addressee)
+        addressed = self._stations.get(addressee) or self._signs.get(addressee)
         return [addressed] if addressed else []
 
     def _send_foreign(self, now_us: int, outbox: list[Message]) -> None:
@@ -263,10 +267,10 @@ class MediumNode:
         crossing = (
             self._setup.site.crossing % min(self._setup.codec.last_crossing, LAST_CROSSING) + 1
         )
-        kind = LinkKind[self._link.kind.upper()]
+        kind = LinkKind[self.link.kind.upper()]
         unit = rng.choice(list(self._stations))
         frame = Frame(crossing, kind, unit, Status.TRAIN_ABSENT)
         bits = self._setup.codec.encode(frame, Stamp(0, 0, now_us // 1000 % 2**32))
         distance_m = rng.choices(neighbours, rates_per_s)[0].distance_m
-        emission = emit(self._setup, now_us + self._link.key_up_us, distance_m, bits)
+        emission = emit(self._setup, now_us + self.link.key_up_us, distance_m, bits)
         self.take(now_us, Burst(self.name, FOREIGN_UNIT, None, emission), outbox)

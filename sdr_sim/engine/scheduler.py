@@ -92,50 +92,60 @@ class Scheduler:
 
     def run_until(self, end_us: int) -> None:
         """Do all that is due before `end_us`. How a run is cut into calls changes nothing."""
-        agenda, due_us, inboxes = self._agenda, self._due_us, self._inboxes
-        order, index_of, media, watchers = self._order, self._index, self._media, self._by_type()
+        agenda, due_us = self._agenda, self._due_us
+        self._sort_observers()
         while agenda and agenda[0][0] < end_us:
             now_us, index = heappop(agenda)
-            if due_us[index] != now_us:
-                continue
-            self.now_us = now_us
-            node, inbox = order[index], inboxes[index]
-            if inbox:
-                inboxes[index] = []
-            outbox = node.step(now_us, inbox)
-            next_us = node.next_us
-            due_us[index] = next_us = next_us if next_us > now_us else now_us + 1
-            if next_us < NEVER:
-                heappush(agenda, (next_us, index))
-            for message in outbox:
-                for observer in watchers[type(message)]:
-                    observer(now_us, message)
-                if type(message) is Burst:
-                    index = index_of[message.link]
-                    if medium := media.get(message.link):
-                        # In this process a medium takes a burst without a step of its own.
-                        medium.take(now_us, message, outbox)
-                        if medium.next_us < due_us[index]:
-                            due_us[index] = medium.next_us
-                            heappush(agenda, (medium.next_us, index))
-                        continue
-                elif type(message) is Delivery or type(message) is Window:
-                    index = index_of[message.listener]
-                elif type(message) is Orders or type(message) is PulsesLost:
-                    index = len(order) - 1
-                else:
-                    if type(message) is Busy:
-                        # This wakes nobody: a device looks at its cable only when it wants to send.
-                        for listener in self._on_link.get(message.link, ()):
-                            inboxes[listener].append(message)
-                    continue
-                inboxes[index].append(message)
-                if due_us[index] != now_us:
-                    due_us[index] = now_us
-                    heappush(agenda, (now_us, index))
+            if due_us[index] == now_us:
+                self._step(now_us, index)
         self.now_us = max(self.now_us, end_us)
 
-    def _by_type(self) -> dict[type, list[Observer]]:
+    def _step(self, now_us: int, index: int) -> None:
+        self.now_us = now_us
+        node, inbox = self._order[index], self._inboxes[index]
+        if inbox:
+            self._inboxes[index] = []
+        outbox = node.step(now_us, inbox)
+        next_us = node.next_us
+        self._due_us[index] = next_us = next_us if next_us > now_us else now_us + 1
+        if next_us < NEVER:
+            heappush(self._agenda, (next_us, index))
+        if outbox:
+            self._carry(now_us, outbox)
+
+    def _carry(self, now_us: int, outbox: list[Message]) -> None:
+        due_us = self._due_us
+        for message in outbox:
+            for observer in self._watchers[type(message)]:
+                observer(now_us, message)
+            if type(message) is Burst:
+                index = self._index[message.link]
+                if medium := self._media.get(message.link):
+                    # In this process a medium takes a burst without a step of its own.
+                    medium.take(now_us, message, outbox)
+                    if medium.next_us < due_us[index]:
+                        due_us[index] = medium.next_us
+                        heappush(self._agenda, (medium.next_us, index))
+                    continue
+            elif type(message) is Delivery or type(message) is Window:
+                index = self._index[message.listener]
+            elif type(message) is Orders or type(message) is PulsesLost:
+                index = len(due_us) - 1
+            else:
+                if type(message) is Busy:
+                    self._sense(now_us, message)
+                continue
+            self._inboxes[index].append(message)
+            if due_us[index] != now_us:
+                due_us[index] = now_us
+                heappush(self._agenda, (now_us, index))
+
+    def _sense(self, now_us: int, busy: Busy) -> None:
+        """This wakes nobody: a device looks at its cable only when it wants to send."""
+        for listener in self._on_link.get(busy.link, ()):
+            self._inboxes[listener].append(busy)
+
+    def _sort_observers(self) -> None:
         """The caller may add observers between calls."""
         if self._watcher_count != len(self._observers):
             self._watcher_count = len(self._observers)
@@ -143,11 +153,13 @@ class Scheduler:
             for observer in self._observers:
                 for kind in getattr(observer, "watches", _MESSAGE_TYPES):
                     self._watchers[kind].append(observer)
-        return self._watchers
 
     def _post(self, index: int, message: Message | None) -> None:
         if message is not None:
             self._inboxes[index].append(message)
-        if self._due_us[index] != self.now_us:
-            self._due_us[index] = self.now_us
-            heappush(self._agenda, (self.now_us, index))
+        self._wake(self.now_us, index)
+
+    def _wake(self, now_us: int, index: int) -> None:
+        if self._due_us[index] != now_us:
+            self._due_us[index] = now_us
+            heappush(self._agenda, (now_us, index))

@@ -8,6 +8,7 @@ from typing import Any
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
 from sdr_sim.engine.checker import Arrival, score
+from sdr_sim.engine.direct_scheduler import DirectScheduler, may_go_direct
 from sdr_sim.engine.log import AlarmChange, FrameLog, SignalChange, SignalLog, Transmission
 from sdr_sim.engine.messages import Node
 from sdr_sim.engine.scheduler import Observer, Scheduler
@@ -99,9 +100,11 @@ def result_of(
 def scheduler_for(
     setup: Setup, observers: Sequence[Observer], stand_ins: Mapping[str, Node] | None
 ) -> Scheduler:
-    """The quicker one that can do the run, which must then have no change of world."""
+    """The quickest one that can do the run, which must then have no change of world."""
     if not stand_ins and keeps_to_slots(setup, observers):
         return SlotScheduler(setup, observers)
+    if not stand_ins and may_go_direct(setup, observers):
+        return DirectScheduler(setup, observers)
     return Scheduler(setup, observers, stand_ins)
 
 

@@ -18,15 +18,14 @@ from linkstack.link.cycle import BEACON, SIGNS, Slot
 from linkstack.link.ports import Scheme
 from linkstack.link.states import State, as_sent
 from linkstack.link.timing import BIT_US, NEVER
-from linkstack.profiles import Codec
 from sdr_sim.engine.devices import ControllerNode, DeviceNode, SignNode, StationNode
+from sdr_sim.engine.direct_scheduler import is_all_ours, needs_no_messages
 from sdr_sim.engine.medium import CLOSE_AFTER_US, MediumNode
-from sdr_sim.engine.messages import Message, Orders, Shown
+from sdr_sim.engine.messages import Message
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.channels.base import HEALTHY, Conditions, Emission
 from sdr_sim.world.channels.frame_level import FrameChannel
-from sdr_sim.world.channels.own import needs_samples
 from sdr_sim.world.faults import CONTROLLER, FaultKind
 from sensors.cyclic_station import CyclicStation
 
@@ -41,19 +40,11 @@ def keeps_to_slots(setup: Setup, observers: Sequence[Observer]) -> bool:
 
     An observer must watch the signals alone, or else have `count_state(keyed_us, is_heard)`, which
     is then called for each state that a station sends."""
-    scenario = setup.scenario
     return (
         setup.site.scheme is Scheme.CYCLIC
-        and setup.level == "frame"
-        and type(setup.codec) is Codec
-        and not (setup.devices or scenario.crossing.controller)
-        and not any(station.logic for station in scenario.stations)
-        and not any(link.model or needs_samples(link) for link in scenario.links)
+        and is_all_ours(setup)
         and not any(fault.kind in _OUT_OF_SLOT for fault in setup.faults)
-        and all(
-            hasattr(one, "count_state") or getattr(one, "watches", None) == (Shown, Orders)
-            for one in observers
-        )
+        and needs_no_messages(observers, "count_state")
     )
 
 
@@ -85,7 +76,7 @@ class _Station(StationNode):
         for edge in self._feed.take(now_us):
             sense(now_us, edge)
 
-    def _run(self, now_us: int, outbox: list[Message]) -> int:
+    def run(self, now_us: int, outbox: list[Message]) -> int:
         """An edge changes nothing until the station next sends."""
         return NEVER
 
@@ -103,7 +94,7 @@ class _Sign(SignNode):
         logic = self.logic
         return _IDLE if logic.answers and now_us <= logic.sender.in_step_until_us else None
 
-    def _run(self, now_us: int, outbox: list[Message]) -> int:
+    def run(self, now_us: int, outbox: list[Message]) -> int:
         self.logic.work_lamps(now_us)
         self._show(self.logic.lit, outbox)
         return self.logic.light_us
@@ -226,7 +217,7 @@ class SlotScheduler(Scheduler):
             if now_us >= node.review_us:
                 super().run_until(now_us + 1)
             if arrived and node.running and node.hear_beacon(now_us, keyed_us, lit):
-                self._wake(now_us, node.name)
+                self._wake(now_us, self._index[node.name])
 
     def _read_state(self, use: _Use, loss: float | None, now_us: int) -> None:
         if (state := use.state) is None:
@@ -243,7 +234,7 @@ class SlotScheduler(Scheduler):
             sampled_us = use.keyed_us - self._schedule.tolerance_us
             link = use.slot.link.name
             if node.logic.take_state(now_us, sender.unit, link, state, sampled_us, use.dead_tone):
-                self._wake(now_us, CONTROLLER)
+                self._wake(now_us, self._index[CONTROLLER])
         if use.slot.unit != SIGNS:
             for count in self._counters:
                 count(use.keyed_us, is_heard)
@@ -256,7 +247,3 @@ class SlotScheduler(Scheduler):
         end_us = start_us + len(self._bits) * BIT_US
         sent = Emission(start_us, end_us, use.sender.position_m, None, self._bits, use.dead_tone)
         return use.channel.deliver_alone(sent, at_m, conditions)[0] == "frame"
-
-    def _wake(self, now_us: int, name: str) -> None:
-        self.now_us = now_us
-        self.send(name)

@@ -2,12 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from operator import attrgetter
 from typing import Literal
 
 from linkstack.frame import LinkKind
 from linkstack.link.ports import Heard, Link, Outgoing
-from linkstack.link.timing import BIT_US, SECOND_US
+from linkstack.link.timing import BIT_US, NEVER, SECOND_US
 from linkstack.modem import demodulate, modulate
 from linkstack.profiles import CONTROLLER_KEY
 from sdr_sim.engine.messages import Burst, Busy, Delivery, Message, Window, build
@@ -17,7 +16,7 @@ from sdr_sim.world.channels.base import RATE_HZ, Audio, Emission
 from sdr_sim.world.faults import FaultKind, FaultTable
 
 Tone = Literal["mark", "space"]
-_UNTIL = attrgetter("until_us")
+_OF_TRANSMITTERS = (FaultKind.STUCK_TRANSMITTER, FaultKind.DEAD_TONE)
 
 
 @lru_cache(maxsize=256)
@@ -44,35 +43,39 @@ class Transceiver:
         self._cables = [link.name for link in links if link.kind is LinkKind.CABLE]
         self._key_up_us = {link.name: link.key_up_us for link in links}
         self._sensed: list[Busy] = []
-        self._faults: list[FaultTable] = []
+        self.own_faults: list[FaultTable] = []
+        self._stuck_on_cables: list[FaultTable] = []
+        self.busy_until_us = 0
+        """From then on it hears nothing on a cable, until it senses more."""
 
     def set_faults(self, faults: Sequence[FaultTable]) -> None:
-        kinds = (FaultKind.STUCK_TRANSMITTER, FaultKind.DEAD_TONE)
         channel_of = self._setup.channel_of
-        self._faults = [
+        faults = [fault for fault in faults if fault.kind in _OF_TRANSMITTERS]
+        self.own_faults = [fault for fault in faults if fault.target == self._name]
+        self._stuck_on_cables = [
             fault
             for fault in faults
-            if fault.kind in kinds and channel_of(fault.target) == channel_of(self._name)
+            if fault.kind is FaultKind.STUCK_TRANSMITTER
+            and fault.link in self._cables
+            and channel_of(fault.target) == channel_of(self._name)
         ]
+        if self._stuck_on_cables:
+            self.busy_until_us = NEVER
 
     def sense(self, now_us: int, busy: Busy) -> None:
-        """The one that lasts longest is kept last."""
-        sensed = self._sensed
-        if sensed and sensed[-1].until_us > now_us:
-            self._sensed = sorted([*(b for b in sensed if b.until_us > now_us), busy], key=_UNTIL)
+        if self.busy_until_us > now_us:
+            self._sensed = [*(b for b in self._sensed if b.until_us > now_us), busy]
         else:
             self._sensed = [busy]
+        if busy.until_us > self.busy_until_us:
+            self.busy_until_us = busy.until_us
 
     def busy(self, now_us: int) -> Collection[str]:
         """The cables on which a signal can be heard."""
-        if not (self._faults or (self._sensed and self._sensed[-1].until_us > now_us)):
+        if now_us >= self.busy_until_us:
             return ()
         busy = [b.link for b in self._sensed if b.from_us <= now_us < b.until_us]
-        for fault in self._faults:
-            stuck = fault.kind is FaultKind.STUCK_TRANSMITTER and in_force(fault, now_us)
-            if stuck and fault.link in self._cables:
-                busy.append(fault.link)
-        return busy
+        return busy + [f.link or "" for f in self._stuck_on_cables if in_force(f, now_us)]
 
     def receive(self, message: Window) -> list[Delivery]:
         receptions = demodulate(
@@ -92,11 +95,7 @@ class Transceiver:
 
     def faults_on(self, link: str, now_us: int) -> tuple[bool, Tone | None]:
         """Whether its transmitter on a link is stuck, and which of its tones is dead."""
-        mine = [
-            fault
-            for fault in self._faults
-            if fault.target == self._name and fault.link == link and in_force(fault, now_us)
-        ]
+        mine = [f for f in self.own_faults if f.link == link and in_force(f, now_us)]
         if not mine:
             return False, None
         return any(fault.kind is FaultKind.STUCK_TRANSMITTER for fault in mine), mine[0].tone
@@ -104,7 +103,7 @@ class Transceiver:
     def transmit(self, now_us: int, outgoing: list[Outgoing], outbox: list[Message]) -> None:
         for link, bits in outgoing:
             dead_tone: Tone | None = None
-            if self._faults:
+            if self.own_faults:
                 is_stuck, dead_tone = self.faults_on(link, now_us)
                 if is_stuck:
                     continue

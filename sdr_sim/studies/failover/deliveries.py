@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from controller.intake import Verdict
+from controller.intake import COPY, TAKEN
 from controller.supervision import RETRIES_S
 from linkstack.frame import FrameError, Status
 from linkstack.link.ports import Scheme
@@ -13,7 +13,7 @@ from sdr_sim.engine.messages import Burst, Decoded, Message
 from sdr_sim.studies.runner.series import Row
 from sdr_sim.studies.trials.trial import Variant
 
-_ACCEPTED = (Verdict.TAKEN, Verdict.COPY)
+_ACCEPTED = (TAKEN, COPY)
 
 LEDGER_COLUMNS: dict[str, type] = {
     "reports": int,
@@ -32,6 +32,8 @@ class _Message:
     unit: int
     is_report: bool
     sent_us: int
+    open_until_us: int
+    """For its copies."""
     delay_us: int | None = None
     taken: int = 0
     copies: int = 0
@@ -57,7 +59,9 @@ class Ledger:
 
     watches = (Burst, Decoded)
 
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: Variant, from_s: float = 0.0) -> None:
+        """Nothing will be asked of the time before `from_s`."""
+        self._from_us = microseconds(from_s - 3 * RETRIES_S)
         self._heard: dict[int, list[tuple[float, str, _Message]]] = {
             station.unit: [] for station in variant.site.stations if station.standby
         }
@@ -76,36 +80,42 @@ class Ledger:
 
     def __call__(self, now_us: int, message: Message) -> None:
         if type(message) is Burst:
-            bits = message.emission.bits
-            said = _content(self._codec, bits) if message.sender in self._units else None
-            self._on_air[bits] = said and self._sent(now_us, said)
-        elif type(message) is Decoded and message.verdict in _ACCEPTED:
-            self._accepted(now_us, message)
+            self.note_burst(now_us, message.link, message.sender, message.emission.bits)
+        elif type(message) is Decoded:
+            self.note_verdict(now_us, message.link, message.bits, message.verdict)
 
     def count_state(self, keyed_us: int, is_heard: bool) -> None:
         self._states_us[is_heard].append(keyed_us)
 
-    def _sent(self, now_us: int, content: _Content) -> _Message:
-        unit, is_report = content[:2]
+    def note_burst(self, now_us: int, link: str, sender: int, bits: str) -> None:
+        if now_us < self._from_us:
+            return
+        content = _content(self._codec, bits) if sender in self._units else None
+        if content is None:
+            self._on_air[bits] = None
+            return
         message = self._latest.get(content)
-        within_us = self._report_us if is_report else self._check_in_us
-        if message is None or now_us - message.sent_us > within_us:
-            message = self._latest[content] = _Message(unit, is_report, now_us)
+        if message is None or now_us > message.open_until_us:
+            unit, is_report = content[0], content[1]
+            open_until_us = now_us + (self._report_us if is_report else self._check_in_us)
+            message = self._latest[content] = _Message(unit, is_report, now_us, open_until_us)
             self._messages.append(message)
-        return message
+        self._on_air[bits] = message
 
-    def _accepted(self, now_us: int, decoded: Decoded) -> None:
-        if decoded.bits not in self._on_air:
-            self._wrong_us.append(now_us)
-        elif message := self._on_air[decoded.bits]:
+    def note_verdict(self, now_us: int, link: str, bits: str, verdict: str) -> None:
+        if now_us < self._from_us or verdict not in _ACCEPTED:
+            return
+        if message := self._on_air.get(bits):
             if message.delay_us is None:
                 message.delay_us = now_us - message.sent_us
-            if decoded.verdict == _ACCEPTED[0]:
+            if verdict == TAKEN:
                 message.taken += 1
             else:
                 message.copies += 1
             if message.unit in self._heard:
-                self._heard[message.unit].append((now_us / SECOND_US, decoded.link, message))
+                self._heard[message.unit].append((now_us / SECOND_US, link, message))
+        elif bits not in self._on_air:
+            self._wrong_us.append(now_us)
 
     def heard_on_s(self, unit: int, link: str) -> list[float]:
         """When the controller heard a standby station on this link."""

@@ -115,7 +115,8 @@ class FaultSeries:
 
     def run(self, number: int) -> Row:
         trial, drawn, timing = self.plan(number)
-        enter_s, ledger = trial.trains[0].enter_s, Ledger(self.variant)
+        enter_s = trial.trains[0].enter_s
+        ledger = Ledger(self.variant, min(fault.at_s for fault in trial.faults))
         gone_s = enter_s + timing.gone_s + AFTER_TRAIN_S
         run = TrialRun(trial, [ledger])
         findings = Findings(self.variant.site, self.case, trial.faults, run.log, ledger)

@@ -21,6 +21,7 @@ from typing import Any, TypeVar
 from linkstack.errors import InputError
 from sdr_sim.plugins.loading import pack
 from sdr_sim.plugins.registry import PluginError
+from sdr_sim.studies.runner.memory import collection_eased
 
 BATCH_TRIALS = 8
 MOST_DEATHS = 5
@@ -60,7 +61,7 @@ def run_packed(packed: bytes, trial: int) -> Any:
 
 
 def _serve(pipe: Connection) -> None:
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), collection_eased():
         packed = pipe.recv()
         while True:
             for trial in pipe.recv():
@@ -108,7 +109,8 @@ def run_locally(
     """Results in the order in which they are done. A worker that dies is replaced. A lone one is
     this process, unless it must be `apart`."""
     if (count == 1 and not apart) or os.name != "posix":
-        yield from ((trial, run(trial)) for trial in trials)
+        with collection_eased():
+            yield from ((trial, run(trial)) for trial in trials)
         return
     packed = pack(run)
     deaths: Counter[int] = Counter()

@@ -4,7 +4,7 @@ from collections import Counter
 
 from linkstack.frame import Status
 from linkstack.link.ports import Scheme
-from linkstack.link.timing import NEVER, SECOND_US
+from linkstack.link.timing import BIT_US, NEVER, SECOND_US
 from sdr_sim.engine.messages import FOREIGN_UNIT, Burst, Message
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.studies.design.power import drive_w
@@ -25,6 +25,7 @@ class AirMeter:
     ) -> None:
         self._from_us, self._to_us, self._reports_only = from_us, to_us, reports_only
         self._output_w = {link.name: drive_w(link) for link in setup.scenario.links}
+        self._key_up_us = {link.name: link.key_up_us for link in setup.scenario.links}
         self._frame_in = setup.frame_in
         self._stations = {station.unit for station in setup.site.stations}
         self._own_channels = setup.site.scheme is Scheme.CONTINUOUS
@@ -37,11 +38,13 @@ class AirMeter:
         self._energy_j = 0.0
 
     def __call__(self, now_us: int, message: Message) -> None:
-        if type(message) is not Burst or message.sender == FOREIGN_UNIT:
-            return
-        link, sender, end_us = message.link, message.sender, message.emission.end_us
+        if type(message) is Burst and message.sender != FOREIGN_UNIT:
+            self.note_burst(now_us, message.link, message.sender, message.emission.bits)
+
+    def note_burst(self, now_us: int, link: str, sender: int, bits: str) -> None:
+        end_us = now_us + self._key_up_us[link] + len(bits) * BIT_US
         counts = self._from_us <= now_us < self._to_us
-        counts = counts and (not self._reports_only or self._is_for_a_train(message))
+        counts = counts and (not self._reports_only or self._is_for_a_train(link, sender, bits))
         if not (self._own_channels and sender in self._stations):
             last_end_us, last_is_clean = self._last.get(link, (0, False))
             overlaps = last_end_us > now_us
@@ -53,11 +56,11 @@ class AirMeter:
             if sender in self._stations:
                 self._energy_j += self._output_w[link] * (end_us - now_us) / SECOND_US
 
-    def _is_for_a_train(self, burst: Burst) -> bool:
+    def _is_for_a_train(self, link: str, sender: int, bits: str) -> bool:
         """A report, or the check-in with which a protected station follows one."""
-        frame = self._frame_in(burst.emission.bits)
+        frame = self._frame_in(bits)
         status = frame.status if frame else Status.OK
-        transmitter = burst.sender, burst.link
+        transmitter = sender, link
         if status is Status.TRAIN_APPEARING and self._follows_up:
             self._owing_follow_up.add(transmitter)
         elif status < Status.TRAIN_APPEARING and transmitter in self._owing_follow_up:

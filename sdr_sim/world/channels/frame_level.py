@@ -81,12 +81,15 @@ class FrameChannel:
         if odds is None:
             odds = self._odds(emission, listener_m, conditions)
         draw = self.draw()
-        return ("frame", bits) if draw >= odds[0] else self._failure(bits, odds, draw)
+        return ("frame", bits) if draw >= odds[0] else self.failure(bits, odds, draw)
+
+    def steady_odds(self, offset_m: float, bit_count: int) -> Odds | None:
+        """On a healthy link, a lone burst fails if one `draw` is below `lost`. None if it fades."""
+        path = offset_m, bit_count
+        return self._steady_paths[path] if path in self._steady_paths else self._steady_odds(path)
 
     def steady_loss(self, offset_m: float, bit_count: int) -> float | None:
-        """On a healthy link, a lone burst is lost if one `draw` is below this. None if it fades."""
-        path = offset_m, bit_count
-        odds = self._steady_paths[path] if path in self._steady_paths else self._steady_odds(path)
+        odds = self.steady_odds(offset_m, bit_count)
         return odds and odds.lost
 
     def _odds(self, emission: Emission, listener_m: float, conditions: Conditions) -> Odds:
@@ -128,7 +131,7 @@ class FrameChannel:
             fate = next(filter(None, clashes), None)
             odds, draw = odds_of(self._link, burst), self.draw()
             if fate is None and draw < odds.lost:
-                fate = self._failure(emission.bits, odds, draw)
+                fate = self.failure(emission.bits, odds, draw)
             fates.append(fate or ("frame", emission.bits))
         return fates
 
@@ -149,7 +152,7 @@ class FrameChannel:
         draw = self.draw()
         if draw >= 1 - read:
             return None
-        return self._failure(one.bits, Odds(1 - read, wrong, collided), draw)
+        return self.failure(one.bits, Odds(1 - read, wrong, collided), draw)
 
     def _burst(self, emission: Emission, listener_m: float, conditions: Conditions) -> Burst:
         """Levels are rounded to 0.1 dB, so that odds which were worked out once serve again."""
@@ -178,7 +181,7 @@ class FrameChannel:
             return 0.0
         return -2 * decibels(fading_gain(self._link, self._seed, from_m, to_m, time_us))
 
-    def _failure(self, bits: str, odds: Odds, draw: float) -> Fate:
+    def failure(self, bits: str, odds: Odds, draw: float) -> Fate:
         """How a frame fails, given the draw, below `odds.lost`, that made it fail."""
         if draw < odds.wrong:
             wrong = wrong_frame(bits, self._random)
