@@ -116,17 +116,18 @@ class Controller:
         if dead_tone or supervisor.dead_tones:
             supervisor.heard_tones(unit, link, dead_tone, now_s)
         if listener := self._state_listeners.get(unit):
-            status = state.status if state.failed else _OK
-            supervisor.heard(supervisor.watches[unit], link, status, now_s)
+            watch = supervisor.watches[unit]
+            supervisor.heard(watch, link, state.status if state.failed else _OK, now_s)
             changed = listener.hear(state, sampled_us / SECOND_US, now_s)
             if self._unheard_since_restart:
                 self._unheard_since_restart.discard(unit)
                 changed = True
         else:
             changed = self._signs.answered(unit, now_s)
-        if changed := changed or supervisor.next_s <= now_s:
+        if changed or supervisor.next_s <= now_s:
             self._decide_us = self.next_us = now_us
-        return changed
+            return True
+        return False
 
     @property
     def signs_lit(self) -> bool:

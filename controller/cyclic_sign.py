@@ -49,16 +49,22 @@ class SignWatch:
         turns_s = len(site.signs) * schedule_at(site, frame_bits).cycle_us / SECOND_US
         self._limit_s = site.missed_check_ins * turns_s + GRACE_S
         self._names = {sign.unit: sign.name for sign in site.signs}
-        self._due_s = {sign.name: now_s + self._limit_s for sign in site.signs}
-        self.next_s = min(self._due_s.values(), default=math.inf)
+        self.due_s = {sign.name: now_s + self._limit_s for sign in site.signs}
+        self.next_s = min(self.due_s.values(), default=math.inf)
 
     def answered(self, unit: int, now_s: float) -> bool:
         """True if that ends an alarm."""
-        self._due_s[self._names[unit]] = now_s + self._limit_s
+        self.due_s[self._names[unit]] = now_s + self._limit_s
         return bool(self.alarms)
+
+    def skip(self, since_s: float, by_s: float) -> None:
+        """Those that have answered since then have gone on doing so."""
+        for name, due_s in self.due_s.items():
+            if due_s >= since_s + self._limit_s:
+                self.due_s[name] += by_s
 
     def step(self, now_us: int, now_s: float, on: bool) -> None:
         if now_s >= self.next_s or self.alarms:
-            silent = [name for name, due_s in self._due_s.items() if due_s <= now_s]
+            silent = [name for name, due_s in self.due_s.items() if due_s <= now_s]
             self.alarms = frozenset(Alarm(Fault.SIGN_SILENT, name) for name in silent)
-            self.next_s = min((s for s in self._due_s.values() if s > now_s), default=math.inf)
+            self.next_s = min((s for s in self.due_s.values() if s > now_s), default=math.inf)

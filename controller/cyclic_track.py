@@ -11,11 +11,10 @@ from controller.bounds import Bound
 from controller.counts import HIGH_END, LOW_END, Change
 from controller.policies import WarningPolicy
 from controller.prediction import drop_overdue, follow, follow_progress
-from controller.reports import Report, inferred_report
+from controller.reports import APPEARING, Report, inferred_report
 from controller.sections import ROAD, Section, Side
 from controller.site import Site, StationSite
 from controller.track import Call, Track
-from linkstack.frame import Status
 from linkstack.link.states import Progress
 from linkstack.motion import longest_passage_s, top_speed_mps
 
@@ -36,8 +35,8 @@ class CyclicTrack(Track):
     ) -> None:
         super().__init__(site, stations, policy)
         self.words_s = [word_s] * len(self.units)
-        self.is_overdue = False
-        """Red is on because a train could have entered since the outermost stations' words."""
+        self.awaited: list[int] = []
+        """Red is on because a train could have entered unseen. These stations may end that."""
         self.ends_heard = (0,) * len(self.units)
         self.last_to_count = 0
         """For the listeners: each station's count with no wrap, and which changed last."""
@@ -61,21 +60,19 @@ class CyclicTrack(Track):
         """No end has passed this station but those that it counted. True if the signals may
         change now. A bound that has only become later can wait for its old time."""
         self.words_s[index] = word_s
-        offset = index - self._road
-        side, station = self.sides[offset > 0], abs(offset) - 1
-        if not offset or station == side.outermost:
+        if not (offset := index - self._road):
             return False
-        section = side.sections[station + 1]
-        if section.bound is None:
+        side, number = (self.sides[1], offset) if offset > 0 else (self.sides[0], -offset)
+        if number > side.outermost or (section := side.sections[number]).bound is None:
             return False
         is_sure = not self._is_in_question(index)
         if not is_sure or self._is_in_question(index + side.side):
             section.entered_s = word_s
         if not is_sure:
             return False
-        was_setting_back = section.bound.return_s < word_s + self._setback_lead_s
+        was_setting_back = self._may_set_back(section, word_s)
         fronts = len(section.fronts)
-        self._relax_by_word(side, station + 1, word_s)
+        self._relax_by_word(side, number, word_s)
         return was_setting_back or len(section.fronts) != fronts
 
     def take_touch(self, index: int, covered: int, progress: Progress | None, now_s: float) -> bool:
@@ -102,18 +99,19 @@ class CyclicTrack(Track):
             self._release(section, now_s)
         return True
 
-    def take_progress(self, index: int, progress: Progress, word_s: float) -> bool:
-        """True if it is of use, for which the train's end that faces the road must be alone in its
-        section."""
+    def take_progress(self, index: int, progress: Progress, word_s: float) -> bool | None:
+        """As `take_word`; or None if it is of no use. For that, the train's end that faces the road
+        must be alone in its section."""
         offset = index - self._road
         side, station = self.sides[offset > 0], abs(offset) - 1
         if not offset or self._is_in_question(index):
-            return False
+            return None
         if progress.heading == side.side:
             return self._take_departure(side, station, progress, word_s)
         if side.section_of_lone_end(station) != station:
-            return False
+            return None
         section = side.sections[station]
+        was_setting_back = self._may_set_back(section, word_s)
         distance_m = side.approach.pairs[station].distance_m - progress.run_m
         top_mps = min(progress.top_mps, max(self.line_mps, progress.speed_mps or 0.0))
         bound = side.kinematics.coming(station, word_s, distance_m, top_mps)
@@ -129,13 +127,13 @@ class CyclicTrack(Track):
             is_borne_out = bool(section.fronts[0].first)
             if is_borne_out and (is_stopping or top_mps <= STANDING_MPS):
                 self._release(section, word_s)
-        return True
+        return was_setting_back or not section.warning
 
     def withdraw_progress(self, index: int, entered_s: float, now_s: float) -> None:
         """Nothing is known of that train after all, but when it passed."""
         for side, station in self._places(index):
             if station != ROAD and side.sections[station].bound:
-                report = inferred_report(Status.TRAIN_APPEARING, entered_s, now_s)
+                report = inferred_report(APPEARING, entered_s, now_s)
                 side.sections[station].take(side.kinematics.entered(station, report), now_s)
 
     def is_inner_island(self, index: int) -> bool:
@@ -167,17 +165,26 @@ class CyclicTrack(Track):
         is_recent = word_s - self.words_s[other] < section.length_m / self.line_mps / 2
         return is_recent and not self.counts.most(low, low + 1, HIGH_END, LOW_END)
 
-    def call(self, now_s: float, unsound_units: object = ()) -> Call:
-        call = super().call(now_s)
-        self.is_overdue = False
+    def answer(self, call: Call, unsound_units: object) -> None:
+        super().answer(call, ())
+        self.awaited = []
         for stations in self._least_times_s:
             # A train that no station has counted had reached none of them by its word.
-            unseen_s = max([self.words_s[index] + least_s for index, least_s in stations])
-            self.is_overdue |= call.has_come(unseen_s - self._lead_s)
-        call.warning |= self.is_overdue
-        return call
+            unseen_s = -math.inf
+            for index, least_s in stations:
+                if self.words_s[index] + least_s > unseen_s:
+                    unseen_s = self.words_s[index] + least_s
+            if call.has_come(unseen_s - self._lead_s):
+                call.warning = True
+                self.awaited += [index for index, least_s in stations if least_s > self._lead_s]
 
-    def _take_departure(self, side: Side, station: int, progress: Progress, word_s: float) -> bool:
+    def _take_departure(
+        self,
+        side: Side,
+        station: int,
+        progress: Progress,
+        word_s: float,
+    ) -> bool | None:
         """A train that is still rolling away has yet to begin its stand before it sets back."""
         number = side.section_of_lone_end(station)
         if (
@@ -185,12 +192,17 @@ class CyclicTrack(Track):
             or not progress.speed_mps
             or self._road + side.side * (station + 1) not in self.occupied
         ):
-            return False
+            return None
+        was_setting_back = self._may_set_back(side.sections[number], word_s)
         spacing_m = side.approach.pairs[station].spacing_m
         rolled_s = word_s - longest_passage_s(spacing_m, self._site.limits.acceleration_mps2)
-        report = inferred_report(Status.TRAIN_APPEARING, rolled_s, word_s, side.side)
+        report = inferred_report(APPEARING, rolled_s, word_s, side.side)
         side.sections[number].relax(side.kinematics.departing(number, report, spacing_m))
-        return True
+        return was_setting_back
+
+    def _may_set_back(self, section: Section, word_s: float) -> bool:
+        """So soon that the signals show it already, or are about to."""
+        return bool(section.bound and section.bound.return_s < word_s + self._setback_lead_s)
 
     def _relax_by_word(self, side: Side, number: int, word_s: float) -> None:
         section, mps2 = side.sections[number], self._site.limits.acceleration_mps2
@@ -230,7 +242,7 @@ class CyclicTrack(Track):
         if self._is_guaranteed or station == ROAD:
             return
         outer = side.sections[station + 1].fronts if station < side.outermost else []
-        if report.status is Status.TRAIN_APPEARING and report.heading == -side.side and outer:
+        if report.status is APPEARING and report.heading == -side.side and outer:
             side.sections[station].fronts.append(outer[0])
         elif not report.heading:
             follow(side, station, report, self._policy)

@@ -23,6 +23,8 @@ class StateListener:
         is_island = track.is_inner_island(self._index)
         self._blinding = (Failed.BOTH_SENSORS, *[Failed.ONE_SENSOR] * is_island)
         self.last = State()
+        self._idle: State | None = None
+        """The same, if it has nothing to tell again but its word."""
         self.heard_s = self._entered_s = track.words_s[self._index]
         self._ends_then = track.ends_heard
         self._has_lapsed = self._progress_is_used = False
@@ -36,30 +38,43 @@ class StateListener:
         track, index = self.track, self._index
         if sampled_s <= self.heard_s:
             return False
+        counter, is_long = track.counts.counters[index], sampled_s - self.heard_s > LONG_SILENCE_S
+        is_counted = counter.checked and not (is_long or counter.contradicted)
+        if state is self._idle and is_counted:
+            self.heard_s, self._ends_then = sampled_s, track.ends_heard
+            return track.take_word(index, sampled_s) or index in track.awaited
         if state.failed and state.failed in self._blinding:
             self._has_lapsed, was_heard = True, not track.counts.counters[index].silent
             track.silence(self._unit, now_s)
             return was_heard
         # While a train touches one sensor the other may be blind, so the station's word waits.
         is_complete = not state.covered or state.is_spanned
-        counter = track.counts.counters[index]
-        is_long = sampled_s - self.heard_s > LONG_SILENCE_S
-        changed = track.is_overdue
-        is_new = state is not self.last and state[:4] != self.last[:4]
-        if is_new or is_long or not (counter.checked and counter.usable):
+        changed = index in track.awaited
+        if not is_counted or state[:4] != self.last[:4]:
             news = self._news(state, sampled_s, is_long=is_long, is_complete=is_complete)
             changed |= track.take(self._unit, news, now_s)
         self.last, self.heard_s, self._ends_then = state, sampled_s, track.ends_heard
+        self._idle = state if is_complete and not state.progress else None
         if state.withdrawn and self._progress_is_used:
             self._progress_is_used, changed = False, True
             track.withdraw_progress(index, self._entered_s, now_s)
         if is_complete:
             changed |= track.take_word(index, sampled_s)
-            if state.progress and track.take_progress(index, state.progress, sampled_s):
-                self._progress_is_used = changed = True
+            if state.progress:
+                matters = track.take_progress(index, state.progress, sampled_s)
+                self._progress_is_used |= matters is not None
+                changed |= bool(matters)
         elif not is_long:
             changed |= track.take_touch(index, state.covered, state.progress, sampled_s)
         return changed
+
+    def skip(self, by_s: float) -> None:
+        """Its last state has come again in each cycle for that long, and has changed nothing."""
+        if self.track.counts.counters[self._index].silent:
+            return
+        self.heard_s += by_s
+        if self._idle:
+            self.track.take_word(self._index, self.heard_s)
 
     def _news(self, state: State, sampled_s: float, *, is_long: bool, is_complete: bool) -> News:
         track, last = self.track, self.last

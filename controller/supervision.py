@@ -160,6 +160,21 @@ class Supervisor:
         self.alarms, self.next_s = frozenset(alarms), next_s
         return silent
 
+    def times_s(self) -> list[float]:
+        """Every time that `review` compares with the clock."""
+        times_s = []
+        for watch in self.watches.values():
+            times_s += [watch.last_s + self._limit_s, watch.held_until_s]
+            times_s += [heard_s + watch.limits_s[link] for link, heard_s in watch.heard_s.items()]
+        return times_s
+
+    def skip(self, since_s: float, by_s: float) -> None:
+        """All that has been heard since then has gone on being heard for that much longer."""
+        for heard_s in (self._link_heard_s, *(watch.heard_s for watch in self.watches.values())):
+            heard_s.update({link: s + by_s for link, s in heard_s.items() if s >= since_s})
+        for watch in self.watches.values():
+            watch.last_s = max(watch.heard_s.values())
+
     def _station_alarms(self, watch: Watch, *, is_silent: bool) -> list[Alarm]:
         station = watch.station
         faults = [Fault[watch.fault.name]] if watch.fault else []

@@ -80,6 +80,9 @@ class Track:
         self._road_clear_s = self._moved_s = -math.inf
         self._lead_s = site.minimum_warning_s + TIMING_MARGIN_S
         self._is_guaranteed = site.policy is Policy.GUARANTEED
+        crawl_s = max(section.crawl_s for side in self.sides for section in side.sections)
+        self._doubt_s = site.limits.longest_stand_s + crawl_s
+        """In which any train would have stood its longest, and gone on to the next station."""
         self._no_news: dict[int, News] = {}
         """By unit: what has brought nothing since the last change, and so would not again."""
 
@@ -159,9 +162,14 @@ class Track:
 
     def call(self, now_s: float, unsound_units: Container[int | None] = ()) -> Call:
         call = Call(now_s)
-        if self.counts.is_in_doubt() and call.has_come(self._doubt_ends_s()):
+        self.answer(call, unsound_units)
+        return call
+
+    def answer(self, call: Call, unsound_units: Container[int | None]) -> None:
+        """All that depends on the time is asked of `call.has_come`."""
+        if self.counts.is_in_doubt() and call.has_come(self._moved_s + self._doubt_s):
             self.counts.assume_fewest()
-            self._recount(now_s)
+            self._recount(call.now_s)
         call.warning = self._road in self.occupied or not call.has_come(self._road_clear_s)
         for side in self.sides:
             for number, section in side.numbered:
@@ -173,7 +181,6 @@ class Track:
                     self._call_by_bound(call, side, number, section.bound, unsound_units)
                 else:
                     self._call_by_prediction(call, side, number, section.bound)
-        return call
 
     def _follow(self, side: Side, station: int, report: Report) -> None:
         follow(side, station, report, self._policy)
@@ -262,11 +269,6 @@ class Track:
             self.lost_at.clear()
         for side in self.sides:
             side.recount(self.counts, self.occupied, now_s)
-
-    def _doubt_ends_s(self) -> float:
-        """By then any train would have stood its longest, and gone on to the next station."""
-        crawl_s = max(section.crawl_s for side in self.sides for section in side.sections)
-        return self._moved_s + self._site.limits.longest_stand_s + crawl_s
 
     def _hold_for_tail(self, report: Report) -> None:
         """A tail that has left the island may still be on the road, if that is the wider, or if

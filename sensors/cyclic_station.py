@@ -9,7 +9,7 @@ from linkstack.link.ports import Heard, Outgoing
 from linkstack.link.states import Failed, State
 from linkstack.link.tally import Tally
 from linkstack.profiles import Codec
-from sensors.hall import Change, Edge
+from sensors.hall import AXLE, OFF, Change, Edge
 from sensors.odometer import Odometer
 from sensors.pair import SensorPair, Sighting
 from sensors.station import StationSettings
@@ -54,6 +54,11 @@ class CyclicStation:
         """When `step` is next due."""
         return self.sender.next_us
 
+    @property
+    def is_following(self) -> bool:
+        """Whether it is timing a train, so that its state changes with no input."""
+        return self._odometer.is_following
+
     def state(self, now_us: int) -> State:
         """What it would send now."""
         if self._resting:
@@ -68,7 +73,7 @@ class CyclicStation:
     def sense(self, now_us: int, edge: Edge) -> None:
         """Take an edge from a detector that times axles."""
         pair, odometer, self._resting = self._pair, self._odometer, None
-        if edge.change is Change.OFF:
+        if edge.change is OFF:
             has_missed_axles = odometer.leaves_axles_behind(edge)
             if odometer.cannot_have_turned(edge) or (has_missed_axles and self._is_inner):
                 edge = edge._replace(change=Change.FAILED)
@@ -77,7 +82,7 @@ class CyclicStation:
         odometer.take(edge)
         if not self.sender.clock_is_sound:
             odometer.withdraw()
-        if edge.change is Change.AXLE:
+        if edge.change is AXLE:
             return
         fault = pair.fault
         if edge.time_us >= pair.next_us:

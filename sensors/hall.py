@@ -41,6 +41,10 @@ class Change(Enum):
     """Only from a detector that times axles."""
 
 
+ON, OFF, AXLE, ROLLING, FOUND = Change.ON, Change.OFF, Change.AXLE, Change.ROLLING, Change.FOUND
+"""An enum is slow to give its members, and these are asked for at every edge."""
+
+
 class Edge(NamedTuple):
     """A change at one sensor of a pair."""
 

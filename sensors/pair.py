@@ -5,7 +5,7 @@ from typing import NamedTuple
 from linkstack.frame import SPEED_NOT_MEASURED, Direction, Status
 from linkstack.link.tally import Tally
 from linkstack.link.timing import CRAWL_MPS, NEVER, SECOND_US
-from sensors.hall import Change, Edge
+from sensors.hall import FOUND, OFF, ON, ROLLING, Change, Edge
 
 TOO_SLOW_TO_TIME = 0
 """The speed code of a train that has not reached the other sensor in time, or never does."""
@@ -59,23 +59,23 @@ class SensorPair:
 
     def take(self, edge: Edge) -> list[Sighting]:
         time_us, sensor, change = edge
-        if change is Change.ON:
+        if change is ON:
             return self._turn_on(time_us, sensor)
-        if change is Change.OFF:
+        if change is OFF:
             return self._turn_off(time_us, sensor)
-        if change is Change.ROLLING:
+        if change is ROLLING:
             # So much train over one sensor alone means that the other is blind.
             if self._rolled_alone and not self._on[1 - sensor]:
                 self._failed.add(1 - sensor)
             self._rolled_alone = not self._on[1 - sensor]
         else:
             self._changed_us[sensor] = _UNKNOWN
-            self._on[sensor] = change is Change.FOUND
+            self._on[sensor] = change is FOUND
             if change is Change.FAILED:
                 self._failed.add(sensor)
             else:
                 self._failed.discard(sensor)
-        if (self._failed or change is Change.FOUND) and any(self._on) and not self.spanned:
+        if (self._failed or change is FOUND) and any(self._on) and not self.spanned:
             return self._appear_untimed()
         if change is Change.FAILED and not any(self._on):
             self.occupied, self.spanned, self.next_us = False, False, NEVER

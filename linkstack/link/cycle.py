@@ -235,6 +235,12 @@ class SlotSender:
             self.in_step_until_us = now_us + self._holdover_us
         return self.clock_is_sound
 
+    def skip(self, since_us: int, by_us: int) -> bool:
+        """If it has heard a beacon since then, it has gone on doing so for that much longer."""
+        if has_heard := self.in_step_until_us >= since_us + self._holdover_us:
+            self.in_step_until_us += by_us
+        return has_heard
+
     def due(self, now_us: int, state: State) -> list[Outgoing]:
         outgoing, signs = [], self._schedule.signs
         while (due_us := self.next_us) <= now_us:

@@ -140,7 +140,15 @@ def peek_state(frame: Frame, bits: str) -> State | None:
 
 def as_sent(state: State) -> State:
     """As a receiver reads it: with counts wrapped, and bounds rounded up."""
-    return _decoded(*_coded(state))
+    wrapped = _wrapped(state[:5], state.withdrawn)
+    if coded := state.progress and _coded_progress(state.progress):
+        return State(*wrapped[:5], _decoded_progress(*coded))
+    return wrapped
+
+
+@lru_cache(maxsize=1024)
+def _wrapped(counts: tuple[int, int, Tally, int, Failed], withdrawn: bool) -> State:
+    return _decoded(*_coded(State(*counts, None, withdrawn)))
 
 
 def fields_in(frame: Frame, stamp: Stamp) -> dict[str, int]:
@@ -205,7 +213,7 @@ def _unpacked(speed_code: int, rest: int) -> State:
 
 
 def _coded(state: State) -> tuple[int, dict[str, int]]:
-    """Its speed code and its fields. Bounds are rounded up, so that they stay true."""
+    """Its speed code and its fields."""
     fields = {
         "starts": _never_zero_again(state.starts, 31),
         "blindings": _never_zero_again(state.blindings, 3),
@@ -217,23 +225,32 @@ def _coded(state: State) -> tuple[int, dict[str, int]]:
         "slack": NO_SLACK,
     }
     speed_code = SPEED_NOT_MEASURED
-    if progress := state.progress:
-        run, code = math.ceil(progress.run_m / RUN_STEP_M), math.ceil(progress.top_mps * 36)
-        if run < RUN_WITHDRAWN and code < SPEED_NOT_MEASURED:
-            speed_code, fields["run"], fields["heading"] = code, run, progress.heading < 0
-            if progress.speed_mps is not None:
-                slack = round((code / 36 - progress.speed_mps) / SLACK_STEP_MPS)
-                fields["slack"] = min(max(slack, 0), NO_SLACK)
+    if coded := state.progress and _coded_progress(state.progress):
+        speed_code, fields["heading"], fields["run"], fields["slack"] = coded
     return speed_code, fields
+
+
+def _coded_progress(progress: Progress) -> tuple[int, int, int, int] | None:
+    """Bounds are rounded up, so that they stay true. None if they do not fit."""
+    heading, run_m, top_mps, speed_mps = progress
+    run, code, slack = math.ceil(run_m / RUN_STEP_M), math.ceil(top_mps * 36), NO_SLACK
+    if run >= RUN_WITHDRAWN or code >= SPEED_NOT_MEASURED:
+        return None
+    if speed_mps is not None:
+        slack = min(max(round((code / 36 - speed_mps) / SLACK_STEP_MPS), 0), NO_SLACK)
+    return code, heading < 0, run, slack
+
+
+def _decoded_progress(speed_code: int, heading: int, run: int, slack: int) -> Progress:
+    top_mps = speed_code / 36
+    speed_mps = None if slack == NO_SLACK else max(top_mps - slack * SLACK_STEP_MPS, 0.0)
+    return Progress(-1 if heading else 1, run * RUN_STEP_M, top_mps, speed_mps)
 
 
 def _decoded(speed_code: int, fields: Mapping[str, int]) -> State:
     progress = None
     if fields["run"] < RUN_WITHDRAWN and speed_code != SPEED_NOT_MEASURED:
-        top_mps, slack = speed_code / 36, fields["slack"]
-        speed_mps = None if slack == NO_SLACK else max(top_mps - slack * SLACK_STEP_MPS, 0.0)
-        heading = -1 if fields["heading"] else 1
-        progress = Progress(heading, fields["run"] * RUN_STEP_M, top_mps, speed_mps)
+        progress = _decoded_progress(speed_code, fields["heading"], fields["run"], fields["slack"])
     return State(
         fields["starts"],
         fields["blindings"],

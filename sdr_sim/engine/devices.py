@@ -238,6 +238,7 @@ class SignNode(DeviceNode):
 
 class ControllerNode(DeviceNode):
     logic: Controller
+    logic_type = Controller
 
     def __init__(self, setup: Setup, memory: Memory | None = None) -> None:
         super().__init__(setup, CONTROLLER, CONTROLLER_KEY, 0.0, setup.site.links, memory)
@@ -247,7 +248,8 @@ class ControllerNode(DeviceNode):
         """The times and tracks of those still to come, last first."""
 
     def _start(self, now_us: int, epoch: int) -> None:
-        self.logic = controller_logic(self._setup, self._setup.codec, now_us, epoch, self._guard)
+        setup, guard = self._setup, self._guard
+        self.logic = controller_logic(setup, setup.codec, now_us, epoch, guard, self.logic_type)
 
     def _stop(self, outbox: list[Message]) -> None:
         self._orders = None

@@ -57,13 +57,13 @@ class DirectScheduler(Scheduler):
         super().__init__(setup, observers)
         self._controller = cast(ControllerNode, self.nodes[CONTROLLER])
         self._controller_index = self._index[CONTROLLER]
-        self._note_verdict = _methods(observers, "note_verdict")
+        self._note_verdict = methods_of(observers, "note_verdict")
         self._devices = [node if isinstance(node, DeviceNode) else None for node in self._order]
         self._links = {
             name: LoneBursts(medium, self._index[name], setup.codec)
             for name, medium in self._media.items()
         }
-        note_burst = _methods(observers, "note_burst")
+        note_burst = methods_of(observers, "note_burst")
         for device in filter(None, self._devices):
             transmitter = Transmitter(device, self._links, self._agenda, note_burst)
             device.transmit = transmitter.transmit
@@ -143,5 +143,5 @@ class DirectScheduler(Scheduler):
                 self._wake(now_us, index)
 
 
-def _methods(observers: Sequence[Observer], name: str) -> list[Callable[..., None]]:
+def methods_of(observers: Sequence[Observer], name: str) -> list[Callable[..., None]]:
     return [getattr(one, name) for one in observers if hasattr(one, name)]

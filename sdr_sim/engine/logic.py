@@ -30,7 +30,12 @@ def station_logic(
 
 
 def controller_logic(
-    setup: Setup, codec: Codec, now_us: int, epoch: int, guard: ReplayGuard
+    setup: Setup,
+    codec: Codec,
+    now_us: int,
+    epoch: int,
+    guard: ReplayGuard,
+    ours: type[Controller] = Controller,
 ) -> Controller:
     site, own = setup.site, setup.scenario.crossing.controller
     keywords: dict[str, Any] = {}
@@ -38,7 +43,7 @@ def controller_logic(
         site = replace(site, policy=Policy(policy.cls.builds_on))
         keywords["policy"] = policy.build(site)
     if own is None:
-        return Controller(site, codec, now_us, epoch, guard, **keywords)
+        return ours(site, codec, now_us, epoch, guard, **keywords)
     logic = own.build(site, codec, now_us, epoch, guard, **keywords)
     logic.vet_bursts = partial(_vet, site.links, codec, True)
     return cast(Controller, logic)

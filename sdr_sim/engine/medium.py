@@ -17,7 +17,7 @@ from sdr_sim.engine.messages import (
     World,
     build,
 )
-from sdr_sim.engine.timeline import in_force, next_change_us
+from sdr_sim.engine.timeline import in_force, in_span, next_change_us
 from sdr_sim.engine.transceiver import emit
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.seeds import child_seed
@@ -54,6 +54,10 @@ def _channel_of(setup: Setup, link: LinkSettings, seed: int) -> WaveformChannel 
     if link.model:
         return OwnFrameChannel(link, seed, link.model, setup.codec)
     return FrameChannel(link, seed)
+
+
+def _varies(fault: FaultTable) -> bool:
+    return bool(fault.ramp_s) or fault.kind is FaultKind.LINK_FLAPPING
 
 
 class MediumNode:
@@ -128,10 +132,15 @@ class MediumNode:
         if from_us <= start_us and end_us < to_us and channel == steady_channel:
             return steady
         conditions = self._conditions(start_us, end_us, channel)
-        varies = any(f.ramp_s or f.kind is FaultKind.LINK_FLAPPING for f in self._recent_faults)
+        varies = any(map(_varies, self._recent_faults))
         if not varies and end_us < (change_us := next_change_us(self._faults, start_us)):
             self._steady = start_us, change_us, channel, conditions
         return conditions
+
+    def steady_until_us(self, now_us: int) -> int | None:
+        """When its conditions may next change. None if they may at any time."""
+        varies = any(_varies(fault) and in_span(fault, now_us) for fault in self._faults)
+        return None if varies else next_change_us(self._faults, now_us)
 
     def _conditions(self, start_us: int, end_us: int, channel: int) -> Conditions:
         cut, noise_db, fade_db, stuck_at_m = False, 0.0, 0.0, []

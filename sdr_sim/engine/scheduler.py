@@ -92,13 +92,16 @@ class Scheduler:
 
     def run_until(self, end_us: int) -> None:
         """Do all that is due before `end_us`. How a run is cut into calls changes nothing."""
-        agenda, due_us = self._agenda, self._due_us
         self._sort_observers()
+        self._step_all(end_us)
+        self.now_us = max(self.now_us, end_us)
+
+    def _step_all(self, end_us: int) -> None:
+        agenda, due_us = self._agenda, self._due_us
         while agenda and agenda[0][0] < end_us:
             now_us, index = heappop(agenda)
             if due_us[index] == now_us:
                 self._step(now_us, index)
-        self.now_us = max(self.now_us, end_us)
 
     def _step(self, now_us: int, index: int) -> None:
         self.now_us = now_us

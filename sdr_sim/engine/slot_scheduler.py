@@ -2,248 +2,186 @@
 
 While every clock is true and no stranger sends, each burst is alone in its slot, and is either read
 as it was sent or not at all. So a state can go from station to controller without being made into
-bits, wrapped in messages and checked again. The same device logic decides, and each loss is drawn
-from the same random numbers in the same order. Timers and faults are left to `Scheduler`.
+bits, wrapped in messages and checked again. Steady cycles are skipped, up to the first in which a
+frame is lost. The same device logic decides, and each loss is drawn from the same random numbers in
+the same order. Timers and faults are left to `Scheduler`.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
 from operator import itemgetter
-from typing import cast
 
-from controller.cyclic_sign import CyclicSign
 from controller.slots import schedule_at
-from linkstack.link.cycle import BEACON, SIGNS, Slot
 from linkstack.link.ports import Scheme
-from linkstack.link.states import State, as_sent
-from linkstack.link.timing import BIT_US, NEVER
-from sdr_sim.engine.devices import ControllerNode, DeviceNode, SignNode, StationNode
-from sdr_sim.engine.direct_scheduler import is_all_ours, needs_no_messages
-from sdr_sim.engine.medium import CLOSE_AFTER_US, MediumNode
-from sdr_sim.engine.messages import Message
+from linkstack.link.timing import microseconds
+from sdr_sim.engine.direct_scheduler import is_all_ours, methods_of, needs_no_messages
 from sdr_sim.engine.scheduler import Observer, Scheduler
+from sdr_sim.engine.slot_bursts import SlotBurst, draw_ahead, slot_bursts
+from sdr_sim.engine.slot_nodes import IDLE, Sender, SlotController, SlotSign, SlotStation
+from sdr_sim.engine.steady_cycles import Steadiness
 from sdr_sim.scenario.setup import Setup
-from sdr_sim.world.channels.base import HEALTHY, Conditions, Emission
-from sdr_sim.world.channels.frame_level import FrameChannel
+from sdr_sim.world.channels.base import HEALTHY, Conditions
 from sdr_sim.world.faults import CONTROLLER, FaultKind
-from sensors.cyclic_station import CyclicStation
 
 _OUT_OF_SLOT = (FaultKind.CLOCK_DRIFT, FaultKind.FAR_CROSSING)
 _READ, _KEY = 0, 1
 """At the same moment, bursts are read before others are keyed."""
-_IDLE = State()
+_Act = Callable[["SlotScheduler", SlotBurst, int], None]
+MOST_ROUNDS_SKIPPED = 2000
+"""At a time, as their losses are drawn ahead."""
 
 
 def keeps_to_slots(setup: Setup, observers: Sequence[Observer]) -> bool:
     """Whether `SlotScheduler` can run it. A user's code always gets the bits.
 
-    An observer must watch the signals alone, or else have `count_state(keyed_us, is_heard)`, which
-    is then called for each state that a station sends."""
+    An observer must watch the signals alone, or else have `count_states(keyed_us, is_heard)`, which
+    is given the times at which stations have keyed states."""
     return (
         setup.site.scheme is Scheme.CYCLIC
         and is_all_ours(setup)
         and not any(fault.kind in _OUT_OF_SLOT for fault in setup.faults)
-        and needs_no_messages(observers, "count_state")
+        and needs_no_messages(observers, "count_states")
     )
-
-
-class _Station(StationNode):
-    logic: CyclicStation
-    _state = _sent = State()
-
-    def hear_beacon(self, now_us: int, keyed_us: int, lit: bool) -> bool:
-        """True if the node must be stepped."""
-        sender = self.logic.sender
-        if not sender.clock_is_sound:
-            self._sense(now_us)
-        sender.hear_on_time(now_us, keyed_us)
-        return False
-
-    def state(self, now_us: int) -> State | None:
-        """What it sends in a slot that begins now."""
-        logic = self.logic
-        if now_us > logic.sender.in_step_until_us:
-            return None
-        if now_us >= self._feed.first_us:
-            self._sense(now_us)
-        if (state := logic.state(now_us)) is not self._state:
-            self._state, self._sent = state, as_sent(state)
-        return self._sent
-
-    def _sense(self, now_us: int) -> None:
-        sense = self.logic.sense
-        for edge in self._feed.take(now_us):
-            sense(now_us, edge)
-
-    def run(self, now_us: int, outbox: list[Message]) -> int:
-        """An edge changes nothing until the station next sends."""
-        return NEVER
-
-
-class _Sign(SignNode):
-    logic: CyclicSign
-
-    def hear_beacon(self, now_us: int, keyed_us: int, lit: bool) -> bool:
-        logic = self.logic
-        if logic.sender.hear_on_time(now_us, keyed_us):
-            logic.obey(now_us, lit=lit)
-        return logic.lit != self._lit or logic.on or logic.light_us < self.next_us
-
-    def state(self, now_us: int) -> State | None:
-        logic = self.logic
-        return _IDLE if logic.answers and now_us <= logic.sender.in_step_until_us else None
-
-    def run(self, now_us: int, outbox: list[Message]) -> int:
-        self.logic.work_lamps(now_us)
-        self._show(self.logic.lit, outbox)
-        return self.logic.light_us
-
-
-class _Controller(ControllerNode):
-    def _start(self, now_us: int, epoch: int) -> None:
-        super()._start(now_us, epoch)
-        self.logic.beacons = None
-
-
-@dataclass(slots=True, eq=False)
-class _Use:
-    """One slot, and the burst that was last keyed in it."""
-
-    slot: Slot
-    medium: MediumNode
-    channel: FrameChannel
-    has_faults: bool
-    sender: DeviceNode
-    keyed_us: int = 0
-    state: State | None = None
-    """None if nothing is on air."""
-    lit: bool = False
-    dead_tone: bool = False
-
-    def conditions(self, now_us: int) -> Conditions:
-        return self.medium.conditions(self.keyed_us + self.slot.link.key_up_us, now_us, 0)
 
 
 class SlotScheduler(Scheduler):
     def __init__(self, setup: Setup, observers: Sequence[Observer] = ()) -> None:
         site, schedule = setup.site, schedule_at(setup.site, setup.codec.frame_bits)
-        stations = [_Station(setup, index) for index in range(len(site.stations))]
-        signs = [_Sign(setup, index) for index in range(len(site.signs))]
-        self._controller = _Controller(setup)
-        devices = {node.name: node for node in (*stations, *signs, self._controller)}
-        super().__init__(setup, observers, devices)
-        self._counters = [
-            count for one in observers if (count := getattr(one, "count_state", None))
-        ]
-        self._schedule, self._bits = schedule, "0" * setup.codec.frame_bits
-        self._by_unit = {node.unit: node for node in (*stations, *signs)}
-        events: list[tuple[int, int, Callable[[int], None]]] = []
-        for slot in schedule.slots:
-            key, read = self._events_of(slot)
-            read_us = slot.offset_us + slot.link.key_up_us + len(self._bits) * BIT_US
-            events.append((slot.offset_us, _KEY, key))
-            events.append(((read_us + CLOSE_AFTER_US) % schedule.cycle_us, _READ, read))
+        stations = [SlotStation(setup, index) for index in range(len(site.stations))]
+        signs = [SlotSign(setup, index) for index in range(len(site.signs))]
+        self._controller = SlotController(setup)
+        self._devices: list[Sender | SlotController] = [*stations, *signs, self._controller]
+        super().__init__(setup, observers, {node.name: node for node in self._devices})
+        self._count_states = methods_of(observers, "count_states")
+        self._cycle_us, self._tolerance_us = schedule.cycle_us, schedule.tolerance_us
+        self._round_us = schedule.cycle_us * max(len(signs), 1)
+        self._bursts = slot_bursts(schedule, self._media, [*stations, *signs], setup.codec)
+        events: list[tuple[int, int, _Act, SlotBurst]] = []
+        for burst in self._bursts:
+            is_beacon = burst.sender is None
+            key = SlotScheduler._key_beacon if is_beacon else SlotScheduler._key_state
+            read = SlotScheduler._read_beacon if is_beacon else SlotScheduler._read_state
+            for keyed_us in range(burst.offset_us, self._round_us, burst.every_us):
+                events.append((keyed_us, _KEY, key, burst))
+                events.append(
+                    ((keyed_us + burst.read_after_us) % self._round_us, _READ, read, burst)
+                )
         self._events = sorted(events, key=itemgetter(0, 1))
-        self._cycle_from_us = self._place = 0
+        self._round_from_us = self._place = 0
+        self._steadiness, self._is_stirred = Steadiness(self._round_us), False
+        self._last_us = microseconds(setup.duration_s)
 
     def run_until(self, end_us: int) -> None:
-        agenda, events, run_timers = self._agenda, self._events, super().run_until
+        agenda, events = self._agenda, self._events
+        self._sort_observers()
         while True:
-            from_us = self._cycle_from_us
-            for place in range(self._place, len(events)):
-                offset_us, rank, act = events[place]
-                now_us = from_us + offset_us
-                if now_us >= end_us:
-                    self._place = place
-                    run_timers(end_us)
+            from_us = self._round_from_us
+            for event in events[self._place :]:
+                offset_us, rank, act, burst = event
+                if (now_us := from_us + offset_us) >= end_us:
+                    self._place = events.index(event)
+                    super().run_until(end_us)
                     return
                 if agenda and agenda[0][0] < now_us + rank:
-                    run_timers(now_us + rank)
-                act(now_us)
-            self._cycle_from_us, self._place = from_us + self._schedule.cycle_us, 0
-
-    def _events_of(self, slot: Slot) -> tuple[Callable[[int], None], Callable[[int], None]]:
-        medium = self._media[slot.link.name]
-        channel = cast(FrameChannel, medium.channel)
-        sender = self._by_unit.get(slot.unit, self._controller)
-        use = _Use(slot, medium, channel, medium.has_faults, sender)
-        if slot.unit == BEACON:
-            listeners = [
-                (
-                    cast(_Station | _Sign, self.nodes[name]),
-                    channel.steady_loss(at_m, len(self._bits)),
-                )
-                for name, at_m in medium.told_together
-            ]
-            return partial(self._key_beacon, use), partial(self._read_beacon, use, listeners)
-        if slot.unit == SIGNS:
-            return partial(self._key_answer, use), partial(self._read_state, use, None)
-        loss = channel.steady_loss(sender.position_m, len(self._bits))
-        return partial(self._key_state, use), partial(self._read_state, use, loss)
-
-    def _key_beacon(self, use: _Use, now_us: int) -> None:
-        if self._controller.running:
-            use.lit = self._controller.logic.signs_lit
-            use.keyed_us, use.state = now_us, _IDLE
-
-    def _key_answer(self, use: _Use, now_us: int) -> None:
-        signs = self._schedule.signs
-        use.sender = self._by_unit[signs[now_us // self._schedule.cycle_us % len(signs)]]
-        if use.slot.link in use.sender.links:
-            self._key_state(use, now_us)
-
-    def _key_state(self, use: _Use, now_us: int) -> None:
-        sender = cast(_Station, use.sender)
-        if sender.running:
-            use.keyed_us, use.state = now_us, sender.state(now_us)
-            use.dead_tone = False
-            if sender.faults:
-                is_stuck, tone = sender.transceiver.faults_on(use.slot.link.name, now_us)
-                use.dead_tone, use.state = tone is not None, None if is_stuck else use.state
-
-    def _read_beacon(
-        self, use: _Use, listeners: list[tuple[_Station | _Sign, float | None]], now_us: int
-    ) -> None:
-        if use.state is None:
-            return
-        use.state, keyed_us, lit, draw = None, use.keyed_us, use.lit, use.channel.draw
-        conditions = use.conditions(now_us) if use.has_faults else HEALTHY
-        for node, loss in listeners:
-            if loss is None or conditions is not HEALTHY:
-                arrived = self._arrives(use, node.position_m, conditions)
+                    self._step_all(now_us + rank)
+                act(self, burst, now_us)
+            self._place, self._round_from_us = 0, from_us + self._round_us
+            if self._is_stirred or self._round_from_us > end_us:
+                self._steadiness.lose()
             else:
-                arrived = draw() >= loss
+                self._skip_if_steady(self._round_from_us)
+            self._is_stirred = False
+
+    def _key_beacon(self, burst: SlotBurst, now_us: int) -> None:
+        if self._controller.running:
+            burst.keyed_us, burst.state = now_us, IDLE
+            burst.lit = self._controller.logic.signs_lit
+
+    def _key_state(self, burst: SlotBurst, now_us: int) -> None:
+        sender, burst.keyed_us = burst.sender, now_us
+        assert sender
+        if now_us < sender.sends_same_until_us:
+            burst.state = sender.sent
+        elif sender.running:
+            burst.state = sender.state(now_us)
+            if sender.transceiver.own_faults:
+                is_stuck, tone = sender.transceiver.faults_on(burst.link, now_us)
+                burst.dead_tone, burst.state = tone is not None, None if is_stuck else burst.state
+
+    def _read_beacon(self, burst: SlotBurst, now_us: int) -> None:
+        if burst.state is None:
+            return
+        burst.state, burst.read_us, draw = None, now_us, burst.channel.draw
+        conditions = burst.conditions() if burst.has_faults else HEALTHY
+        for node, loss in burst.listeners:
+            if loss is None or conditions is not HEALTHY:
+                arrived = self._arrives(burst, node.position_m, conditions)
+            elif not (arrived := draw() >= loss):
+                self._is_stirred = True
             if now_us >= node.review_us:
-                super().run_until(now_us + 1)
-            if arrived and node.running and node.hear_beacon(now_us, keyed_us, lit):
+                self._step_all(now_us + 1)
+            if arrived and node.running and node.hear_beacon(now_us, burst.keyed_us, burst.lit):
                 self._wake(now_us, self._index[node.name])
 
-    def _read_state(self, use: _Use, loss: float | None, now_us: int) -> None:
-        if (state := use.state) is None:
+    def _read_state(self, burst: SlotBurst, now_us: int) -> None:
+        if (state := burst.state) is None:
             return
-        use.state, node, sender = None, self._controller, use.sender
-        conditions = use.conditions(now_us) if use.has_faults else HEALTHY
-        if loss is None or conditions is not HEALTHY or use.dead_tone:
-            arrived = self._arrives(use, 0.0, conditions)
-        else:
-            arrived = use.channel.draw() >= loss
+        burst.state, burst.read_us, node = None, now_us, self._controller
+        conditions = burst.conditions() if burst.has_faults else HEALTHY
+        if burst.loss is None or conditions is not HEALTHY or burst.dead_tone:
+            arrived = self._arrives(burst, 0.0, conditions)
+        elif not (arrived := burst.channel.draw() >= burst.loss):
+            self._is_stirred = True
         if now_us >= node.review_us:
-            super().run_until(now_us + 1)
+            self._step_all(now_us + 1)
         if is_heard := arrived and node.running:
-            sampled_us = use.keyed_us - self._schedule.tolerance_us
-            link = use.slot.link.name
-            if node.logic.take_state(now_us, sender.unit, link, state, sampled_us, use.dead_tone):
+            sampled_us, unit = burst.keyed_us - self._tolerance_us, burst.unit
+            if node.logic.take_state(now_us, unit, burst.link, state, sampled_us, burst.dead_tone):
+                self._is_stirred = True
                 self._wake(now_us, self._index[CONTROLLER])
-        if use.slot.unit != SIGNS:
-            for count in self._counters:
-                count(use.keyed_us, is_heard)
+        if burst.is_counted:
+            for count in self._count_states:
+                count((burst.keyed_us,), is_heard)
 
-    def _arrives(self, use: _Use, at_m: float, conditions: Conditions) -> bool:
+    def _arrives(self, burst: SlotBurst, at_m: float, conditions: Conditions) -> bool:
         """For a burst whose chances are not its path's usual ones."""
         if conditions.cut:
             return False
-        start_us = use.keyed_us + use.slot.link.key_up_us
-        end_us = start_us + len(self._bits) * BIT_US
-        sent = Emission(start_us, end_us, use.sender.position_m, None, self._bits, use.dead_tone)
-        return use.channel.deliver_alone(sent, at_m, conditions)[0] == "frame"
+        self._is_stirred = True
+        return burst.channel.deliver_alone(burst.emission(), at_m, conditions)[0] == "frame"
+
+    def _skip_if_steady(self, now_us: int) -> None:
+        """Nothing shows in the rounds that are skipped, so they may go on past a call's end."""
+        self._step_all(now_us)
+        rounds = self._steadiness.rounds_ahead(now_us, self._times_us(now_us))
+        if (rounds := min(rounds, MOST_ROUNDS_SKIPPED)) < 1:
+            return
+        since_us = now_us - self._round_us
+        played = [burst for burst in self._bursts if burst.read_us >= since_us]
+        if not (rounds := draw_ahead(played, rounds, self._round_us)):
+            return
+        by_us = rounds * self._round_us
+        for burst in played:
+            for count in self._count_states if burst.is_counted else ():
+                first_us = burst.read_us - burst.read_after_us + burst.every_us
+                count(range(first_us, first_us + by_us, burst.every_us), not burst.is_cut())
+        for burst in self._bursts:
+            burst.keyed_us += by_us
+        for device in self._devices:
+            if device.running:
+                device.skip(now_us, since_us, by_us)
+        self._wake(now_us + by_us, self._index[CONTROLLER])
+        self._round_from_us += by_us
+        self._steadiness.lose()
+
+    def _times_us(self, now_us: int) -> list[int] | None:
+        """All those at which something may change by itself."""
+        found = [self._last_us, self.head.next_us]
+        for medium in self._media.values():
+            if (until_us := medium.steady_until_us(now_us)) is None:
+                return None
+            found.append(until_us)
+        for device in self._devices:
+            if (times_us := device.times_us(now_us)) is None:
+                return None
+            found += [device.review_us, *times_us]
+        return found

@@ -6,8 +6,12 @@ from linkstack.link.timing import NEVER, SECOND_US, microseconds
 from sdr_sim.world.faults import FaultKind, FaultTable
 
 
+def in_span(fault: FaultTable, now_us: int) -> bool:
+    return microseconds(fault.at_s) <= now_us < microseconds(fault.end_s)
+
+
 def in_force(fault: FaultTable, now_us: int) -> bool:
-    if not microseconds(fault.at_s) <= now_us < microseconds(fault.end_s):
+    if not in_span(fault, now_us):
         return False
     if fault.kind is FaultKind.LINK_FLAPPING:
         return (now_us / SECOND_US - fault.at_s) % (fault.down_s + fault.up_s) < fault.down_s

@@ -1,5 +1,7 @@
 """Follows each station's messages from the first burst to the controller."""
 
+from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -84,8 +86,8 @@ class Ledger:
         elif type(message) is Decoded:
             self.note_verdict(now_us, message.link, message.bits, message.verdict)
 
-    def count_state(self, keyed_us: int, is_heard: bool) -> None:
-        self._states_us[is_heard].append(keyed_us)
+    def count_states(self, keyed_us: Iterable[int], is_heard: bool) -> None:
+        self._states_us[is_heard].extend(keyed_us)
 
     def note_burst(self, now_us: int, link: str, sender: int, bits: str) -> None:
         if now_us < self._from_us:
@@ -132,7 +134,10 @@ class Ledger:
         sent = [message for message in self._messages if from_us <= message.sent_us < to_us]
         reports = [message for message in sent if message.is_report]
         delays_us = [report.delay_us for report in reports if report.delay_us is not None]
-        lost, heard = (sum(from_us <= t < to_us for t in times_us) for times_us in self._states_us)
+        lost, heard = (
+            bisect_left(times_us, to_us) - bisect_left(times_us, from_us)
+            for times_us in map(sorted, self._states_us)
+        )
         return {
             "reports": len(reports),
             "reports_lost": len(reports) - len(delays_us),

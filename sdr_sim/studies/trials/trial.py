@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -99,11 +99,11 @@ class Variant:
     def site(self) -> Site:
         return self.setup.site
 
-    @property
+    @cached_property
     def period_s(self) -> float:
         return check_in_period_s(self.site, self.setup.codec.frame_bits)
 
-    @property
+    @cached_property
     def limit_s(self) -> float:
         """The supervision time-out."""
         return silence_limit_s(self.site, self.setup.codec.frame_bits)

@@ -1,8 +1,10 @@
 """Channels that decide each frame's fate without making its samples."""
 
 import random
+from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat, starmap
 
 from linkstack.frame import (
     DATA_BITS,
@@ -91,6 +93,18 @@ class FrameChannel:
     def steady_loss(self, offset_m: float, bit_count: int) -> float | None:
         odds = self.steady_odds(offset_m, bit_count)
         return odds and odds.lost
+
+    def draws_not_below(self, loss: float, most: int) -> int:
+        """How many of the next draws in a row are not. They are all still to come."""
+        state = self._random.getstate()
+        draws = list(starmap(self.draw, repeat((), most)))
+        self._random.setstate(state)
+        if min(draws, default=1.0) >= loss:
+            return most
+        return next(place for place, draw in enumerate(draws) if draw < loss)
+
+    def pass_over(self, draws: int) -> None:
+        deque(starmap(self.draw, repeat((), draws)), maxlen=0)
 
     def _odds(self, emission: Emission, listener_m: float, conditions: Conditions) -> Odds:
         """Without fading they stay the same for as long as the conditions do."""
