@@ -4,7 +4,7 @@ Counts depend on nothing but their state, and every ordinary passage leads throu
 states. So this changes no result. Its caches hold only what `Counts` itself gave.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -69,6 +69,10 @@ class CachedCounts(Counts):
     def __init__(self, stations: int) -> None:
         super().__init__(stations)
         self._look_up()
+
+    @property
+    def findings(self) -> Hashable:
+        return self._state.answers
 
     def update(self, station: int, change: Change) -> bool:
         if (state := _updated(self._state, station, change)) is None:

@@ -13,7 +13,7 @@ every state of it.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -74,6 +74,11 @@ class Counts:
     @property
     def state(self) -> tuple[tuple[Counter, ...], Lead]:
         return self.counters, self._lead
+
+    @property
+    def findings(self) -> Hashable:
+        """All that its answers depend on."""
+        return tuple(map(unchecked, self.counters)), self._present_lead
 
     @property
     def is_plain(self) -> bool:

@@ -73,7 +73,19 @@ class CyclicTrack(Track):
         was_setting_back = self._may_set_back(section, word_s)
         fronts = len(section.fronts)
         self._relax_by_word(side, number, word_s)
-        return was_setting_back or len(section.fronts) != fronts
+        is_shown_still = section.bound.return_s - self._lead_s <= word_s
+        return (was_setting_back and not is_shown_still) or len(section.fronts) != fronts
+
+    def is_learning(self, now_s: float) -> bool:
+        """Whether later words may tell more than these did: that a prediction is overdue, or that
+        a train which has been so long in its section must be slow."""
+        mps2 = self._site.limits.acceleration_mps2
+        for section in (section for side in self.sides for section in side.sections):
+            inside_s = now_s - section.entered_s - self._spare_s
+            is_slowing = inside_s > 0 and mps2 * inside_s**2 <= 2 * section.length_m
+            if section.fronts or (section.bound and is_slowing):
+                return True
+        return False
 
     def take_touch(self, index: int, covered: int, progress: Progress | None, now_s: float) -> bool:
         """A train has come to one sensor of a station, and may have passed the other unseen. If it

@@ -2,7 +2,7 @@
 
 from controller.intake import COPY, TAKEN, Received, Verdict
 from controller.readers.base import News
-from controller.readers.classic import ClassicReader
+from controller.readers.classic import NOTHING_NEW, ClassicReader
 from controller.readers.numbered import NumberedReader
 from controller.reports import APPEARING, CopyCollector, Report, report_of
 from controller.site import StationSite
@@ -62,6 +62,10 @@ class Listener:
             self._track.retime(self._unit, report)
             self._retimed, self.changed = timed, True
         return TAKEN if is_first else COPY
+
+    def has_had(self, status: Status) -> bool:
+        """Whether its last frame was such a classic check-in, and another would tell nothing."""
+        return status in _PRESENT and self._track.has_had(self._unit, NOTHING_NEW[_PRESENT[status]])
 
     def _hear_numbered(
         self, reader: NumberedReader, received: Received, frame: Frame, now_s: float

@@ -10,6 +10,11 @@ from linkstack.link.tally import Tally
 LONG_SILENCE_S = 10.0
 """In less, no train passes a station and comes back with speed. In more, the same count can hide
 any movement, so the bounds beside the station start afresh."""
+_NO_PASSING = {
+    (complete, occupied): News(Change(complete=complete), occupied=occupied)
+    for complete in (False, True)
+    for occupied in (False, True)
+}
 
 
 class StateListener:
@@ -78,6 +83,10 @@ class StateListener:
 
     def _news(self, state: State, sampled_s: float, *, is_long: bool, is_complete: bool) -> News:
         track, last = self.track, self.last
+        covered = track.counts.counters[self._index].covered
+        is_same = state[:3] == last[:3] and covered == state.is_spanned
+        if is_same and not (is_long or self._has_lapsed):
+            return _NO_PASSING[is_complete, bool(state.covered)]
         ends, undirected = self._added(state)
         may_have_wrapped = is_long and bool(undirected or (state.failed and state.tally.undirected))
         lapsed = self._has_lapsed or state[:2] != last[:2] or may_have_wrapped
@@ -90,7 +99,6 @@ class StateListener:
             ends, undirected = 0, undirected + abs(ends)
         elif ends and not is_long:
             track.believe_coming(self._index, heading, sampled_s)
-        covered = track.counts.counters[self._index].covered
         undirected += (covered + ends + undirected + state.is_spanned) % 2
         since_s = track.words_s[self._index]
 

@@ -51,17 +51,21 @@ class Watch:
 
     __slots__ = ("fault", "heard_s", "held_until_s", "last_s", "limits_s", "station")
 
-    def __init__(self, site: Site, station: StationSite, frame_bits: int, now_s: float) -> None:
-        self.station = station
-        self.limits_s = _link_limits_s(site, station, frame_bits)
-        self.heard_s = dict.fromkeys([link.name for link in station.links], now_s)
+    def __init__(self, station: StationSite, limits_s: dict[str, float], now_s: float) -> None:
+        self.station, self.limits_s = station, limits_s
+        self.heard_s = dict.fromkeys(limits_s, now_s)
         self.last_s = now_s
         self.fault: Status | None = None
         self.held_until_s = -math.inf
 
 
-def _link_limits_s(site: Site, station: StationSite, frame_bits: int) -> dict[str, float]:
-    """For how long each of a station's links may be silent."""
+@lru_cache(maxsize=64)
+def _link_limits_s(site: Site, frame_bits: int) -> list[dict[str, float]]:
+    """For how long each of each station's links may be silent."""
+    return [_limits_s(site, station, frame_bits) for station in site.stations]
+
+
+def _limits_s(site: Site, station: StationSite, frame_bits: int) -> dict[str, float]:
     names = [link.name for link in station.links]
     if not station.standby:
         return dict.fromkeys(names, silence_limit_s(site, frame_bits))
@@ -73,7 +77,8 @@ class Supervisor:
     """`alarms` is current after `review`, which is due at `next_s`."""
 
     def __init__(self, site: Site, frame_bits: int, now_s: float) -> None:
-        self.watches = {s.unit: Watch(site, s, frame_bits, now_s) for s in site.stations}
+        each = list(zip(site.stations, _link_limits_s(site, frame_bits), strict=True))
+        self.watches = {station.unit: Watch(station, limits_s, now_s) for station, limits_s in each}
         self.alarms: frozenset[Alarm] = frozenset()
         self.unsound_units: set[int] = set()
         self.dead_tones: set[Alarm] = set()
@@ -95,11 +100,17 @@ class Supervisor:
         if status < APPEARING and _FAULTS.get(status) is not watch.fault:
             watch.fault, self.next_s = _FAULTS.get(status), now_s
         if now_s - watch.heard_s[link] >= self._missed_s or watch.station.standby:
-            return self._heard_again(watch, link, now_s)
+            return self._after_a_gap(watch, link, now_s)
         watch.heard_s[link] = watch.last_s = self._link_heard_s[link] = now_s
         return 0
 
-    def _heard_again(self, watch: Watch, link: str, now_s: float) -> float:
+    def is_on_time(self, watch: Watch, link: str, now_s: float) -> bool:
+        """Whether a frame like the station's last, with both its tones, would change no alarm."""
+        if self.dead_tones and _dead_tone(watch.station.name, link) in self.dead_tones:
+            return False
+        return now_s - watch.heard_s[link] < self._missed_s
+
+    def _after_a_gap(self, watch: Watch, link: str, now_s: float) -> float:
         """The same, on a link that may have been silent."""
         station, silent_s = watch.station, now_s - watch.last_s
         if now_s - self._link_heard_s[link] > self._missed_s:

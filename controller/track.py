@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from controller.bounds import TIMING_MARGIN_S, Bound
 from controller.cached_counts import CachedCounts
-from controller.counts import Counts
+from controller.counts import Change, Counts
 from controller.policies import Front, WarningPolicy
 from controller.prediction import follow
 from controller.readers.base import News
@@ -112,7 +112,7 @@ class Track:
                 if index == self._road:
                     self._hold_for_tail(report)
         was_unsure = index in self._unsure
-        is_new = self.counts.update(index, change)
+        is_new = self.counts.update(index, change) if reports else self._count(index, change)
         if occupied != (index in self.occupied):
             self.occupied ^= {index}
         elif not (is_new or reports or unsure != was_unsure):
@@ -128,6 +128,10 @@ class Track:
                 for side, station in places:
                     side.note_far_end(station, report)
         return True
+
+    def has_had(self, unit: int, news: News) -> bool:
+        """Whether this very news is the station's last, and would bring nothing again."""
+        return news is self._no_news.get(unit)
 
     def retime(self, unit: int, report: Report) -> None:
         for side, station in self._places(self.units.index(unit)):
@@ -181,6 +185,14 @@ class Track:
                     self._call_by_bound(call, side, number, section.bound, unsound_units)
                 else:
                     self._call_by_prediction(call, side, number, section.bound)
+
+    def _count(self, index: int, change: Change) -> bool:
+        """False if the counts say what they did, and no bound has to flow past a station."""
+        counts, findings = self.counts, self.counts.findings
+        if not counts.update(index, change):
+            return False
+        is_in_question = change.lapsed or change.undirected or self._unsure or counts.unwitnessed()
+        return bool(is_in_question) or counts.findings != findings
 
     def _follow(self, side: Side, station: int, report: Report) -> None:
         follow(side, station, report, self._policy)

@@ -93,12 +93,10 @@ class Station:
         is_plain = settings.scheme is Scheme.PERIODIC and not (settings.standby or self._stagger_us)
         self._repeats = is_plain and self._tally is None
         self._resting: list[Outgoing] | None = None
-        """Its check-in, while nothing else is under way and only a new input can change that."""
+        """Its last check-in, while that is all that it has to send until it gets an input."""
 
     @property
     def next_us(self) -> int:
-        if self._resting:
-            return self._check_in_us
         pair_us, sender_us = self._pair.next_us, self._sender.next_us
         return min(self._check_in_us, self._later_links_us, self._follow_up_us, pair_us, sender_us)
 
@@ -132,15 +130,11 @@ class Station:
 
     def step(self, now_us: int, busy: Container[str] = ()) -> list[Outgoing]:
         sender, checks_in = self._sender, now_us >= self._check_in_us
-        if checks_in:
-            self._check_in_us = now_us + self._settings.check_in_us
-            if self._resting and not busy and sender.start(now_us, self._resting):
-                return self._resting.copy()
-            self._resting = None
-        is_idle = sender.next_us == NEVER == self._pair.next_us
+        is_idle = checks_in and sender.next_us == NEVER == self._pair.next_us
         if now_us >= self._pair.next_us:
             self._report(now_us, self._pair.time_out())
         if checks_in:
+            self._check_in_us = now_us + self._settings.check_in_us
             self._later_links_us = now_us + self._stagger_us if self._stagger_us else NEVER
             self._check_in(now_us, self._settings.links[:1] if self._stagger_us else None)
         if now_us >= self._later_links_us:
@@ -151,8 +145,9 @@ class Station:
             self._follow_up_us = now_us + FOLLOW_UP_SLOT_US if is_sending else NEVER
             self._check_in(now_us)
         outgoing = sender.due(now_us, busy) if now_us >= sender.next_us else []
-        if checks_in and is_idle and self._repeats and sender.next_us == NEVER:
-            self._resting = outgoing.copy()
+        if checks_in:
+            is_all = is_idle and self._repeats and sender.next_us == NEVER
+            self._resting = outgoing.copy() if is_all else None
         return outgoing
 
     def _check_in(self, now_us: int, links: Sequence[Link] | None = None) -> None:

@@ -14,7 +14,7 @@ from linkstack.link.tally import Tally
 
 MOST_LONE_FRAMES = 8
 """More can only be forged, and the oldest are then dropped."""
-_NOTHING_NEW = {covered: News(Change(complete=True), (), covered) for covered in (False, True)}
+NOTHING_NEW = {covered: News(Change(complete=True), (), covered) for covered in (False, True)}
 
 
 class ClassicReader(Reader):
@@ -45,8 +45,7 @@ class ClassicReader(Reader):
         """`present` is None if a fault status stands in its place."""
         may_be_overtaken = now_s - self._heard_s < COPIES_WITHIN_S
         if present == self._covered and not may_be_overtaken and self._is_settled():
-            self.complete_s, self._denied_once = now_s - COPIES_WITHIN_S, False
-            return _NOTHING_NEW[self._covered]
+            return self.check_in_again(now_s)
         if present is None or may_be_overtaken or not self._is_borne_out(now_s, present):
             return self.tell()
         self._settle(now_s, present)
@@ -55,6 +54,11 @@ class ClassicReader(Reader):
         self._lone, self._missing, self._denied_once = [], awaited, False
         self.complete_s = now_s - COPIES_WITHIN_S
         return self.tell(complete=True)
+
+    def check_in_again(self, now_s: float) -> News:
+        """One that agrees with all that is known."""
+        self.complete_s, self._denied_once = now_s - COPIES_WITHIN_S, False
+        return NOTHING_NEW[self._covered]
 
     def clear(self) -> None:
         super().clear()

@@ -136,7 +136,7 @@ class _Slots:
 
 # Every run of a site begins at cycle 0, so a study meets the same frames again and again.
 @lru_cache(maxsize=4096)
-def _beacon(codec: Codec, crossing: int, link: Link, cycle: int, lit: bool) -> Outgoing:
+def beacon_of(codec: Codec, crossing: int, link: Link, cycle: int, lit: bool) -> Outgoing:
     return Outgoing(link.name, codec.encode(*beacon_message(crossing, link.kind, cycle, lit=lit)))
 
 
@@ -177,7 +177,7 @@ class BeaconSender:
         while (due_us := self._slots.next_us) <= now_us:
             cycle, slot = self._slots.take()
             if now_us - due_us <= self._error_us:
-                outgoing.append(_beacon(self._codec, self._crossing, slot.link, cycle, lit))
+                outgoing.append(beacon_of(self._codec, self._crossing, slot.link, cycle, lit))
         return outgoing
 
 

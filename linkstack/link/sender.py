@@ -94,16 +94,6 @@ class Sender:
         self.next_us = queue[0][0] if queue else NEVER
         return started
 
-    def start(self, now_us: int, bursts: list[Outgoing]) -> bool:
-        """Send these at once, without the queue. False, and none is sent, if one has to wait."""
-        free_us = self._free_us
-        for link, _ in bursts:
-            if free_us[link] > now_us:
-                return False
-        for link, _ in bursts:
-            free_us[link] = now_us + self._air_us[link] + GAP_US
-        return True
-
     def is_on_air(self, now_us: int) -> bool:
         return self.next_us <= now_us or max(self._free_us.values()) > now_us
 

@@ -8,6 +8,7 @@ from controller.cyclic_sign import CyclicSign
 from controller.sign import AdvanceSign
 from controller.signals import on_off
 from controller.site import Device, StationSite
+from controller.skipping import SkippingController
 from linkstack.link.ports import Link, Outgoing, Scheme
 from linkstack.link.stamps import ReplayGuard
 from linkstack.link.timing import NEVER, microseconds
@@ -154,6 +155,13 @@ class StationNode(DeviceNode):
             setup, station.name, station.unit, station.position_m, station.links, memory
         )
 
+    @property
+    def undisturbed_until_us(self) -> int:
+        """Until then it senses nothing, and its clock and transmitters are sound."""
+        if self._clock.drifts or self.transceiver.own_faults:
+            return 0
+        return self._feed.first_us if self._feed.first_us < self.review_us else self.review_us
+
     def _start(self, now_us: int, epoch: int) -> None:
         setup, settings = self._setup, self._settings
         # At the start of a run a station is somewhere in its cycle. Restarted, it speaks at once.
@@ -238,7 +246,7 @@ class SignNode(DeviceNode):
 
 class ControllerNode(DeviceNode):
     logic: Controller
-    logic_type = Controller
+    logic_type: type[Controller] = Controller
 
     def __init__(self, setup: Setup, memory: Memory | None = None) -> None:
         super().__init__(setup, CONTROLLER, CONTROLLER_KEY, 0.0, setup.site.links, memory)
@@ -285,3 +293,8 @@ class ControllerNode(DeviceNode):
             self._orders = Orders(logic.aspects, logic.alarms)
             outbox.append(self._orders)
         return min(logic.next_us, self._resets[-1][0]) if self._resets else logic.next_us
+
+
+class SkippingControllerNode(ControllerNode):
+    logic: SkippingController
+    logic_type = SkippingController

@@ -7,12 +7,12 @@ device logic decides, and each loss is drawn from the same random numbers in the
 
 from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
-from typing import cast
 
 from linkstack.link.ports import Heard, Scheme
 from linkstack.link.timing import NEVER
-from linkstack.profiles import CONTROLLER_KEY, Codec
-from sdr_sim.engine.devices import ControllerNode, DeviceNode
+from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
+from sdr_sim.engine.check_ins import CheckIns
+from sdr_sim.engine.devices import DeviceNode, SkippingControllerNode, StationNode
 from sdr_sim.engine.lone_bursts import Lone, LoneBursts, Transmitter, emission_of
 from sdr_sim.engine.messages import Busy, Delivery, Message, Orders, Shown, build
 from sdr_sim.engine.scheduler import Observer, Scheduler
@@ -47,15 +47,16 @@ def may_go_direct(setup: Setup, observers: Sequence[Observer]) -> bool:
 
     An observer of bursts must have `note_burst(now_us, link, sender, bits)`, which is called in
     place of a lone burst's `Burst`. It may have `note_verdict(now_us, link, bits, verdict)`, for
-    the controller's `Decoded`."""
+    the controller's `Decoded`. For a check-in that takes the short cut, `note_check_in` is called
+    in place of both."""
     shares_channels = setup.site.scheme is not Scheme.CONTINUOUS
     return shares_channels and is_all_ours(setup) and needs_no_messages(observers, "note_burst")
 
 
 class DirectScheduler(Scheduler):
     def __init__(self, setup: Setup, observers: Sequence[Observer] = ()) -> None:
-        super().__init__(setup, observers)
-        self._controller = cast(ControllerNode, self.nodes[CONTROLLER])
+        self._controller = SkippingControllerNode(setup)
+        super().__init__(setup, observers, {CONTROLLER: self._controller})
         self._controller_index = self._index[CONTROLLER]
         self._note_verdict = methods_of(observers, "note_verdict")
         self._devices = [node if isinstance(node, DeviceNode) else None for node in self._order]
@@ -67,10 +68,17 @@ class DirectScheduler(Scheduler):
         for device in filter(None, self._devices):
             transmitter = Transmitter(device, self._links, self._agenda, note_burst)
             device.transmit = transmitter.transmit
+        self._check_ins: list[CheckIns | None] = [None] * len(self._order)
+        if setup.site.scheme is Scheme.PERIODIC and setup.codec.profile is Profile.CLASSIC:
+            notes = methods_of(observers, "note_check_in")
+            for index, node in enumerate(self._devices):
+                if type(node) is StationNode:
+                    self._check_ins[index] = CheckIns(node, self._links, notes)
 
     def run_until(self, end_us: int) -> None:
         agenda, due_us, inboxes = self._agenda, self._due_us, self._inboxes
         devices, links = self._devices, {link.index: link for link in self._links.values()}
+        all_check_ins, controller = self._check_ins, self._controller
         outbox: list[Message] = []
         self._sort_observers()
         while agenda and agenda[0][0] < end_us:
@@ -85,7 +93,11 @@ class DirectScheduler(Scheduler):
                     links[index].hand_over()
                 self._step(now_us, index)
                 continue
-            next_us = device.run(now_us, outbox)
+            next_us = 0
+            if (check_ins := all_check_ins[index]) and now_us < controller.runs_until_us:
+                quiet_until_us = agenda[0][0] if agenda and agenda[0][0] < end_us else end_us
+                next_us = check_ins.send(now_us, quiet_until_us, controller.logic)
+            next_us = next_us or device.run(now_us, outbox)
             if next_us > device.review_us:
                 next_us = device.review_us
             due_us[index] = next_us = next_us if next_us > now_us else now_us + 1

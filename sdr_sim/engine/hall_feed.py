@@ -1,9 +1,11 @@
 """What a station's two sensors detect as the trains pass: from samples, or exactly."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import repeat
 from operator import itemgetter
 
 import numpy as np
@@ -17,6 +19,10 @@ from sdr_sim.world.faults import FaultKind, FaultTable
 from sdr_sim.world.trains.magnetic import END_REACH_M, axle_positions_m, field_gauss
 from sdr_sim.world.trains.motion import Train
 from sensors.hall import (
+    AXLE,
+    FOUND,
+    OFF,
+    ON,
     QUIET_V,
     SAMPLE_US,
     VOLTS_PER_GAUSS,
@@ -34,6 +40,8 @@ SUPPLY_V = 5.0
 BLOCK_US = 4 * SECOND_US
 """Sensors are sampled this far ahead. A train added to a live run must be farther off in time."""
 IDLE_US = SECOND_US // 2
+_TIME = itemgetter(0)
+_edge = partial(build, Edge)
 
 
 def _sensor_positions_m(station: StationSite) -> tuple[float, float]:
@@ -168,7 +176,7 @@ class ExactFeed:
         self._start_us = start_us
         self._taken_us = start_us - 1
         self._edges: list[Edge] = []
-        """Last first."""
+        self._place = 0
 
     def set_world(self, trains: Sequence[Train], faults: Sequence[FaultTable]) -> None:
         edges = []
@@ -185,27 +193,26 @@ class ExactFeed:
                     step = axles_to_span(self._station.spacing_m)
                     edges += self._axle_edges(passages, covered, sensor, step, Change.ROLLING)
             if self._times_axles:
-                edges += self._axle_edges(passages, covered, sensor, 1, Change.AXLE)
-            edges += self._span_edges(covered, sensor, Change.ON, Change.OFF)
-        edges.sort(key=itemgetter(0))
-        self._edges = [edge for edge in reversed(edges) if self._taken_us < edge[0] < NEVER]
+                edges += self._axle_edges(passages, covered, sensor, 1, AXLE)
+            edges += self._span_edges(covered, sensor, ON, OFF)
+        edges.sort(key=_TIME)
+        last = bisect_left(edges, NEVER, key=_TIME)
+        self._edges, self._place = edges[bisect_right(edges, self._taken_us, key=_TIME) : last], 0
         self._plan()
 
     def take(self, now_us: int) -> list[Edge]:
-        waiting, edges = self._edges, []
-        while waiting and waiting[-1].time_us <= now_us:
-            edges.append(waiting.pop())
-        self._taken_us = now_us
-        if now_us >= self.next_us:
-            self._plan()
-        else:
-            self.first_us = waiting[-1].time_us if waiting else NEVER
-        return edges
+        first, self._taken_us = self._place, now_us
+        self._place = bisect_right(self._edges, now_us, first, key=_TIME)
+        self._plan()
+        return self._edges[first : self._place]
 
     def _plan(self) -> None:
-        self.first_us = self._edges[-1].time_us if self._edges else NEVER
-        waking = (edge for edge in reversed(self._edges) if edge.change is not Change.AXLE)
-        self.next_us = next((edge.time_us for edge in waking), NEVER)
+        edges, place = self._edges, self._place
+        self.first_us = edges[place].time_us if place < len(edges) else NEVER
+        if self.next_us <= self._taken_us or not place:
+            while place < len(edges) and edges[place].change is AXLE:
+                place += 1
+            self.next_us = edges[place].time_us if place < len(edges) else NEVER
 
     def _span_edges(
         self, spans: list[tuple[float, float]], sensor: int, begin: Change, end: Change
@@ -214,10 +221,8 @@ class ExactFeed:
         for start_s, end_s in spans:
             start_us, end_us = microseconds(start_s), microseconds(end_s)
             if end_us > self._start_us:
-                found = begin is Change.ON and start_us <= self._start_us
-                edges.append(
-                    Edge(max(start_us, self._start_us), sensor, Change.FOUND if found else begin)
-                )
+                found = begin is ON and start_us <= self._start_us
+                edges.append(Edge(max(start_us, self._start_us), sensor, FOUND if found else begin))
                 edges.append(Edge(end_us, sensor, end))
         return edges
 
@@ -240,7 +245,7 @@ class ExactFeed:
                 seen_s = max(on_s, start_s), min(off_s, end_s)
                 times_s = train.front.passes_between(sensor_m + train.facing * behind_m, *seen_s)
                 times_us = np.rint(times_s * SECOND_US).astype(np.int64).tolist()
-                edges += [build(Edge, (time_us, sensor, change)) for time_us in times_us]
+                edges += map(_edge, zip(times_us, repeat(sensor), repeat(change)))
         return edges
 
 

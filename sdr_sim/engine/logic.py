@@ -14,6 +14,7 @@ from linkstack.profiles import Codec
 from sdr_sim.plugins.guard import PluginName
 from sdr_sim.scenario.setup import Setup
 from sensors.cyclic_station import CyclicStation
+from sensors.skipping import SkippingStation
 from sensors.station import Station
 
 
@@ -23,7 +24,7 @@ def station_logic(
     own = setup.scenario.stations[index].logic
     arguments = setup.stations[index], setup.codec, first_check_in_us, epoch, guard
     if own is None:
-        return (CyclicStation if setup.stations[index].cyclic else Station)(*arguments)
+        return (CyclicStation if setup.stations[index].cyclic else SkippingStation)(*arguments)
     logic = own.build(*arguments)
     logic.vet_bursts = partial(_vet, setup.stations[index].links, setup.codec, False)
     return cast(Station, logic)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import cast
 
 from linkstack.link.cycle import BEACON, SIGNS, Schedule, Slot
+from linkstack.link.ports import Link
 from linkstack.link.states import State
 from linkstack.link.timing import BIT_US, NEVER
 from linkstack.profiles import Codec
+from sdr_sim.engine.devices import DeviceNode
 from sdr_sim.engine.medium import CLOSE_AFTER_US, MediumNode
-from sdr_sim.engine.messages import build
+from sdr_sim.engine.messages import Node, build
 from sdr_sim.engine.slot_nodes import Sender
 from sdr_sim.world.channels.base import Conditions, Emission
 from sdr_sim.world.channels.frame_level import FrameChannel
@@ -19,6 +21,7 @@ from sdr_sim.world.channels.frame_level import FrameChannel
 @dataclass(slots=True, eq=False)
 class SlotBurst:
     link: str
+    slot_link: Link
     medium: MediumNode
     channel: FrameChannel
     has_faults: bool
@@ -34,7 +37,7 @@ class SlotBurst:
     """It is a station's."""
     loss: float | None = None
     """On its way to the controller, while the link is healthy. None if that fades."""
-    listeners: list[tuple[Sender, float | None]] = field(default_factory=list)
+    listeners: list[tuple[DeviceNode, float | None]] = field(default_factory=list)
     """Of a beacon, each with its own loss."""
     keyed_us: int = 0
     read_us: int = -NEVER
@@ -61,15 +64,16 @@ class SlotBurst:
 
 
 def slot_bursts(
-    schedule: Schedule, media: Mapping[str, MediumNode], senders: Sequence[Sender], codec: Codec
+    schedule: Schedule, media: Mapping[str, MediumNode], nodes: Mapping[str, Node], codec: Codec
 ) -> list[SlotBurst]:
     """The signs take turns in their slot, so each has a burst of its own there."""
-    by_unit, by_name = {one.unit: one for one in senders}, {one.name: one for one in senders}
+    by_unit = {node.unit: node for node in nodes.values() if isinstance(node, Sender)}
     bursts, bit_count = [], codec.frame_bits
 
     def add(slot: Slot, turn: int = 0, turns: int = 1) -> SlotBurst:
         medium = media[slot.link.name]
-        link = medium.name, medium, cast(FrameChannel, medium.channel), medium.has_faults
+        channel = cast(FrameChannel, medium.channel)
+        link = medium.name, slot.link, medium, channel, medium.has_faults
         offset_us, every_us = slot.offset_us + turn * schedule.cycle_us, turns * schedule.cycle_us
         read_after_us = slot.link.key_up_us + bit_count * BIT_US + CLOSE_AFTER_US
         bursts.append(SlotBurst(*link, offset_us, every_us, read_after_us, "0" * bit_count))
@@ -79,11 +83,13 @@ def slot_bursts(
         if slot.unit == BEACON:
             burst = add(slot)
             for name, at_m in burst.medium.told_together:
-                burst.listeners.append((by_name[name], burst.channel.steady_loss(at_m, bit_count)))
+                burst.listeners.append(
+                    (cast(DeviceNode, nodes[name]), burst.channel.steady_loss(at_m, bit_count))
+                )
             continue
         units = schedule.signs if slot.unit == SIGNS else [slot.unit]
         for turn, unit in enumerate(units):
-            if slot.link in (sender := by_unit[unit]).links:
+            if (sender := by_unit.get(unit)) and slot.link in sender.links:
                 burst = add(slot, turn, len(units))
                 burst.sender, burst.unit, burst.is_counted = sender, unit, slot.unit != SIGNS
                 burst.loss = burst.channel.steady_loss(sender.position_m, bit_count)

@@ -1,10 +1,9 @@
 """The devices of a cyclic site, for a scheduler that keeps their slots for them."""
 
 from controller.cyclic_sign import CyclicSign
-from controller.skipping import SkippingController
 from linkstack.link.states import State, as_sent
 from linkstack.link.timing import NEVER, SECOND_US
-from sdr_sim.engine.devices import ControllerNode, SignNode, StationNode
+from sdr_sim.engine.devices import SignNode, SkippingControllerNode, StationNode
 from sdr_sim.engine.messages import Message
 from sensors.cyclic_station import CyclicStation
 
@@ -91,10 +90,7 @@ class SlotSign(SignNode):
 Sender = SlotStation | SlotSign
 
 
-class SlotController(ControllerNode):
-    logic: SkippingController
-    logic_type = SkippingController
-
+class SlotController(SkippingControllerNode):
     def times_us(self, now_us: int) -> list[int] | None:
         times_s = self.logic.times_s(now_us) if self.running else None
         if times_s is None:

@@ -1,28 +1,30 @@
 """A cyclic site at frame level, stepped slot by slot. It gives what `Scheduler` gives, sooner.
 
-While every clock is true and no stranger sends, each burst is alone in its slot, and is either read
-as it was sent or not at all. So a state can go from station to controller without being made into
-bits, wrapped in messages and checked again. Steady cycles are skipped, up to the first in which a
-frame is lost. The same device logic decides, and each loss is drawn from the same random numbers in
-the same order. Timers and faults are left to `Scheduler`.
+While no clock drifts more than a slot allows and no stranger sends, each burst is alone, and is
+either read as it was sent or not at all. So a state can go from station to controller without being
+made into bits, wrapped in messages and checked again. Steady cycles are skipped, up to the first in
+which a frame is lost. The same device logic decides, and each loss is drawn from the same random
+numbers in the same order. Timers, faults and a station whose clock drifts are left to `Scheduler`.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
 
 from controller.slots import schedule_at
+from linkstack.link.cycle import GUARDED_DRIFT, beacon_of
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import microseconds
 from sdr_sim.engine.direct_scheduler import is_all_ours, methods_of, needs_no_messages
+from sdr_sim.engine.messages import Delivery
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.slot_bursts import SlotBurst, draw_ahead, slot_bursts
 from sdr_sim.engine.slot_nodes import IDLE, Sender, SlotController, SlotSign, SlotStation
 from sdr_sim.engine.steady_cycles import Steadiness
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.channels.base import HEALTHY, Conditions
-from sdr_sim.world.faults import CONTROLLER, FaultKind
+from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 
-_OUT_OF_SLOT = (FaultKind.CLOCK_DRIFT, FaultKind.FAR_CROSSING)
 _READ, _KEY = 0, 1
 """At the same moment, bursts are read before others are keyed."""
 _Act = Callable[["SlotScheduler", SlotBurst, int], None]
@@ -38,15 +40,22 @@ def keeps_to_slots(setup: Setup, observers: Sequence[Observer]) -> bool:
     return (
         setup.site.scheme is Scheme.CYCLIC
         and is_all_ours(setup)
-        and not any(fault.kind in _OUT_OF_SLOT for fault in setup.faults)
+        and not any(fault.kind is FaultKind.FAR_CROSSING for fault in setup.faults)
+        and sum(abs(fault.drift) for fault in _drifts(setup)) <= GUARDED_DRIFT
         and needs_no_messages(observers, "count_states")
     )
+
+
+def _drifts(setup: Setup) -> list[FaultTable]:
+    return [fault for fault in setup.faults if fault.kind is FaultKind.CLOCK_DRIFT]
 
 
 class SlotScheduler(Scheduler):
     def __init__(self, setup: Setup, observers: Sequence[Observer] = ()) -> None:
         site, schedule = setup.site, schedule_at(setup.site, setup.codec.frame_bits)
-        stations = [SlotStation(setup, index) for index in range(len(site.stations))]
+        drifting = {fault.target for fault in _drifts(setup)}
+        names = enumerate(station.name for station in site.stations)
+        stations = [SlotStation(setup, index) for index, name in names if name not in drifting]
         signs = [SlotSign(setup, index) for index in range(len(site.signs))]
         self._controller = SlotController(setup)
         self._devices: list[Sender | SlotController] = [*stations, *signs, self._controller]
@@ -54,7 +63,9 @@ class SlotScheduler(Scheduler):
         self._count_states = methods_of(observers, "count_states")
         self._cycle_us, self._tolerance_us = schedule.cycle_us, schedule.tolerance_us
         self._round_us = schedule.cycle_us * max(len(signs), 1)
-        self._bursts = slot_bursts(schedule, self._media, [*stations, *signs], setup.codec)
+        self._bursts = slot_bursts(schedule, self._media, self.nodes, setup.codec)
+        self._beacon_of = partial(beacon_of, setup.codec, site.crossing)
+        self._may_skip = not drifting
         events: list[tuple[int, int, _Act, SlotBurst]] = []
         for burst in self._bursts:
             is_beacon = burst.sender is None
@@ -85,7 +96,7 @@ class SlotScheduler(Scheduler):
                     self._step_all(now_us + rank)
                 act(self, burst, now_us)
             self._place, self._round_from_us = 0, from_us + self._round_us
-            if self._is_stirred or self._round_from_us > end_us:
+            if self._is_stirred or self._round_from_us > end_us or not self._may_skip:
                 self._steadiness.lose()
             else:
                 self._skip_if_steady(self._round_from_us)
@@ -117,10 +128,20 @@ class SlotScheduler(Scheduler):
                 arrived = self._arrives(burst, node.position_m, conditions)
             elif not (arrived := draw() >= loss):
                 self._is_stirred = True
+            if not isinstance(node, Sender):
+                if arrived:
+                    self._deliver_beacon(burst, node.name, now_us)
+                continue
             if now_us >= node.review_us:
                 self._step_all(now_us + 1)
             if arrived and node.running and node.hear_beacon(now_us, burst.keyed_us, burst.lit):
                 self._wake(now_us, self._index[node.name])
+
+    def _deliver_beacon(self, burst: SlotBurst, name: str, now_us: int) -> None:
+        """As bits, to a station that keeps its own slots."""
+        _, bits = self._beacon_of(burst.slot_link, burst.keyed_us // self._cycle_us, burst.lit)
+        start_us = burst.keyed_us + burst.slot_link.key_up_us
+        self._carry(now_us, [Delivery(burst.link, name, start_us, "frame", bits)])
 
     def _read_state(self, burst: SlotBurst, now_us: int) -> None:
         if (state := burst.state) is None:

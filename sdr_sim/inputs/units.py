@@ -63,7 +63,6 @@ class Dimension:
 
     def parse(self, written: object) -> float:
         """The value in the base unit. A bare number is refused: its unit would be a guess."""
-        known = ", ".join(self.units)
         if not isinstance(written, str) or len(written) > 100:
             raise InputError(
                 f'needs a {self.name} with its unit, in quotes, such as "{self.example}"'
@@ -72,10 +71,13 @@ class Dimension:
         if match is None:
             raise InputError(f'{written!r} is not a {self.name}. Write it like "{self.example}"')
         number, unit = match.groups()
-        if not unit:
-            raise InputError(f'{written!r} has no unit. Write it like "{self.example}" ({known})')
-        scale = self.scale_of(unit)
-        if scale is None:
+        scale = self.units.get(unit) or self.scale_of(unit)
+        if scale is None or not unit:
+            known = ", ".join(self.units)
+            if not unit:
+                raise InputError(
+                    f'{written!r} has no unit. Write it like "{self.example}" ({known})'
+                )
             raise InputError(f"{unit!r} is not a unit of {self.name}. Use one of {known}")
         value = _read_number(number, in_feet=unit.lower() in ("ft", "yd")) * scale
         if not math.isfinite(value) or abs(value) > LARGEST_VALUE:
@@ -85,7 +87,7 @@ class Dimension:
 
 def _read_number(number: str, *, in_feet: bool) -> float:
     """Where lengths are in feet or yards, a comma before three digits groups thousands."""
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", number):
+    if "," in number and re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", number):
         if not in_feet and number.count(",") == 1 and "." not in number:
             raise InputError(
                 f"{number!r} could be {number.replace(',', '')} or {number.replace(',', '.')}. "

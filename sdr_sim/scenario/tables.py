@@ -121,6 +121,16 @@ class SignTable(Table):
     links: LinkNames
 
 
+_STEP_KINDS = (
+    {"accelerate_mps2", "until_mps"},
+    {"brake_mps2", "until_mps"},
+    {"brake_mps2", "stop_at_m"},
+    {"brake_mps2"},
+    {"hold_s"},
+    {"reverse"},
+)
+
+
 class StepTable(Table):
     """One step of a train's script."""
 
@@ -133,9 +143,7 @@ class StepTable(Table):
 
     @model_validator(mode="after")
     def _is_one_kind_of_step(self) -> Self:
-        given = set(self.model_dump(by_alias=True, exclude_none=True))
-        kinds = ("accelerate until", "brake until", "brake stop_at", "brake", "hold", "reverse")
-        if given not in [set(kind.split()) for kind in kinds]:
+        if {name for name, value in vars(self).items() if value is not None} not in _STEP_KINDS:
             raise ValueError(
                 "a step is { accelerate, until }, { brake, until }, { brake, stop_at }, "
                 "{ hold } or { reverse = true }. Write it as one of those"

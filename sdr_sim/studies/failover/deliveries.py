@@ -89,6 +89,9 @@ class Ledger:
     def count_states(self, keyed_us: Iterable[int], is_heard: bool) -> None:
         self._states_us[is_heard].extend(keyed_us)
 
+    def note_check_in(self, now_us: int, unit: int, bursts: object, is_heard: bool) -> None:
+        self._states_us[is_heard].append(now_us)
+
     def note_burst(self, now_us: int, link: str, sender: int, bits: str) -> None:
         if now_us < self._from_us:
             return

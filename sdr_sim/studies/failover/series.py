@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from random import Random
 from typing import NamedTuple
@@ -67,7 +68,7 @@ class FaultSeries:
     count: int
     history_s: float
 
-    @property
+    @cached_property
     def label(self) -> str:
         return " + ".join(injection.label for injection in self.case)
 
@@ -101,7 +102,7 @@ class FaultSeries:
             for one, at_s in zip(self.case, (arrival_s - s for s in leads_s), strict=True)
         ]
         # A lasting fault stays until the train has gone, and supervision has had its chance.
-        found_s = max(f.at_s + f.ramp_s for f in faults) + self._time_out_s() + variant.period_s
+        found_s = max(f.at_s + f.ramp_s for f in faults) + self._time_out_s + variant.period_s
         repair_s = max(gone_s, found_s + RETRIES_S)
         faults = [
             fault.model_copy(
@@ -109,7 +110,7 @@ class FaultSeries:
             )
             for one, fault in zip(self.case, faults, strict=True)
         ]
-        duration_s = max(repair_s, *(fault.end_s for fault in faults)) + self._patience_s()
+        duration_s = max(repair_s, *(fault.end_s for fault in faults)) + self._patience_s
         train = drawn.table.model_copy(update={"enter_s": enter_s})
         return Planned(Trial(variant, seed, duration_s, (train,), tuple(faults)), drawn, timing)
 
@@ -120,9 +121,9 @@ class FaultSeries:
         gone_s = enter_s + timing.gone_s + AFTER_TRAIN_S
         run = TrialRun(trial, [ledger])
         findings = Findings(self.variant.site, self.case, trial.faults, run.log, ledger)
-        run.advance(trial.duration_s - self._patience_s() + 2 * RETRIES_S)
+        run.advance(trial.duration_s - self._patience_s + 2 * RETRIES_S)
         while (recover_s := findings.recovery_s(gone_s)) is None and not run.is_over:
-            run.advance(run.now_s + self._patience_s() / RECOVERY_LOOKS)
+            run.advance(run.now_s + self._patience_s / RECOVERY_LOOKS)
         arrival = run.worst_arrival()
         return (
             arrival_row(drawn, timing, arrival)
@@ -141,6 +142,7 @@ class FaultSeries:
             return None
         return self.plan(number).trial.text(f"{self.variant.setup.scenario.name}: {self.label}")
 
+    @cached_property
     def _time_out_s(self) -> float:
         site, variant = self.variant.site, self.variant
         idle = {link.name for s in site.stations if s.standby for link in s.links[1:]}
@@ -148,6 +150,7 @@ class FaultSeries:
             return idle_link_limit_s(site, variant.setup.codec.frame_bits)
         return variant.limit_s
 
+    @cached_property
     def _patience_s(self) -> float:
         """How long recovery is waited for: until any doubt that ends by itself has done so."""
         variant, site = self.variant, self.variant.site

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from linkstack.frame import Status
-from linkstack.link.ports import Scheme
+from linkstack.link.ports import Outgoing, Scheme
 from linkstack.link.timing import BIT_US, NEVER, SECOND_US
 from sdr_sim.engine.messages import FOREIGN_UNIT, Burst, Message
 from sdr_sim.scenario.setup import Setup
@@ -40,6 +40,10 @@ class AirMeter:
     def __call__(self, now_us: int, message: Message) -> None:
         if type(message) is Burst and message.sender != FOREIGN_UNIT:
             self.note_burst(now_us, message.link, message.sender, message.emission.bits)
+
+    def note_check_in(self, now_us: int, unit: int, bursts: list[Outgoing], is_heard: bool) -> None:
+        for link, bits in bursts:
+            self.note_burst(now_us, link, unit, bits)
 
     def note_burst(self, now_us: int, link: str, sender: int, bits: str) -> None:
         end_us = now_us + self._key_up_us[link] + len(bits) * BIT_US

@@ -2,7 +2,7 @@
 
 import random
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import repeat, starmap
 
@@ -50,10 +50,11 @@ class FrameChannel:
         self._link, self._steady_paths = _known_odds(link)
         self._seed = seed
         self._fades = isinstance(link, VhfLink)
+        self._levels_dbm: dict[float, float] = {}
         self._held_conditions = HEALTHY
         self._held_odds: dict[tuple[float, float, int, bool], Odds] = {}
         self._random = random.Random(seed)
-        self.draw = self._random.random
+        self.draw: Callable[[], float] = self._random.random
         # A bare carrier captures a receiver as a modulated one does. The calibration has the least.
         self._longer_lead_us = (
             link.carrier_lead_us - LEAST_CARRIER_LEAD_US if isinstance(link, VhfLink) else 0
@@ -103,6 +104,15 @@ class FrameChannel:
             return most
         return next(place for place, draw in enumerate(draws) if draw < loss)
 
+    def put_back(self, draw: float) -> None:
+        """The last draw is to be the next too."""
+
+        def once_more() -> float:
+            self.draw = self._random.random
+            return draw
+
+        self.draw = once_more
+
     def pass_over(self, draws: int) -> None:
         deque(starmap(self.draw, repeat((), draws)), maxlen=0)
 
@@ -131,10 +141,7 @@ class FrameChannel:
     ) -> list[Fate]:
         """A burst has to outlive each of the others, and then the noise."""
         bursts = [self._burst(emission, listener_m, conditions) for emission in emissions]
-        levels_dbm = [
-            link_budget(self._link, burst.distance_m).received_dbm - burst.fade_db
-            for burst in bursts
-        ]
+        levels_dbm = [self._received_dbm(burst.distance_m) - burst.fade_db for burst in bursts]
         fates = []
         for index, (emission, burst) in enumerate(zip(emissions, bursts, strict=True)):
             clashes = (
@@ -174,7 +181,7 @@ class FrameChannel:
         if conditions.stuck_at_m:
             stuck_mw = sum(
                 power_ratio(
-                    link_budget(self._link, abs(position_m - listener_m)).received_dbm
+                    self._received_dbm(abs(position_m - listener_m))
                     - self._fade_db(position_m, listener_m, emission.start_us)
                 )
                 for position_m in conditions.stuck_at_m
@@ -189,6 +196,11 @@ class FrameChannel:
             round(conditions.extra_noise_db, 1),
             stuck_dbm,
         )
+
+    def _received_dbm(self, distance_m: float) -> float:
+        if distance_m not in self._levels_dbm:
+            self._levels_dbm[distance_m] = link_budget(self._link, distance_m).received_dbm
+        return self._levels_dbm[distance_m]
 
     def _fade_db(self, from_m: float, to_m: float, time_us: int) -> float:
         if not isinstance(self._link, VhfLink):

@@ -49,16 +49,16 @@ def is_cut_by_squelch(link: LinkSettings) -> bool:
     return isinstance(link, VhfLink) and link.squelch_cut_us >= HARMLESS_CUT_US
 
 
-@lru_cache(maxsize=16_384)
+@lru_cache(maxsize=32_768)
 def odds_of(link: LinkSettings, burst: Burst) -> Odds:
     if is_cut_by_squelch(link) and burst.stuck_dbm == NO_TONE_DBM:
         return Odds(1.0, 0.0, 0.0)
     calibration = calibration_of(link.kind)
     short_bits, long_bits = CALIBRATED_BITS
-    curve = _curve(link, burst, long=False)
-    if burst.bit_count > short_bits:
+    curve = _curve(link, burst, long=burst.bit_count >= long_bits)
+    if short_bits < burst.bit_count < long_bits:
         part = math.log(burst.bit_count / short_bits) / math.log(long_bits / short_bits)
-        curve = blend(curve, _curve(link, burst, long=True), min(part, 1.0))
+        curve = blend(curve, _curve(link, burst, long=True), part)
     snr_db = link_budget(link, burst.distance_m).snr_db - burst.fade_db - burst.extra_noise_db
     lost = curve.loss(snr_db)
     # Longer frames carry a CRC or a MAC.

@@ -46,6 +46,13 @@ class Motion:
     def _columns(self) -> NDArray[np.float64]:
         return np.array(self.stretches, dtype=np.float64).T.copy()
 
+    @cached_property
+    def _rising_m(self) -> list[float] | None:
+        """Where its stretches begin, lowest first. None if it ever turns back."""
+        positions_m = [stretch.position_m for stretch in self.stretches]
+        rising_m = sorted(positions_m)
+        return rising_m if positions_m in (rising_m, rising_m[::-1]) else None
+
     def stretch_at(self, time_s: float) -> Stretch:
         return self.stretches[max(bisect_right(self._starts_s, time_s) - 1, 0)]
 
@@ -68,7 +75,11 @@ class Motion:
         """Every time at which the point changes sides of `position_m`, in order. Standing
         exactly on it counts as being on its lower side."""
         stretches = self.stretches
-        if len(stretches) > 32:
+        if self._rising_m is not None:
+            index = bisect_right(self._rising_m, position_m)
+            index = len(stretches) - index if self._rising_m[0] < stretches[0].position_m else index
+            changes = [index - 1] if 0 < index < len(stretches) else []
+        elif len(stretches) > 32:
             above = self._columns[1] > position_m
             changes = np.flatnonzero(above[1:] != above[:-1]).tolist()
         else:
