@@ -161,7 +161,8 @@ class Side:
     def share(self, source: Section, target: Section, now_s: float = -math.inf) -> None:
         """An end of `source` may be in the next section by now, with no report to say when."""
         if source.bound:
-            bound = source.bound._replace(passing_mps=self.kinematics.line_mps)
+            arrival_s, return_s, _ = source.bound
+            bound = Bound(arrival_s, return_s, self.kinematics.line_mps)
             target.take(bound, max(source.moved_s, now_s))
             target.warning |= source.warning
 

@@ -73,7 +73,10 @@ class CyclicStation:
     def sense(self, now_us: int, edge: Edge) -> None:
         """Take an edge from a detector that times axles."""
         pair, odometer, self._resting = self._pair, self._odometer, None
-        if (change := edge.change) is OFF:
+        if edge.change is AXLE and self.sender.clock_is_sound:
+            odometer.take_axle(edge.time_us, edge.sensor)
+            return
+        if edge.change is OFF:
             has_missed_axles = odometer.leaves_axles_behind(edge)
             if odometer.cannot_have_turned(edge) or (has_missed_axles and self._is_inner):
                 edge = edge._replace(change=Change.FAILED)
@@ -82,7 +85,7 @@ class CyclicStation:
         odometer.take(edge)
         if not self.sender.clock_is_sound:
             odometer.withdraw()
-        if change is AXLE:
+        if edge.change is AXLE:
             return
         fault = pair.fault
         if edge.time_us >= pair.next_us:

@@ -61,17 +61,20 @@ class Odometer:
 
     def take(self, edge: Edge) -> None:
         time_us, sensor, change = edge
-        if change is ROLLING:
-            return
-        if change is ON and not self._covered:
-            self._begin(sensor, time_us / SECOND_US)
-        elif self.is_following:
-            self._follow(time_us / SECOND_US, sensor, change)
         if change is AXLE:
-            self.axles[sensor] += 1
-        else:
+            self.take_axle(time_us, sensor)
+        elif change is not ROLLING:
+            if change is ON and not self._covered:
+                self._begin(sensor, time_us / SECOND_US)
+            elif self.is_following:
+                self._follow(time_us / SECOND_US, sensor, change, self._is_expected(sensor, change))
             self._on[sensor] = change in (ON, FOUND)
             self._covered = sum(self._on)
+
+    def take_axle(self, time_us: int, sensor: int) -> None:
+        if self.is_following:
+            self._follow(time_us / SECOND_US, sensor, AXLE, self._on[sensor])
+        self.axles[sensor] += 1
 
     def cannot_have_turned(self, edge: Edge) -> bool:
         """Of a sensor that clears: whether it is the second, before the first, under a train that
@@ -117,15 +120,13 @@ class Odometer:
         self._shown_mps = math.inf
         """The highest speed by the last mark alone."""
 
-    def _follow(self, time_s: float, sensor: int, change: Change) -> None:
+    def _is_expected(self, sensor: int, change: Change) -> bool:
         is_first = sensor == self._first
-        if change is AXLE:
-            is_expected = self._on[sensor]
-        elif change is ON:
-            is_expected = not is_first and not self._matched
-        else:
-            is_in_turn = self._matched > 0 and self._on[1 - sensor] == is_first
-            is_expected = change is OFF and is_in_turn
+        if change is ON:
+            return not is_first and not self._matched
+        return change is OFF and self._matched > 0 and self._on[1 - sensor] == is_first
+
+    def _follow(self, time_s: float, sensor: int, change: Change, is_expected: bool) -> None:
         if not is_expected:
             self.withdraw()
             return
@@ -139,7 +140,7 @@ class Odometer:
             self._match(self._marks.popleft() if self._marks else self._front, time_s)
         elif self._marks is None or not in_order:
             self._marks = None
-        elif is_first:
+        elif sensor == self._first:
             self._marks.append((change, time_s, self._run_m))
         elif self._marks and self._marks[0][0] is change:
             self._match(self._marks.popleft(), time_s)

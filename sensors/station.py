@@ -24,6 +24,8 @@ FOLLOW_UP_AFTER_US = 1_700_000
 lost, the check-in's counter shows it while there is still time to warn."""
 FOLLOW_UP_SLOTS = 5
 FOLLOW_UP_SLOT_US = 200_000
+_BY_OCCUPIED = Status.TRAIN_ABSENT, Status.TRAIN_PRESENT
+_NO_TALLY = Direction.UP, SPEED_NOT_MEASURED
 
 
 def sends_follow_ups(profile: Profile, scheme: Scheme) -> bool:
@@ -89,6 +91,7 @@ class Station:
         self._stagger_us = settings.stagger_us
         self._later_links_us = NEVER
         self._battery_low = False
+        self._is_continuous = settings.scheme is Scheme.CONTINUOUS
         self._tally = None if codec.profile is Profile.CLASSIC else Tally()
         is_plain = settings.scheme is Scheme.PERIODIC and not (settings.standby or self._stagger_us)
         self._repeats = is_plain and self._tally is None
@@ -105,9 +108,7 @@ class Station:
         """What a check-in would say now."""
         if fault := self._pair.fault:
             return fault
-        if self._battery_low:
-            return Status.MINOR_FAULT
-        return Status.TRAIN_PRESENT if self._pair.occupied else Status.TRAIN_ABSENT
+        return Status.MINOR_FAULT if self._battery_low else _BY_OCCUPIED[self._pair.occupied]
 
     def sense(self, now_us: int, edge: Edge) -> None:
         fault, self._resting = self._pair.fault, None
@@ -154,14 +155,14 @@ class Station:
         """A report that is still going out shows as well that the station lives, and a check-in
         that overtook its copies would make them look stale. Only a continuous sender, which must
         not pause, fills the gaps between copies."""
-        if self._settings.scheme is Scheme.CONTINUOUS:
+        if self._is_continuous:
             if not self._sender.is_on_air(now_us):
                 self._send_status(now_us)
         elif self._sender.next_us == NEVER:
             self._send_status(now_us, links)
 
     def _send_status(self, now_us: int, links: Sequence[Link] | None = None) -> None:
-        tally = check_in_fields(self._tally) if self._tally else (Direction.UP, SPEED_NOT_MEASURED)
+        tally = check_in_fields(self._tally) if self._tally else _NO_TALLY
         self._sender.submit(now_us, self.status, *tally, links=links)
 
     def _report(self, now_us: int, sightings: list[Sighting]) -> None:

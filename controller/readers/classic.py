@@ -149,7 +149,7 @@ class ClassicReader(Reader):
         return found
 
     def _has_lone(self, status: Status) -> bool:
-        return any(lone.status is status for lone in self._lone)
+        return status in [lone.status for lone in self._lone]
 
     def _lone_passings(self, status: Status) -> list[Report]:
         return [r for r in self._lone if r.status is status and not (r.is_touch or r.inferred)]

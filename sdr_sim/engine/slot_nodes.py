@@ -46,9 +46,10 @@ class SlotStation(StationNode):
         """When it may change by itself. None if it is changing all the time."""
         if not self.running:
             return []
-        if self._feed.first_us < now_us or self.logic.is_following:
+        logic, edge_us = self.logic, self._feed.first_us
+        if edge_us < now_us or logic.is_following or not logic.sender.clock_is_sound:
             return None
-        return [self._feed.first_us, self.logic.sender.in_step_until_us]
+        return [edge_us, logic.sender.in_step_until_us]
 
     def skip(self, now_us: int, since_us: int, by_us: int) -> None:
         self.logic.sender.skip(since_us, by_us)
@@ -80,7 +81,10 @@ class SlotSign(SignNode):
         return self.logic.light_us
 
     def times_us(self, now_us: int) -> list[int] | None:
-        return [self.logic.light_us, self.logic.sender.in_step_until_us] if self.running else []
+        if not self.running:
+            return []
+        sender = self.logic.sender
+        return [self.logic.light_us, sender.in_step_until_us] if sender.clock_is_sound else None
 
     def skip(self, now_us: int, since_us: int, by_us: int) -> None:
         if self.logic.sender.skip(since_us, by_us) and not self.logic.on:

@@ -28,6 +28,7 @@ from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 _READ, _KEY = 0, 1
 """At the same moment, bursts are read before others are keyed."""
 _Act = Callable[["SlotScheduler", SlotBurst, int], None]
+_SENDERS = SlotStation, SlotSign
 MOST_ROUNDS_SKIPPED = 2000
 """At a time, as their losses are drawn ahead."""
 
@@ -61,6 +62,8 @@ class SlotScheduler(Scheduler):
         self._devices: list[Sender | SlotController] = [*stations, *signs, self._controller]
         super().__init__(setup, observers, {node.name: node for node in self._devices})
         self._count_states = methods_of(observers, "count_states")
+        self._keyed_us: tuple[list[int], list[int]] = [], []
+        """Of the states that were lost and those that were heard, until observers are told."""
         self._cycle_us, self._tolerance_us = schedule.cycle_us, schedule.tolerance_us
         self._round_us = schedule.cycle_us * max(len(signs), 1)
         self._bursts = slot_bursts(schedule, self._media, self.nodes, setup.codec)
@@ -91,6 +94,7 @@ class SlotScheduler(Scheduler):
                 if (now_us := from_us + offset_us) >= end_us:
                     self._place = events.index(event)
                     super().run_until(end_us)
+                    self._tell_observers()
                     return
                 if agenda and agenda[0][0] < now_us + rank:
                     self._step_all(now_us + rank)
@@ -101,6 +105,12 @@ class SlotScheduler(Scheduler):
             else:
                 self._skip_if_steady(self._round_from_us)
             self._is_stirred = False
+
+    def _tell_observers(self) -> None:
+        for is_heard, keyed_us in enumerate(self._keyed_us):
+            for count in self._count_states:
+                count(keyed_us, bool(is_heard))
+            keyed_us.clear()
 
     def _key_beacon(self, burst: SlotBurst, now_us: int) -> None:
         if self._controller.running:
@@ -128,13 +138,13 @@ class SlotScheduler(Scheduler):
                 arrived = self._arrives(burst, node.position_m, conditions)
             elif not (arrived := draw() >= loss):
                 self._is_stirred = True
-            if not isinstance(node, Sender):
-                if arrived:
-                    self._deliver_beacon(burst, node.name, now_us)
-                continue
             if now_us >= node.review_us:
                 self._step_all(now_us + 1)
-            if arrived and node.running and node.hear_beacon(now_us, burst.keyed_us, burst.lit):
+            if not arrived:
+                continue
+            if not isinstance(node, _SENDERS):
+                self._deliver_beacon(burst, node.name, now_us)
+            elif node.running and node.hear_beacon(now_us, burst.keyed_us, burst.lit):
                 self._wake(now_us, self._index[node.name])
 
     def _deliver_beacon(self, burst: SlotBurst, name: str, now_us: int) -> None:
@@ -149,19 +159,19 @@ class SlotScheduler(Scheduler):
         burst.state, burst.read_us, node = None, now_us, self._controller
         conditions = burst.conditions() if burst.has_faults else HEALTHY
         if burst.loss is None or conditions is not HEALTHY or burst.dead_tone:
-            arrived = self._arrives(burst, 0.0, conditions)
-        elif not (arrived := burst.channel.draw() >= burst.loss):
+            is_heard = self._arrives(burst, 0.0, conditions)
+        elif not (is_heard := burst.channel.draw() >= burst.loss):
             self._is_stirred = True
-        if now_us >= node.review_us:
+        if now_us >= node.runs_until_us:
             self._step_all(now_us + 1)
-        if is_heard := arrived and node.running:
+            is_heard &= node.running
+        if is_heard:
             sampled_us, unit = burst.keyed_us - self._tolerance_us, burst.unit
             if node.logic.take_state(now_us, unit, burst.link, state, sampled_us, burst.dead_tone):
                 self._is_stirred = True
                 self._wake(now_us, self._index[CONTROLLER])
         if burst.is_counted:
-            for count in self._count_states:
-                count((burst.keyed_us,), is_heard)
+            self._keyed_us[is_heard].append(burst.keyed_us)
 
     def _arrives(self, burst: SlotBurst, at_m: float, conditions: Conditions) -> bool:
         """For a burst whose chances are not its path's usual ones."""
@@ -182,9 +192,10 @@ class SlotScheduler(Scheduler):
             return
         by_us = rounds * self._round_us
         for burst in played:
-            for count in self._count_states if burst.is_counted else ():
+            if burst.is_counted:
                 first_us = burst.read_us - burst.read_after_us + burst.every_us
-                count(range(first_us, first_us + by_us, burst.every_us), not burst.is_cut())
+                keyed_us = range(first_us, first_us + by_us, burst.every_us)
+                self._keyed_us[not burst.is_cut()].extend(keyed_us)
         for burst in self._bursts:
             burst.keyed_us += by_us
         for device in self._devices:

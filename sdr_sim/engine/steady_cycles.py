@@ -9,8 +9,6 @@ from collections.abc import Sequence
 
 from linkstack.link.timing import NEVER
 
-ROUNDS_TO_AGREE = 2
-"""A device that has just started needs beacons of two cycles before it sends."""
 ROUNDING_US = 2
 
 
@@ -18,16 +16,13 @@ class Steadiness:
     def __init__(self, round_us: int) -> None:
         self._round_us = round_us
         self._times_us: Sequence[int] | None = None
-        self._agreed = 0
 
     def lose(self) -> None:
-        self._times_us, self._agreed = None, 0
+        self._times_us = None
 
     def rounds_ahead(self, now_us: int, times_us: Sequence[int] | None) -> int:
-        """Call at the start of each round. Gives the rounds that will be as the last was, less one
-        that is to be played before anything changes."""
+        """Call at the start of each round. Gives the rounds that will be as the last was."""
         before_us, self._times_us = self._times_us, times_us
-        agreed, self._agreed = self._agreed, 0
         if times_us is None or before_us is None or len(before_us) != len(times_us):
             return 0
         until_us = NEVER
@@ -37,5 +32,4 @@ class Steadiness:
                     return 0
             elif now_us - self._round_us <= is_us < until_us:
                 until_us = is_us
-        self._agreed = agreed + 1 if until_us > now_us else 0
-        return (until_us - now_us) // self._round_us - 1 if self._agreed >= ROUNDS_TO_AGREE else 0
+        return max(until_us - now_us, 0) // self._round_us

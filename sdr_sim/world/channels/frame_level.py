@@ -177,25 +177,15 @@ class FrameChannel:
 
     def _burst(self, emission: Emission, listener_m: float, conditions: Conditions) -> Burst:
         """Levels are rounded to 0.1 dB, so that odds which were worked out once serve again."""
-        stuck_dbm = NO_TONE_DBM
-        if conditions.stuck_at_m:
-            stuck_mw = sum(
-                power_ratio(
-                    self._received_dbm(abs(position_m - listener_m))
-                    - self._fade_db(position_m, listener_m, emission.start_us)
-                )
-                for position_m in conditions.stuck_at_m
-            )
-            stuck_dbm = round(decibels(stuck_mw) - conditions.fade_db, 1)
-        depth_db = self._fade_db(emission.position_m, listener_m, emission.start_us)
-        return Burst(
-            abs(emission.position_m - listener_m),
-            len(emission.bits),
-            emission.dead_tone,
-            round(round(conditions.fade_db, 1) + depth_db, 1),
-            round(conditions.extra_noise_db, 1),
-            stuck_dbm,
-        )
+        start_us, _, sender_m, _, bits, dead_tone = emission
+        stuck_dbm, stuck_mw = NO_TONE_DBM, 0.0
+        for at_m in conditions.stuck_at_m:
+            level_dbm = self._received_dbm(abs(at_m - listener_m))
+            stuck_mw += power_ratio(level_dbm - self._fade_db(at_m, listener_m, start_us))
+            stuck_dbm = _in_tenths(decibels(stuck_mw) - conditions.fade_db)
+        fade_db = _in_tenths(conditions.fade_db) + self._fade_db(sender_m, listener_m, start_us)
+        levels = _in_tenths(fade_db), _in_tenths(conditions.extra_noise_db), stuck_dbm
+        return Burst(abs(sender_m - listener_m), len(bits), dead_tone, *levels)
 
     def _received_dbm(self, distance_m: float) -> float:
         if distance_m not in self._levels_dbm:
@@ -213,6 +203,10 @@ class FrameChannel:
             wrong = wrong_frame(bits, self._random)
             return ("frame", wrong) if wrong else LOST
         return COLLISION if draw < odds.wrong + odds.collided else LOST
+
+
+def _in_tenths(level_db: float) -> float:
+    return level_db and round(10 * level_db) / 10
 
 
 def wrong_frame(bits: str, rng: random.Random) -> str | None:

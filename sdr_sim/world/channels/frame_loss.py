@@ -27,6 +27,11 @@ HARMLESS_CUT_US = BIT_US // 2
 """The receiver still reads a first bit of which a squelch has taken less than this."""
 
 
+_Effect = tuple[float, float, float, float]
+"""How an impairment shifts the curve and scales its steepness, the share of frames that it spares
+without any noise, and the share of the rest that are reported as collisions."""
+
+
 class Odds(NamedTuple):
     lost: float
     """That the frame does not arrive as it was sent. The other two are parts of this."""
@@ -68,15 +73,36 @@ def odds_of(link: LinkSettings, burst: Burst) -> Odds:
 
 def _curve(link: LinkSettings, burst: Burst, *, long: bool) -> Curve:
     """The clean curve, moved by each impairment as if it acted alone."""
+    distance_m, bit_count, dead_tone, fade_db, _, stuck_dbm = burst
+    signal_dbm, usual = _usual_effect(link, distance_m, bit_count, fade_db, long)
+    shift_db, factor, survives, collided = _together(
+        _effect(link.kind, long, "dead_tone", float(dead_tone), 1.0),
+        _effect(link.kind, long, "stuck_db", round(stuck_dbm - signal_dbm, 9), 1.0),
+        usual,
+    )
     clean = _measured(link.kind, long).clean
-    half_db, steepness, survives, collided = clean.half_db, clean.steepness, 1.0, 0.0
-    for impairment in _impairments(link, burst):
-        shift_db, factor, spared, collided_share = _effect(link.kind, long, *impairment)
-        half_db += shift_db
-        steepness *= factor
+    return Curve(clean.half_db + shift_db, clean.steepness * factor, 1 - survives, collided)
+
+
+def _together(*effects: _Effect) -> _Effect:
+    shift_db, factor, survives, collided = 0.0, 1.0, 1.0, 0.0
+    for its_shift_db, its_factor, spared, collided_share in effects:
+        shift_db += its_shift_db
+        factor *= its_factor
         collided += survives * (1 - spared) * collided_share
         survives *= spared
-    return Curve(half_db, steepness, 1 - survives, collided / (1 - survives) if collided else 0.0)
+    return shift_db, factor, survives, collided / (1 - survives) if survives < 1 else 0.0
+
+
+@lru_cache(maxsize=16_384)
+def _usual_effect(
+    link: LinkSettings, distance_m: float, bit_count: int, fade_db: float, long: bool
+) -> tuple[float, _Effect]:
+    """The level of a burst, and what its link does to it with no transmitter at fault."""
+    budget = link_budget(link, distance_m)
+    signal_dbm = budget.received_dbm - fade_db
+    impairments = _impairments(link, budget.twist_db, signal_dbm, bit_count)
+    return signal_dbm, _together(*[_effect(link.kind, long, *each) for each in impairments])
 
 
 def _measured(kind: str, long: bool) -> Length:
@@ -84,11 +110,7 @@ def _measured(kind: str, long: bool) -> Length:
 
 
 @lru_cache(maxsize=16_384)
-def _effect(
-    kind: str, long: bool, name: str, value: float, times: float
-) -> tuple[float, float, float, float]:
-    """How one impairment shifts the curve and scales its steepness, the share of frames that it
-    spares without any noise, and the share of the rest that are reported as collisions."""
+def _effect(kind: str, long: bool, name: str, value: float, times: float) -> _Effect:
     measured = _measured(kind, long)
     clean, alone = measured.clean, measured.effects[name].at(value)
     extra_noise = max(power_ratio(alone.half_db - clean.half_db) - 1, -0.5 / max(times, 1))
@@ -96,17 +118,14 @@ def _effect(
     return decibels(1 + times * extra_noise), factor, (1 - alone.floor) ** times, alone.collided
 
 
-def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, float]]:
+def _impairments(
+    link: LinkSettings, twist_db: float, signal_dbm: float, bit_count: int
+) -> list[tuple[str, float, float]]:
     """Each effect's name, its value, and how many times over it acts."""
-    budget = link_budget(link, burst.distance_m)
-    signal_dbm = budget.received_dbm - burst.fade_db
-    found = [
-        ("dead_tone", float(burst.dead_tone), 1.0),
-        ("stuck_db", burst.stuck_dbm - signal_dbm, 1.0),
-    ]
+    found: list[tuple[str, float, float]] = []
     match link:
         case CableLink():
-            found.append(("twist_db", budget.twist_db, 1))
+            found.append(("twist_db", twist_db, 1))
             found.append(("hum_db", tone_dbm(link.hum_v * math.sqrt(2)) - signal_dbm, 1))
         case CarrierLink():
             found.append(("noise_swing_db", link.noise_swing_db, 1))
@@ -115,7 +134,7 @@ def _impairments(link: LinkSettings, burst: Burst) -> list[tuple[str, float, flo
             found.append(("emphasis", link.pre_emphasis + 2 * link.de_emphasis, 1))
     if not isinstance(link, CableLink):
         found.append(("tuning_error_hz", abs(link.tuning_error_hz), 1))
-        impulses = link.impulses_per_s * burst.bit_count * BIT_US / 1e6
+        impulses = link.impulses_per_s * bit_count * BIT_US / 1e6
         found.append(("impulse_db", link.impulse_dbm - signal_dbm, impulses / IMPULSES_A_FRAME))
     return found
 

@@ -23,11 +23,11 @@ MAN_MADE_NOISE_DB = {"none": -math.inf, "rural": 67.2, "residential": 72.5, "cit
 
 
 def decibels(power_ratio: float) -> float:
-    return 10 * math.log10(max(power_ratio, 1e-300))
+    return 10 * math.log10(1e-300 if power_ratio < 1e-300 else power_ratio)
 
 
 def power_ratio(level_db: float) -> float:
-    return math.pow(10, min(level_db, 3000) / 10)
+    return math.pow(10, (3000 if level_db > 3000 else level_db) / 10)
 
 
 def amplitude_ratio(level_db: float) -> float:
