@@ -5,72 +5,47 @@ being wrapped in messages. As soon as another comes near, both are handed to the
 device logic decides, and each loss is drawn from the same random numbers in the same order.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 
 from linkstack.link.ports import Heard, Scheme
 from linkstack.link.timing import NEVER
-from linkstack.profiles import CONTROLLER_KEY, Codec, Profile
+from linkstack.profiles import CONTROLLER_KEY, Profile
 from sdr_sim.engine.check_ins import CheckIns
 from sdr_sim.engine.devices import DeviceNode, SkippingControllerNode, StationNode
 from sdr_sim.engine.lone_bursts import Lone, LoneBursts, Transmitter, emission_of
-from sdr_sim.engine.messages import Busy, Delivery, Message, Orders, Shown, build
+from sdr_sim.engine.messages import Busy, Delivery, Message, build
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.scenario.setup import Setup
 from sdr_sim.world.channels.base import HEALTHY, Conditions
-from sdr_sim.world.channels.own import needs_samples
 from sdr_sim.world.faults import CONTROLLER
 
 
-def is_all_ours(setup: Setup) -> bool:
-    """At frame level, and with no code of a user's that would have to see each frame."""
-    scenario = setup.scenario
-    return (
-        setup.level == "frame"
-        and type(setup.codec) is Codec
-        and not (setup.devices or scenario.crossing.controller)
-        and not any(station.logic for station in scenario.stations)
-        and not any(link.model or needs_samples(link) for link in scenario.links)
-    )
-
-
-def needs_no_messages(observers: Sequence[Observer], method: str) -> bool:
-    """Whether each observer watches the signals alone, or has this method in their place."""
-    return all(
-        hasattr(one, method) or getattr(one, "watches", None) == (Shown, Orders)
-        for one in observers
-    )
-
-
-def may_go_direct(setup: Setup, observers: Sequence[Observer]) -> bool:
-    """Whether `DirectScheduler` can run it.
+class DirectScheduler(Scheduler):
+    """For a site whose devices share each link's channel.
 
     An observer of bursts must have `note_burst(now_us, link, sender, bits)`, which is called in
     place of a lone burst's `Burst`. It may have `note_verdict(now_us, link, bits, verdict)`, for
-    the controller's `Decoded`. For a check-in that takes the short cut, `note_check_in` is called
-    in place of both."""
-    shares_channels = setup.site.scheme is not Scheme.CONTINUOUS
-    return shares_channels and is_all_ours(setup) and needs_no_messages(observers, "note_burst")
+    the controller's `Decoded`. For a check-in that takes the short cut, its `note_check_in` is
+    called in place of both."""
 
-
-class DirectScheduler(Scheduler):
     def __init__(self, setup: Setup, observers: Sequence[Observer] = ()) -> None:
         self._controller = SkippingControllerNode(setup)
         super().__init__(setup, observers, {CONTROLLER: self._controller})
         self._controller_index = self._index[CONTROLLER]
-        self._note_verdict = methods_of(observers, "note_verdict")
+        self._note_verdict = self._methods("note_verdict")
         self._devices = [node if isinstance(node, DeviceNode) else None for node in self._order]
         self._links = {
             name: LoneBursts(medium, self._index[name], setup.codec)
             for name, medium in self._media.items()
         }
-        note_burst = methods_of(observers, "note_burst")
+        note_burst = self._methods("note_burst")
         for device in filter(None, self._devices):
             transmitter = Transmitter(device, self._links, self._agenda, note_burst)
             device.transmit = transmitter.transmit
         self._check_ins: list[CheckIns | None] = [None] * len(self._order)
         if setup.site.scheme is Scheme.PERIODIC and setup.codec.profile is Profile.CLASSIC:
-            notes = methods_of(observers, "note_check_in")
+            notes = self._methods("note_check_in")
             for index, node in enumerate(self._devices):
                 if type(node) is StationNode:
                     self._check_ins[index] = CheckIns(node, self._links, notes)
@@ -153,7 +128,3 @@ class DirectScheduler(Scheduler):
                 else:
                     device.hear(now_us, build(Delivery, fields))
                 self._wake(now_us, index)
-
-
-def methods_of(observers: Sequence[Observer], name: str) -> list[Callable[..., None]]:
-    return [getattr(one, name) for one in observers if hasattr(one, name)]

@@ -148,6 +148,10 @@ class Scheduler:
         for listener in self._on_link.get(busy.link, ()):
             self._inboxes[listener].append(busy)
 
+    def _methods(self, name: str) -> list[Callable[..., None]]:
+        """Of the observers that have one of this name."""
+        return [getattr(one, name) for one in self._observers if hasattr(one, name)]
+
     def _sort_observers(self) -> None:
         """The caller may add observers between calls."""
         if self._watcher_count != len(self._observers):

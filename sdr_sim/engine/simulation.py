@@ -7,13 +7,15 @@ from typing import Any
 
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import SECOND_US, microseconds
+from linkstack.profiles import Codec
 from sdr_sim.engine.checker import Arrival, score
-from sdr_sim.engine.direct_scheduler import DirectScheduler, may_go_direct
+from sdr_sim.engine.direct_scheduler import DirectScheduler
 from sdr_sim.engine.log import AlarmChange, FrameLog, SignalChange, SignalLog, Transmission
-from sdr_sim.engine.messages import Node
+from sdr_sim.engine.messages import Node, Orders, Shown
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.slot_scheduler import SlotScheduler, keeps_to_slots
 from sdr_sim.scenario.setup import Setup
+from sdr_sim.world.channels.own import needs_samples
 
 RESULT_FORMAT = 1
 PROGRESS_STEP_US = 600 * SECOND_US
@@ -97,14 +99,37 @@ def result_of(
     return Result(setup, signals, alarms, frames, arrivals)
 
 
+def is_all_ours(setup: Setup) -> bool:
+    """At frame level, and with no code of a user's that would have to see each frame."""
+    scenario = setup.scenario
+    return (
+        setup.level == "frame"
+        and type(setup.codec) is Codec
+        and not (setup.devices or scenario.crossing.controller)
+        and not any(station.logic for station in scenario.stations)
+        and not any(link.model or needs_samples(link) for link in scenario.links)
+    )
+
+
+def needs_no_messages(observers: Sequence[Observer], method: str) -> bool:
+    """Whether each observer watches the signals alone, or has this method in their place."""
+    return all(
+        hasattr(one, method) or getattr(one, "watches", None) == (Shown, Orders)
+        for one in observers
+    )
+
+
 def scheduler_for(
     setup: Setup, observers: Sequence[Observer], stand_ins: Mapping[str, Node] | None
 ) -> Scheduler:
     """The quickest one that can do the run, which must then have no change of world."""
-    if not stand_ins and keeps_to_slots(setup, observers):
-        return SlotScheduler(setup, observers)
-    if not stand_ins and may_go_direct(setup, observers):
-        return DirectScheduler(setup, observers)
+    if not stand_ins and is_all_ours(setup):
+        if keeps_to_slots(setup) and needs_no_messages(observers, "count_states"):
+            return SlotScheduler(setup, observers)
+        if setup.site.scheme is not Scheme.CONTINUOUS and needs_no_messages(
+            observers, "note_burst"
+        ):
+            return DirectScheduler(setup, observers)
     return Scheduler(setup, observers, stand_ins)
 
 

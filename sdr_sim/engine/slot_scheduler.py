@@ -15,7 +15,6 @@ from controller.slots import schedule_at
 from linkstack.link.cycle import GUARDED_DRIFT, beacon_of
 from linkstack.link.ports import Scheme
 from linkstack.link.timing import microseconds
-from sdr_sim.engine.direct_scheduler import is_all_ours, methods_of, needs_no_messages
 from sdr_sim.engine.messages import Delivery
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.slot_bursts import SlotBurst, draw_ahead, slot_bursts
@@ -33,17 +32,11 @@ MOST_ROUNDS_SKIPPED = 2000
 """At a time, as their losses are drawn ahead."""
 
 
-def keeps_to_slots(setup: Setup, observers: Sequence[Observer]) -> bool:
-    """Whether `SlotScheduler` can run it. A user's code always gets the bits.
-
-    An observer must watch the signals alone, or else have `count_states(keyed_us, is_heard)`, which
-    is given the times at which stations have keyed states."""
+def keeps_to_slots(setup: Setup) -> bool:
     return (
         setup.site.scheme is Scheme.CYCLIC
-        and is_all_ours(setup)
         and not any(fault.kind is FaultKind.FAR_CROSSING for fault in setup.faults)
         and sum(abs(fault.drift) for fault in _drifts(setup)) <= GUARDED_DRIFT
-        and needs_no_messages(observers, "count_states")
     )
 
 
@@ -52,6 +45,9 @@ def _drifts(setup: Setup) -> list[FaultTable]:
 
 
 class SlotScheduler(Scheduler):
+    """An observer of bursts must have `count_states(keyed_us, is_heard)`, which is given the times
+    at which stations have keyed states."""
+
     def __init__(self, setup: Setup, observers: Sequence[Observer] = ()) -> None:
         site, schedule = setup.site, schedule_at(setup.site, setup.codec.frame_bits)
         drifting = {fault.target for fault in _drifts(setup)}
@@ -61,7 +57,7 @@ class SlotScheduler(Scheduler):
         self._controller = SlotController(setup)
         self._devices: list[Sender | SlotController] = [*stations, *signs, self._controller]
         super().__init__(setup, observers, {node.name: node for node in self._devices})
-        self._count_states = methods_of(observers, "count_states")
+        self._count_states = self._methods("count_states")
         self._keyed_us: tuple[list[int], list[int]] = [], []
         """Of the states that were lost and those that were heard, until observers are told."""
         self._cycle_us, self._tolerance_us = schedule.cycle_us, schedule.tolerance_us

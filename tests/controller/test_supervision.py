@@ -354,3 +354,18 @@ def test_a_stuck_transmitter_jams_only_its_own_channel_when_continuous(link, stu
         assert orders == {"received"}
     else:
         assert "received" not in orders
+
+
+def test_a_frame_that_changes_an_alarm_is_acted_on_at_once_whatever_the_clock_shows():
+    setup = sites.setup(links=("line",))
+    station, (link,) = setup.site.stations[0], setup.site.links
+    bits = Frame(setup.site.crossing, link.kind, station.unit, Status.MINOR_FAULT).to_bits()
+    # These times grow when they are turned into seconds and back.
+    times_us = [us for us in range(4_100_000, 4_101_000) if us / 1e6 * 1e6 > us]
+    assert times_us
+    for now_us in times_us[:3]:
+        controller = Controller(setup.site, setup.codec)
+        controller.step(0)
+        controller.hear(now_us, Heard(link.name, now_us - 81_000, bits))
+        controller.step(now_us)
+        assert {alarm.fault for alarm in controller.alarms} == {Fault.MINOR_FAULT}
