@@ -212,5 +212,5 @@ def test_no_attack_is_acted_on_under_the_mac():
 def test_verify_passes_and_finds_a_controller_that_trusts_silence(monkeypatch):
     steps = {"replay": "1:up:lost,1:up:lost", "stations": 3}
     assert sdr_sim.verify("fail-safe", **steps)["holds"]
-    monkeypatch.setattr("controller.cyclic_track.CyclicTrack.call", Track.call)
+    monkeypatch.setattr("controller.cyclic_track.CyclicTrack.answer", Track.answer)
     assert "all is dark" in sdr_sim.verify("fail-safe", **steps)["counter_example"]["broken"]
