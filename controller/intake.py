@@ -85,6 +85,10 @@ class Intake:
             for slot in (schedule.slots_of(device.unit) if schedule else ())
         }
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy reads a frame again sooner than that is copied."""
+        return vars(self) | {"_taken": {}}
+
     def receive(self, heard: Heard) -> Received:
         if known := self._taken.get((heard.link, heard.bits)):
             return known

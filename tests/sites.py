@@ -1,6 +1,7 @@
 """Scenarios for tests, written as a user would write them."""
 
 import math
+from dataclasses import replace
 
 import tomli_w
 
@@ -81,8 +82,10 @@ def setup(*arguments, **keys):
     return setup_from_text(text(*arguments, **keys))
 
 
-def run(*arguments, **keys):
-    return simulate(setup(*arguments, **keys))
+def run(*arguments, frames=False, **keys):
+    """It is quicker without a log of the frames, and then has no list of them to be misled by."""
+    result = simulate(setup(*arguments, **keys), log_frames=frames)
+    return result if frames else replace(result, frames=None)
 
 
 def red(result):

@@ -1,5 +1,7 @@
 """The entry point: finds the commands, and turns bad input into one message and status 2."""
 
+import atexit
+import gc
 import io
 import os
 import pkgutil
@@ -17,6 +19,7 @@ from sdr_sim.inputs import display
 from sdr_sim.progress import showing_progress
 from sdr_sim.reports.console import note
 from sdr_sim.studies import STUDIES
+from sdr_sim.studies.runner.memory import collection_eased
 
 __all__ = ["main"]
 
@@ -77,8 +80,9 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash an ASCII locale.
+    atexit.register(gc.freeze)  # Or Python ends by searching all its libraries for garbage.
     try:
-        with showing_progress(), display.showing(None):
+        with collection_eased(), showing_progress(), display.showing(None):
             build_app(arguments)(arguments, prog_name="linkstack")
     except InputError as error:
         _refuse(str(error))

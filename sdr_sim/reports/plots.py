@@ -41,6 +41,7 @@ _STYLE: dict[str, Any] = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
+    "figure.dpi": 150,
     "font.family": ["DejaVu Sans", "sans-serif"],
     "font.size": 9,
     "grid.color": FAINT,
@@ -48,7 +49,6 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.5,
     "lines.markersize": 4,
-    "savefig.dpi": 150,
     "svg.fonttype": "none",
     "text.color": INK,
     "text.parse_math": False,
@@ -67,6 +67,7 @@ class Chart(NamedTuple):
 def chart(caption: str, draw: Callable[["Figure"], None], height_in: float = 3.6) -> Chart:
     """Call `draw` on a new figure. The user's matplotlib settings play no part, and are kept."""
     from matplotlib import style
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     svg = io.StringIO()
@@ -80,7 +81,8 @@ def chart(caption: str, draw: Callable[["Figure"], None], height_in: float = 3.6
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             warnings.filterwarnings("ignore", "constrained_layout not applied")
             blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-            figure.savefig(svg, format="svg", metadata=blank)
+            # `savefig` would draw it all twice.
+            FigureCanvasSVG(figure).print_svg(svg, metadata=blank)
     return Chart(_inline(svg.getvalue()), caption)
 
 

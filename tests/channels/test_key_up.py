@@ -159,4 +159,4 @@ def test_launch_and_its_record_agree_with_run(cli, tmp_path):
     path.write_text(sites.text(links=["radio"], duration=100, **keys))
     cli("launch", path, "--speed", "max", "--out", tmp_path / "out")
     frames = read_record(tmp_path / "out").result.frames
-    assert frames == sites.run(links=["radio"], duration=100, **keys).frames != []
+    assert frames == sites.run(links=["radio"], duration=100, frames=True, **keys).frames != []

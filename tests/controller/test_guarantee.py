@@ -113,10 +113,10 @@ def worst_train(speed_kmh):
 def test_the_bound_holds_when_only_the_last_copy_arrives(speed_kmh):
     passing_s = 30 + 305 / speed_kmh * 3.6
     keys = {"layout": {"W": -900, "island": 0}, "links": ["line"]}
-    sent = sites.run([worst_train(speed_kmh)], **keys).frames
+    sent = sites.run([worst_train(speed_kmh)], frames=True, **keys).frames
     last_s = [f.start_us / 1e6 for f in sent if f.start_us / 1e6 > passing_s - 0.01][2]
     cut = [fault("link_down", "line", passing_s - 1, last_s - 0.02)]
-    (arrival,) = sites.run([worst_train(speed_kmh)], cut, **keys).arrivals
+    (arrival,) = sites.run([worst_train(speed_kmh)], cut, frames=True, **keys).arrivals
     # One copy may be a wrong frame, so its speed is not believed for long.
     assert arrival.outcome == "warned"
 

@@ -78,7 +78,9 @@ def test_faults_that_even_one_link_rides_out(harmless, channel):
 @pytest.mark.parametrize("channel", ["frame", "waveform"])
 def test_a_dead_tone_is_still_read_and_flagged_until_it_is_repaired(tone, profile, channel):
     dead = fault("dead_tone", "W1", 100, 500, tone=tone)
-    result = sites.run([LATE_TRAIN], [dead], links=["line"], profile=profile, channel=channel)
+    result = sites.run(
+        [LATE_TRAIN], [dead], links=["line"], profile=profile, channel=channel, frames=True
+    )
     sent_s = [f.start_us / 1e6 for f in result.frames if f.unit == 1 and f.outcome == "received"]
     first_s = [min(s for s in sent_s if s > change_s) for change_s in (100, 500)]
     assert outcomes(result) == ["warned"]
@@ -92,7 +94,7 @@ def test_a_dead_tone_is_still_read_and_flagged_until_it_is_repaired(tone, profil
 @pytest.mark.parametrize("missed", [1, 2, 3])
 def test_a_silent_station_shows_malfunction_after_the_missed_check_ins(missed):
     dead = [fault("station_dead", "E2", 100, 500)]
-    result = sites.run([], dead, missed_check_ins=missed, duration=700)
+    result = sites.run([], dead, missed_check_ins=missed, duration=700, frames=True)
     last_s = max(f.start_us for f in result.frames if f.unit == 6 and f.start_us < 100e6) / 1e6
     ((on_s, off_s),) = amber(result)
     assert on_s - last_s == pytest.approx(60 * missed, abs=0.5)
@@ -185,7 +187,9 @@ def test_a_mended_sign_clears_its_alarm_without_a_train():
 def test_standby_switches_in_time_for_a_train_and_returns(profile, channel):
     cut = [fault("link_down", "line", 100, 400)]
     trains = [train(enter="91 s", speed="120 km/h")]
-    result = sites.run(trains, cut, redundancy="standby", profile=profile, channel=channel)
+    result = sites.run(
+        trains, cut, redundancy="standby", profile=profile, channel=channel, frames=True
+    )
     on_line = {(f.sender, f.start_us) for f in result.frames if f.link == "line"}
     by_radio = {(f.sender, f.start_us) for f in result.frames if f.link == "radio" and f.sender}
     radio_alone_s = [start_us / 1e6 for _, start_us in by_radio - on_line]
@@ -202,7 +206,13 @@ def test_standby_switches_in_time_for_a_train_and_returns(profile, channel):
 def test_an_idle_standby_link_that_fails_flashes_the_engineer(profile, scheme):
     cut = [fault("link_down", "radio", 1000, 2000)]
     result = sites.run(
-        [], cut, redundancy="standby", profile=profile, supervision=scheme, duration=3000
+        [],
+        cut,
+        redundancy="standby",
+        profile=profile,
+        supervision=scheme,
+        duration=3000,
+        frames=True,
     )
     proofs = [f for f in result.frames if f.link == "radio" and f.outcome == "received"]
     oldest_s = min(
@@ -217,7 +227,9 @@ def test_an_idle_standby_link_that_fails_flashes_the_engineer(profile, scheme):
 
 
 def test_one_missed_check_in_on_the_first_link_raises_no_alarm():
-    result = sites.run([], [fault("link_down", "line", 100, 150)], redundancy="standby")
+    result = sites.run(
+        [], [fault("link_down", "line", 100, 150)], redundancy="standby", frames=True
+    )
     assert any(f.link == "line" and f.outcome == "lost" for f in result.frames)
     assert not result.alarms
 
@@ -231,7 +243,7 @@ def test_a_dead_standby_station_is_not_said_to_be_on_its_other_link():
 def test_the_other_schemes_find_a_dead_station(scheme, limit_s):
     duration = 400 if scheme == "polled" else 110
     dead = [fault("station_dead", "E1", 100)]
-    result = sites.run([train()], dead, supervision=scheme, duration=duration)
+    result = sites.run([train()], dead, supervision=scheme, duration=duration, frames=True)
     assert outcomes(result) == ["warned"]
     assert limit_s * 2 / 3 <= amber(result)[0][0] - 100 <= limit_s + 0.5
     polls = [f for f in result.frames if f.unit == Command.POLL]
@@ -336,7 +348,9 @@ def test_two_standby_stations_that_report_together_are_both_heard(late_s):
     # The tail leaves W1 as the front reaches W2, and the train then gains speed.
     motion = [{"hold": "58.5 s"}, {"accelerate": "0.6 m/s2", "until": "120 km/h"}]
     trains = [train(speed="36 km/h", length=f"{280 - 10 * late_s} m", motion=motion)]
-    result = sites.run(trains, [fault("link_down", "radio")], redundancy="standby", duration=150)
+    result = sites.run(
+        trains, [fault("link_down", "radio")], redundancy="standby", duration=150, frames=True
+    )
     heard = [f for f in result.frames if f.outcome == "received" and 88 < f.start_us / 1e6 < 91]
     assert {1, 2} <= {frame.unit for frame in heard}
     assert outcomes(result) == ["warned"]
@@ -346,7 +360,9 @@ def test_two_standby_stations_that_report_together_are_both_heard(late_s):
 @pytest.mark.parametrize("stuck", ["W1", "sign"])
 def test_a_stuck_transmitter_jams_only_its_own_channel_when_continuous(link, stuck):
     jam = fault("stuck_transmitter", stuck, 2, link=link)
-    result = sites.run([], [jam], links=[link], supervision="continuous", duration=32, sign=True)
+    result = sites.run(
+        [], [jam], links=[link], supervision="continuous", duration=32, sign=True, frames=True
+    )
     orders = {f.outcome for f in result.frames if f.sender == 0}
     assert {change.subject for change in result.alarms} == {stuck} - {"sign"}
     assert orders

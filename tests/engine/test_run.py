@@ -84,7 +84,7 @@ def test_check_ins_collide_as_in_pure_random_access(channel, runs):
     keys = {"layout": {"W": -900, "E": 900}, "tracks": 10, "links": ["line"], "check_in": "10 s"}
     sent = failed = 0
     for seed in range(runs):
-        result = sites.run(channel=channel, duration=60, seed=seed, **keys)
+        result = sites.run(channel=channel, duration=60, seed=seed, frames=True, **keys)
         finished = [frame for frame in result.frames if frame.outcome != "unfinished"]
         sent += len(finished)
         failed += sum(frame.outcome != "received" for frame in finished)
@@ -98,7 +98,9 @@ def test_check_ins_collide_as_in_pure_random_access(channel, runs):
 def test_listening_before_sending_keeps_a_cable_nearly_free_of_collisions():
     keys = {"layout": {"W": -900, "E": 900}, "tracks": 10, "check_in": "10 s", "duration": 600}
     lost = {
-        link: sum(f.outcome == "collision" for f in sites.run(links=[link], **keys).frames)
+        link: sum(
+            f.outcome == "collision" for f in sites.run(links=[link], frames=True, **keys).frames
+        )
         for link in ("cable", "line")
     }
     assert lost["cable"] * 10 < lost["line"]
@@ -107,7 +109,7 @@ def test_listening_before_sending_keeps_a_cable_nearly_free_of_collisions():
 def test_an_overloaded_link_still_runs_and_shows_malfunction():
     keys = {"tracks": 7, "links": ["line"], "check_in": "1 s", "duration": 8}
     for channel in ("frame", "waveform"):
-        result = sites.run(channel=channel, **keys)
+        result = sites.run(channel=channel, frames=True, **keys)
         assert sites.amber(result)
         assert sum(frame.outcome == "received" for frame in result.frames) < len(result.frames) / 2
 

@@ -122,7 +122,7 @@ def test_a_restarted_controller_refuses_even_the_newest_old_frame():
 def test_a_site_works_again_after_a_restart(profile, kind, target):
     fault = sites.fault(kind, target or "controller", 50, 60)
     result = sites.run(
-        [sites.train(enter="300 s")], [fault], profile=profile, sign=True, resets=[250]
+        [sites.train(enter="300 s")], [fault], profile=profile, sign=True, resets=[250], frames=True
     )
     assert sites.outcomes(result) == ["warned"]
     lit = sorted(sites.amber(result) + sites.red(result))

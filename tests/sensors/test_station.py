@@ -18,7 +18,14 @@ both_levels = pytest.mark.parametrize("channel", ["waveform", "frame"])
 def sent(trains, faults=(), channel="waveform", duration=200, **keys):
     layout = {"W": -900}
     result = sites.run(
-        trains, faults, layout=layout, links=["line"], channel=channel, duration=duration, **keys
+        trains,
+        faults,
+        layout=layout,
+        links=["line"],
+        channel=channel,
+        duration=duration,
+        frames=True,
+        **keys,
     )
     return [(f.start_us / 1e6, Frame.from_bits(f.bits)) for f in result.frames]
 

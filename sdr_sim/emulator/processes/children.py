@@ -13,6 +13,10 @@ from typing import IO, Any, cast
 from linkstack.errors import InputError
 
 CLEAN_UP_S = 1.5
+_START = (
+    "import gc; gc.disable(); "  # All that is imported stays, so a search for garbage finds none.
+    "from sdr_sim.emulator.processes.fork_server import main; main()"
+)
 CRASHED = "crashed"
 PLUGIN_FAILED = "plugin_failed"
 
@@ -39,7 +43,7 @@ class ForkServer:
             raise InputError("launch needs Linux, macOS or the like. On Windows, use it in WSL.")
         # In a group of its own, so that Ctrl-C reaches the launcher alone.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sdr_sim.emulator.processes.fork_server"],
+            [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

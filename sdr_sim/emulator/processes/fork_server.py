@@ -126,6 +126,7 @@ def main() -> None:
     # Builds the scenario's validators once, where every node would otherwise build its own.
     load_scenario(example_path(DEFAULT_EXAMPLE))
     gc.freeze()
+    gc.enable()
     tickets: dict[int, str] = {}
     try:
         with suppress(BrokenPipeError):
@@ -136,7 +137,3 @@ def main() -> None:
         for pid in tickets:
             os.waitpid(pid, 0)
     os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

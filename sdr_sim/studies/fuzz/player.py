@@ -6,8 +6,10 @@ from bisect import bisect_right
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
+from controller.bounds import kinematics_of
 from controller.crossing import Controller
 from controller.intake import Verdict
 from controller.signals import Aspects
@@ -143,7 +145,10 @@ class Player:
         self._trains_on_site = sorted(
             span for train in setup.trains for span in train.spans_over(-reach_m, reach_m)
         )
-        self._shared = [site, self._codec, site.limits, *site.stations, *site.links]
+        self._shared: list[object] = [site, self._codec, site.limits, *site.stations, *site.links]
+        for track, side in product(site.tracks, (-1, 1)):
+            kinematics = kinematics_of(site, tuple(site.stations_on(track)), side)
+            self._shared += [kinematics, kinematics.approach]
         self._checkpoints: list[_Checkpoint] = []
         self._can_be_copied = not setup.has_own_controller
         self.clean = self._started()

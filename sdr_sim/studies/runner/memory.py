@@ -18,7 +18,7 @@ def collection_paused() -> Iterator[None]:
 
 @contextmanager
 def collection_eased() -> Iterator[None]:
-    """For trials. Each makes thousands of objects, which go by themselves when it ends."""
+    """For imports, whose many objects all stay, and for trials, whose objects go by themselves."""
     thresholds = gc.get_threshold()
     gc.set_threshold(max(thresholds[0], 20_000), *thresholds[1:])
     try:
