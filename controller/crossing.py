@@ -75,7 +75,7 @@ class Controller:
             track.forget_bounds(now_s)
         self._polls = 0
         self._poll_us = now_us if site.scheme is Scheme.POLLED else NEVER
-        self._decide_us = now_us
+        self._decide_us, self._review_us = now_us, microseconds(self.supervisor.next_s)
 
     def hear(self, now_us: int, heard: Heard) -> Verdict:
         link, start_us, _, dead_tone = heard
@@ -148,12 +148,14 @@ class Controller:
             self._command(now_us, Command.POLL, watches[self._polls % len(watches)])
             self._polls += 1
             self._poll_us = now_us + microseconds(self._site.check_in_s / len(watches))
-        if now_us >= self._decide_us or now_us >= self.supervisor.next_s * SECOND_US:
-            self._decide(now_us)
+        # A fraction of a tick ahead, so that a deadline that was rounded counts as reached.
+        now_s = (now_us + 0.75) / SECOND_US
+        is_news = now_s >= self.supervisor.next_s and self._review(now_s)
+        if is_news or now_us >= self._decide_us:
+            self._decide(now_us, now_s)
         sender = self._sender
         outgoing = sender.due(now_us, busy) if now_us >= sender.next_us else []
-        next_us = self._decide_us if self._decide_us < self._poll_us else self._poll_us
-        self.next_us = next_us if next_us < sender.next_us else sender.next_us
+        self.next_us = min(self._decide_us, self._review_us, self._poll_us, sender.next_us)
         if beacons := self.beacons:
             if now_us >= beacons.next_us:
                 outgoing += beacons.due(now_us, lit=self.signs_lit)
@@ -228,16 +230,22 @@ class Controller:
             now_us, Status.OK, speed_code=station.unit, unit=command, links=links or station.links
         )
 
-    def _decide(self, now_us: int) -> None:
-        # Half a tick ahead, so that a deadline which was rounded to the clock counts as reached.
-        now_s = (now_us + 0.75) / SECOND_US
-        site, supervisor = self._site, self.supervisor
-        if now_s >= supervisor.next_s:
-            for station in supervisor.review(now_s):
-                self.tracks[station.track].silence(station.unit, now_s)
-        self_test, signs = self.self_test, self._signs
+    def _review(self, now_s: float) -> bool:
+        """False if supervision finds all as it was."""
+        supervisor, alarms = self.supervisor, self.supervisor.alarms
+        silenced = [self.tracks[s.track].silence(s.unit, now_s) for s in supervisor.review(now_s)]
+        self._review_us = microseconds(supervisor.next_s)
+        return any(silenced) or supervisor.alarms != alarms
+
+    def _decide(self, now_us: int, now_s: float) -> None:
+        site, supervisor, self_test, signs = (
+            self._site,
+            self.supervisor,
+            self.self_test,
+            self._signs,
+        )
         found = self._own_alarms() if self._unheard_since_restart or self._lamps_dark else []
-        train, warning_at_s, next_s = bool(self._unheard_since_restart), math.inf, supervisor.next_s
+        train, warning_at_s, next_s = bool(self._unheard_since_restart), math.inf, math.inf
         for number, track in self.tracks.items():
             call = track.call(now_s, supervisor.unsound_units)
             train |= call.warning

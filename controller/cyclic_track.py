@@ -22,6 +22,7 @@ STANDING_MPS = 5.5
 """A train that shows no movement can still be nearly this fast."""
 SPARE_S = 0.3
 """For a frame to be sent and read."""
+ROUNDING_S = 1e-6
 
 
 class CyclicTrack(Track):
@@ -43,7 +44,8 @@ class CyclicTrack(Track):
         self._speeds: dict[int, tuple[float, float]] = {}
         """By station: the last speed that it measured of a train over it, and when."""
         self._spare_s = cycle_s + SPARE_S
-        self._setback_lead_s = self._lead_s + (site.preemption_lead_s or 0.0) + self._spare_s
+        self._setback_lead_s = self._lead_s + (site.preemption_lead_s or 0.0) + ROUNDING_S
+        self._setback_shown_s = math.inf
         self._least_times_s = [
             [
                 (
@@ -70,7 +72,7 @@ class CyclicTrack(Track):
             section.entered_s = word_s
         if not is_sure:
             return False
-        was_setting_back = self._may_set_back(section, word_s)
+        was_setting_back = self._shows_setback(section)
         fronts = len(section.fronts)
         self._relax_by_word(side, number, word_s)
         is_shown_still = section.bound.return_s - self._lead_s <= word_s
@@ -123,7 +125,7 @@ class CyclicTrack(Track):
         if side.section_of_lone_end(station) != station:
             return None
         section = side.sections[station]
-        was_setting_back = self._may_set_back(section, word_s)
+        was_setting_back = self._shows_setback(section)
         distance_m = side.approach.pairs[station].distance_m - progress.run_m
         top_mps = min(progress.top_mps, max(self.line_mps, progress.speed_mps or 0.0))
         bound = side.kinematics.coming(station, word_s, distance_m, top_mps)
@@ -179,7 +181,7 @@ class CyclicTrack(Track):
 
     def answer(self, call: Call, unsound_units: object) -> None:
         super().answer(call, ())
-        self.awaited = []
+        self.awaited, self._setback_shown_s = [], call.now_s + self._setback_lead_s
         for stations in self._least_times_s:
             # A train that no station has counted had reached none of them by its word.
             unseen_s = -math.inf
@@ -205,16 +207,16 @@ class CyclicTrack(Track):
             or self._road + side.side * (station + 1) not in self.occupied
         ):
             return None
-        was_setting_back = self._may_set_back(side.sections[number], word_s)
+        was_setting_back = self._shows_setback(side.sections[number])
         spacing_m = side.approach.pairs[station].spacing_m
         rolled_s = word_s - longest_passage_s(spacing_m, self._site.limits.acceleration_mps2)
         report = inferred_report(APPEARING, rolled_s, word_s, side.side)
         side.sections[number].relax(side.kinematics.departing(number, report, spacing_m))
         return was_setting_back
 
-    def _may_set_back(self, section: Section, word_s: float) -> bool:
-        """So soon that the signals show it already, or are about to."""
-        return bool(section.bound and section.bound.return_s < word_s + self._setback_lead_s)
+    def _shows_setback(self, section: Section) -> bool:
+        """Whether the last call was so late that a train in it could be on its way back."""
+        return bool(section.bound and section.bound.return_s <= self._setback_shown_s)
 
     def _relax_by_word(self, side: Side, number: int, word_s: float) -> None:
         section, mps2 = side.sections[number], self._site.limits.acceleration_mps2

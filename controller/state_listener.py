@@ -49,9 +49,8 @@ class StateListener:
             self.heard_s, self._ends_then = sampled_s, track.ends_heard
             return track.take_word(index, sampled_s) or index in track.awaited
         if state.failed and state.failed in self._blinding:
-            self._has_lapsed, was_heard = True, not track.counts.counters[index].silent
-            track.silence(self._unit, now_s)
-            return was_heard
+            self._has_lapsed = True
+            return track.silence(self._unit, now_s)
         # While a train touches one sensor the other may be blind, so the station's word waits.
         is_complete = not state.covered or state.is_spanned
         changed = index in track.awaited

@@ -137,13 +137,16 @@ class Track:
         for side, station in self._places(self.units.index(unit)):
             side.retime(station, report)
 
-    def silence(self, unit: int, now_s: float) -> None:
-        """A station cannot be heard, or cannot see. What it last said no longer holds."""
+    def silence(self, unit: int, now_s: float) -> bool:
+        """A station cannot be heard, or cannot see. What it last said no longer holds. False if
+        that was known."""
         index = self.units.index(unit)
-        if not self.counts.counters[index].silent:
-            self.occupied.discard(index)
-            self.counts.silence(index)
-            self._recount(now_s)
+        if self.counts.counters[index].silent:
+            return False
+        self.occupied.discard(index)
+        self.counts.silence(index)
+        self._recount(now_s)
+        return True
 
     def forget_bounds(self, now_s: float) -> None:
         """After a restart."""

@@ -91,7 +91,9 @@ class PassageSeries:
     def run(self, number: int) -> Row:
         trial, drawn, timing = self.trial(number)
         meters = [AirMeter(self.variant.setup, reports_only=True)] if self.metered else []
-        run, enter_s = TrialRun(trial, meters), trial.trains[0].enter_s
+        # In a cycle a train costs no burst of its own, so there is none to watch.
+        is_cyclic = self.variant.site.scheme is Scheme.CYCLIC
+        run, enter_s = TrialRun(trial, [] if is_cyclic else meters), trial.trains[0].enter_s
         run.advance(enter_s + timing.clear_s + AFTER_ROAD_S)
         if meters:
             # A lost report may show only at its station's next check-in.
