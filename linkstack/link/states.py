@@ -164,7 +164,7 @@ def stamp_of(fields: Mapping[str, int]) -> Stamp:
     return _stamp(_joined({"run": NO_RUN, "slack": NO_SLACK, **fields}))
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _frame(crossing: int, link: LinkKind, unit: int, speed_code: int) -> Frame:
     return Frame(crossing, link, unit, Status.OK, Direction.DOWN, speed_code)
 
@@ -237,7 +237,8 @@ def _coded_progress(progress: Progress) -> tuple[int, int, int, int] | None:
     if run >= RUN_WITHDRAWN or code >= SPEED_NOT_MEASURED:
         return None
     if speed_mps is not None:
-        slack = min(max(round((code / 36 - speed_mps) / SLACK_STEP_MPS), 0), NO_SLACK)
+        slack = round((code / 36 - speed_mps) / SLACK_STEP_MPS)
+        slack = 0 if slack < 0 else NO_SLACK if slack > NO_SLACK else slack
     return code, heading < 0, run, slack
 
 

@@ -2,7 +2,7 @@
 
 from controller.cyclic_sign import CyclicSign
 from linkstack.link.states import State, as_sent
-from linkstack.link.timing import NEVER, SECOND_US
+from linkstack.link.timing import NEVER, microseconds
 from sdr_sim.engine.devices import SignNode, SkippingControllerNode, StationNode
 from sdr_sim.engine.messages import Message
 from sensors.cyclic_station import CyclicStation
@@ -99,7 +99,7 @@ class SlotController(SkippingControllerNode):
         times_s = self.logic.times_s(now_us) if self.running else None
         if times_s is None:
             return None
-        times_us = [round(max(-NEVER, min(s * SECOND_US, NEVER))) for s in times_s]
+        times_us = [microseconds(time_s) if time_s > 0 else 0 for time_s in times_s]
         return times_us + [reset_us for reset_us, _ in self._resets[-1:]]
 
     def skip(self, now_us: int, since_us: int, by_us: int) -> None:

@@ -204,12 +204,12 @@ class SlotScheduler(Scheduler):
     def _times_us(self, now_us: int) -> list[int] | None:
         """All those at which something may change by itself."""
         found = [self._last_us, self.head.next_us]
-        for medium in self._media.values():
-            if (until_us := medium.steady_until_us(now_us)) is None:
-                return None
-            found.append(until_us)
         for device in self._devices:
             if (times_us := device.times_us(now_us)) is None:
                 return None
             found += [device.review_us, *times_us]
+        for medium in self._media.values():
+            if (until_us := medium.steady_until_us(now_us)) is None:
+                return None
+            found.append(until_us)
         return found

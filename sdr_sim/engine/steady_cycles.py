@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 from linkstack.link.timing import NEVER
 
+ROUNDS_TO_AGREE = 2
+"""A burst that was keyed before the last change may have been read in the first of them."""
 ROUNDING_US = 2
 
 
@@ -16,6 +18,7 @@ class Steadiness:
     def __init__(self, round_us: int) -> None:
         self._round_us = round_us
         self._times_us: Sequence[int] | None = None
+        self._agreed = 0
 
     def lose(self) -> None:
         self._times_us = None
@@ -23,6 +26,14 @@ class Steadiness:
     def rounds_ahead(self, now_us: int, times_us: Sequence[int] | None) -> int:
         """Call at the start of each round. Gives the rounds that will be as the last was."""
         before_us, self._times_us = self._times_us, times_us
+        until_us = self._first_that_stays_us(now_us, before_us, times_us)
+        self._agreed = self._agreed + 1 if until_us > now_us else 0
+        return (until_us - now_us) // self._round_us if self._agreed >= ROUNDS_TO_AGREE else 0
+
+    def _first_that_stays_us(
+        self, now_us: int, before_us: Sequence[int] | None, times_us: Sequence[int] | None
+    ) -> int:
+        """Of those from the last round on. 0 if one has neither stayed nor moved by a round."""
         if times_us is None or before_us is None or len(before_us) != len(times_us):
             return 0
         until_us = NEVER
@@ -32,4 +43,4 @@ class Steadiness:
                     return 0
             elif now_us - self._round_us <= is_us < until_us:
                 until_us = is_us
-        return max(until_us - now_us, 0) // self._round_us
+        return until_us

@@ -82,7 +82,7 @@ def chart(caption: str, draw: Callable[["Figure"], None], height_in: float = 3.6
             warnings.filterwarnings("ignore", "constrained_layout not applied")
             blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
             # `savefig` would draw it all twice.
-            FigureCanvasSVG(figure).print_svg(svg, metadata=blank)
+            FigureCanvasSVG(figure).print_svg(svg, metadata=blank)  # type: ignore[no-untyped-call]
     return Chart(_inline(svg.getvalue()), caption)
 
 

@@ -152,3 +152,14 @@ def test_a_quiet_trial_has_the_same_row(monkeypatch):
 def test_a_burst_that_can_leave_its_slot_needs_the_bits(one):
     setup = load_setup("fail-safe", {"channel": "frame", "fault": [one]})
     assert type(simulation.scheduler_for(setup, [], None)) is DirectScheduler
+
+
+@pytest.mark.parametrize("broken", [("station_dead", "island"), ("link_down", "radio")])
+def test_a_burst_on_air_as_a_fault_begins_or_ends_is_not_taken_to_go_on(broken, monkeypatch):
+    """The island's slot on the radio runs from one cycle into the next."""
+    changes = {"channel": "frame", "train": [], "duration": "90 s", "crossing.cycle": "2.17 s"}
+    faults = [fault(*broken, 4 * 2.17 - 0.05, 16 * 2.17 - 0.05)]
+    setup = load_setup("fail-safe", changes | {"station.island.links": ["radio"], "fault": faults})
+    skipped = played(SlotScheduler, setup)
+    monkeypatch.setattr(Steadiness, "rounds_ahead", lambda *_: 0)
+    assert played(SlotScheduler, setup) == skipped

@@ -7,6 +7,7 @@ from typing import Any
 
 from linkstack.errors import InputError
 from linkstack.link.ports import Scheme
+from sdr_sim.engine.simulation import is_all_ours
 from sdr_sim.engine.slot_scheduler import keeps_to_slots
 from sdr_sim.inputs.units import HOURS_A_YEAR
 from sdr_sim.scenario.plan_tables import HOUR_S
@@ -43,7 +44,7 @@ SHORTEST_CHECK_IN_S = 1.0
 
 def usual_trials(variant: Variant, failures: int) -> int:
     """A power of two, so that the moments are spread evenly. Frequent frames cost more."""
-    cheap_period_s = 5 if keeps_to_slots(variant.setup, ()) else 10
+    cheap_period_s = 5 if is_all_ours(variant.setup) and keeps_to_slots(variant.setup) else 10
     budget = USUAL_BUDGET / max(min(cheap_period_s / variant.period_s, 16), 1)
     fitting = 2 ** math.floor(math.log2(budget / (failures + 2)))
     return int(min(max(fitting, FEWEST_TRIALS), MOST_USUAL_TRIALS))

@@ -68,10 +68,9 @@ class Overlaps(NamedTuple):
         column, across = locate(self.ratios_db, ratio_db)
 
         def chance(grid: list[list[int]]) -> float:
-            upper, lower = (
-                cells[column] + across * (cells[column + 1] - cells[column])
-                for cells in grid[row : row + 2]
-            )
+            above, below = grid[row], grid[row + 1]
+            upper = above[column] + across * (above[column + 1] - above[column])
+            lower = below[column] + across * (below[column + 1] - below[column])
             return (upper + down * (lower - upper)) / 100
 
         if earlier:
@@ -101,9 +100,9 @@ class Calibration(NamedTuple):
 
 def locate(points: Sequence[float], value: float) -> tuple[int, float]:
     """The span of `points` that holds `value`, and how far along it is. The ends are held."""
-    index = min(max(bisect_right(points, value) - 1, 0), len(points) - 2)
+    index = bisect_right(points, value, 1, len(points) - 1) - 1
     part = (value - points[index]) / (points[index + 1] - points[index])
-    return index, min(max(part, 0.0), 1.0)
+    return index, 0.0 if part < 0 else 1.0 if part > 1 else part
 
 
 def blend(one: Curve, other: Curve, part: float) -> Curve:

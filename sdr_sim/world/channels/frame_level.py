@@ -17,7 +17,7 @@ from linkstack.frame import (
 from linkstack.link.timing import BIT_US
 from sdr_sim.world.channels.base import HEALTHY, Conditions, Emission
 from sdr_sim.world.channels.budget import link_budget
-from sdr_sim.world.channels.calibration import CALIBRATED_BITS, calibration_of
+from sdr_sim.world.channels.calibration import CALIBRATED_BITS, Overlaps, calibration_of
 from sdr_sim.world.channels.fading import fading_gain
 from sdr_sim.world.channels.frame_loss import NO_TONE_DBM, Burst, Odds, fading_matters, odds_of
 from sdr_sim.world.channels.propagation import decibels, power_ratio
@@ -140,34 +140,45 @@ class FrameChannel:
         self, emissions: Sequence[Emission], listener_m: float, conditions: Conditions
     ) -> list[Fate]:
         """A burst has to outlive each of the others, and then the noise."""
-        bursts = [self._burst(emission, listener_m, conditions) for emission in emissions]
-        levels_dbm = [self._received_dbm(burst.distance_m) - burst.fade_db for burst in bursts]
+        bursts: dict[int, Burst] = {}
+
+        def level_dbm(index: int) -> float:
+            """Fades are slow to work out, and many bursts only come near each other."""
+            if index not in bursts:
+                bursts[index] = self._burst(emissions[index], listener_m, conditions)
+            return self._received_dbm(bursts[index].distance_m) - bursts[index].fade_db
+
         fates = []
-        for index, (emission, burst) in enumerate(zip(emissions, bursts, strict=True)):
-            clashes = (
-                self._clash(emission, other, levels_dbm[index] - levels_dbm[rival])
-                for rival, other in enumerate(emissions)
-                if rival != index
-            )
-            fate = next(filter(None, clashes), None)
-            odds, draw = odds_of(self._link, burst), self.draw()
-            if fate is None and draw < odds.lost:
-                fate = self.failure(emission.bits, odds, draw)
-            fates.append(fate or ("frame", emission.bits))
+        for index, emission in enumerate(emissions):
+            fate = None
+            for rival, other in enumerate(emissions):
+                overlap_bits = None if fate or rival == index else self._overlap(emission, other)
+                if overlap_bits is not None:
+                    ratio_db = level_dbm(index) - level_dbm(rival)
+                    fate = self._clash(emission, other, overlap_bits, ratio_db)
+            if fate:
+                self.draw()  # Every burst takes one for the noise.
+            fates.append(fate or self.deliver_alone(emission, listener_m, conditions))
         return fates
 
-    def _clash(self, one: Emission, other: Emission, ratio_db: float) -> Fate | None:
-        """What `other` does to `one`, if anything."""
-        calibration = calibration_of(self._link.kind)
-        is_short = len(one.bits) <= FRAME_BITS
-        overlaps = (calibration.short if is_short else calibration.long).overlaps
+    def _overlap(self, one: Emission, other: Emission) -> float | None:
+        """In bits, and less than 0 for a gap. None if they are too far apart to do harm."""
         from_us = max(one.start_us, other.start_us - self._longer_lead_us)
         overlap_bits = (min(one.end_us, other.end_us) - from_us) / BIT_US
-        if overlap_bits < overlaps.overlaps_bits[0]:
-            return None
+        return overlap_bits if overlap_bits >= self._overlaps(one).overlaps_bits[0] else None
+
+    def _overlaps(self, one: Emission) -> Overlaps:
+        calibration = calibration_of(self._link.kind)
+        return (calibration.short if len(one.bits) <= FRAME_BITS else calibration.long).overlaps
+
+    def _clash(
+        self, one: Emission, other: Emission, overlap_bits: float, ratio_db: float
+    ) -> Fate | None:
+        """What `other` does to `one`, if anything."""
+        calibration, overlaps = calibration_of(self._link.kind), self._overlaps(one)
         if overlap_bits > EDGE_BITS:  # past its edge, another length goes by the share that is hit
             share = overlap_bits / len(one.bits)
-            overlap_bits = max(EDGE_BITS, share * CALIBRATED_BITS[not is_short])
+            overlap_bits = max(EDGE_BITS, share * CALIBRATED_BITS[len(one.bits) > FRAME_BITS])
         read, collided = overlaps.at(overlap_bits, ratio_db, earlier=one.start_us <= other.start_us)
         wrong = (1 - read) * calibration.wrong_in_overlap if len(one.bits) == FRAME_BITS else 0.0
         draw = self.draw()

@@ -103,7 +103,7 @@ class Motion:
     ) -> NDArray[np.float64]:
         """`passes` of many positions, strictly between two times, and in no order."""
         starts_s, stretches = self._starts_s, self.stretches
-        found = [np.empty(0)]
+        found = []
         for index in range(max(bisect_left(starts_s, from_s) - 1, 0), bisect_left(starts_s, to_s)):
             start_s, start_m, speed_mps, acceleration_mps2 = stretches[index]
             if index + 1 < len(stretches):
@@ -114,7 +114,7 @@ class Motion:
             squares = np.maximum(speed_mps**2 + 2 * acceleration_mps2 * run_m, 0.0)
             sums_mps = np.maximum(abs(speed_mps) + np.sqrt(squares), 1e-30)
             found.append(np.minimum(start_s + 2 * np.abs(run_m) / sums_mps, end_s))
-        times_s = np.concatenate(found)
+        times_s = found[0] if len(found) == 1 else np.concatenate([np.empty(0), *found])
         return np.asarray(times_s[(from_s < times_s) & (times_s < to_s)])
 
     def spans_between(self, low_m: float, high_m: float) -> list[tuple[float, float]]:
