@@ -9,7 +9,6 @@ numbers in the same order. Timers, faults and a station whose clock drifts are l
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from operator import itemgetter
 
 from controller.slots import schedule_at
 from linkstack.link.cycle import GUARDED_DRIFT, beacon_of
@@ -25,7 +24,7 @@ from sdr_sim.world.channels.base import HEALTHY, Conditions
 from sdr_sim.world.faults import CONTROLLER, FaultKind, FaultTable
 
 _READ, _KEY = 0, 1
-"""At the same moment, bursts are read before others are keyed."""
+"""At the same moment, bursts are read before others are keyed, and links take their usual order."""
 _Act = Callable[["SlotScheduler", SlotBurst, int], None]
 _SENDERS = SlotStation, SlotSign
 MOST_ROUNDS_SKIPPED = 2000
@@ -71,11 +70,9 @@ class SlotScheduler(Scheduler):
             key = SlotScheduler._key_beacon if is_beacon else SlotScheduler._key_state
             read = SlotScheduler._read_beacon if is_beacon else SlotScheduler._read_state
             for keyed_us in range(burst.offset_us, self._round_us, burst.every_us):
-                events.append((keyed_us, _KEY, key, burst))
-                events.append(
-                    ((keyed_us + burst.read_after_us) % self._round_us, _READ, read, burst)
-                )
-        self._events = sorted(events, key=itemgetter(0, 1))
+                read_us = (keyed_us + burst.read_after_us) % self._round_us
+                events += [(keyed_us, _KEY, key, burst), (read_us, _READ, read, burst)]
+        self._events = sorted(events, key=lambda event: (*event[:2], self._index[event[3].link]))
         self._round_from_us = self._place = 0
         self._steadiness, self._is_stirred = Steadiness(self._round_us), False
         self._last_us = microseconds(setup.duration_s)

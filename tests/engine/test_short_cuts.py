@@ -163,3 +163,13 @@ def test_a_burst_on_air_as_a_fault_begins_or_ends_is_not_taken_to_go_on(broken, 
     skipped = played(SlotScheduler, setup)
     monkeypatch.setattr(Steadiness, "rounds_ahead", lambda *_: 0)
     assert played(SlotScheduler, setup) == skipped
+
+
+def test_bursts_that_end_together_are_read_in_the_order_of_their_links():
+    """With these slots the island and E3 are read at once, which a restart makes matter."""
+    faults = [fault("controller_restart", at=27, until=29.2), fault("link_down", "radio", 26.9)]
+    links = {"station.W3.links": ["radio"], "station.E1.links": ["line"], "sign": []}
+    times = {"crossing.cycle": "4.5 s", "crossing.setback_wait": "0 s", "duration": "33 s"}
+    changes = {"channel": "frame", "train": [], "fault": faults, **links, **times}
+    setup = load_setup("fail-safe", changes)
+    assert played(SlotScheduler, setup) == played(Scheduler, setup)
