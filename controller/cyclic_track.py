@@ -215,7 +215,7 @@ class CyclicTrack(Track):
         return was_setting_back
 
     def _shows_setback(self, section: Section) -> bool:
-        """Whether the last call was so late that a train in it could be on its way back."""
+        """Whether, at the last call, a train in it could soon have been on its way back."""
         return bool(section.bound and section.bound.return_s <= self._setback_shown_s)
 
     def _relax_by_word(self, side: Side, number: int, word_s: float) -> None:
