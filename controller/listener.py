@@ -51,8 +51,7 @@ class Listener:
         if (self._is_blind or status is _MAJOR_FAULT) and not self._sees(status, now_s):
             return TAKEN
         if status < APPEARING:
-            news = reader.check_in(start_s, _PRESENT.get(status))
-            self.changed |= self._track.take(self._unit, news, now_s)
+            self._tell(reader.check_in(start_s, _PRESENT.get(status)), now_s)
             return TAKEN
         report, is_first = self._copies.collect(frame, start_s)
         if not report.confirmed:

@@ -32,10 +32,7 @@ def microseconds(seconds: float) -> int:
 
 def air_bits(frame_bits: int, links: Iterable[Link]) -> int:
     """For how many bit times one burst keeps the slowest of these links' transmitters on."""
-    longest_us = 0
-    for link in links:
-        longest_us = max(longest_us, link.key_up_us)
-    return frame_bits - (-longest_us // BIT_US)
+    return frame_bits - (-max((link.key_up_us for link in links), default=0) // BIT_US)
 
 
 def longest_deferral_us(burst_bits: int) -> int:

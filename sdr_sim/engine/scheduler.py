@@ -139,9 +139,7 @@ class Scheduler:
                     self._sense(now_us, message)
                 continue
             self._inboxes[index].append(message)
-            if due_us[index] != now_us:
-                due_us[index] = now_us
-                heappush(self._agenda, (now_us, index))
+            self._wake(now_us, index)
 
     def _sense(self, now_us: int, busy: Busy) -> None:
         """This wakes nobody: a device looks at its cable only when it wants to send."""

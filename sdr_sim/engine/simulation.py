@@ -15,7 +15,6 @@ from sdr_sim.engine.messages import Node, Orders, Shown
 from sdr_sim.engine.scheduler import Observer, Scheduler
 from sdr_sim.engine.slot_scheduler import SlotScheduler, keeps_to_slots
 from sdr_sim.scenario.setup import Setup
-from sdr_sim.world.channels.own import needs_samples
 
 RESULT_FORMAT = 1
 PROGRESS_STEP_US = 600 * SECOND_US
@@ -107,7 +106,7 @@ def is_all_ours(setup: Setup) -> bool:
         and type(setup.codec) is Codec
         and not (setup.devices or scenario.crossing.controller)
         and not any(station.logic for station in scenario.stations)
-        and not any(link.model or needs_samples(link) for link in scenario.links)
+        and not any(link.model for link in scenario.links)
     )
 
 

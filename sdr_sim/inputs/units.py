@@ -71,13 +71,12 @@ class Dimension:
         if match is None:
             raise InputError(f'{written!r} is not a {self.name}. Write it like "{self.example}"')
         number, unit = match.groups()
-        scale = self.units.get(unit) or self.scale_of(unit)
-        if scale is None or not unit:
+        if not unit:
             known = ", ".join(self.units)
-            if not unit:
-                raise InputError(
-                    f'{written!r} has no unit. Write it like "{self.example}" ({known})'
-                )
+            raise InputError(f'{written!r} has no unit. Write it like "{self.example}" ({known})')
+        scale = self.units.get(unit) or self.scale_of(unit)
+        if scale is None:
+            known = ", ".join(self.units)
             raise InputError(f"{unit!r} is not a unit of {self.name}. Use one of {known}")
         value = _read_number(number, in_feet=unit.lower() in ("ft", "yd")) * scale
         if not math.isfinite(value) or abs(value) > LARGEST_VALUE:
