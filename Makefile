@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+INSTALL := $(BIN)/python -W ignore -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
 # Many tests wait for processes of their own, so one more than there are cores keeps those busy.
 TEST_WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() or 1, 8) + 1)')
 # The tests use little of their libraries, so Python is left to compile just that, and keep it.
@@ -28,8 +28,10 @@ fuzz: .venv/test
 	$(INSTALL) -e '.[fuzz]'
 	$(BIN)/python fuzzing/run.py
 
+# A recent pip takes a third less time than the one that comes with Python 3.11.
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+	-$(INSTALL) --upgrade pip
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
