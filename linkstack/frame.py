@@ -7,6 +7,7 @@
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from construct import BitsInteger, Struct, Terminated
@@ -114,6 +115,7 @@ FIELD_BITS = RawFields(crossing=20, link=2, unit=6, status=4, direction=1, speed
 DATA_LAYOUT = Struct(
     *(name / BitsInteger(width) for name, width in FIELD_BITS._asdict().items()), Terminated
 )
+_HEAD_FIELDS = [slice(*ends) for ends in pairwise(accumulate(FIELD_BITS[:-1], initial=0))]
 _PARITY_GROUPS = [(at, at + PARITY_GROUP_BITS) for at in range(0, DATA_BITS, PARITY_GROUP_BITS)]
 _TO_BYTES = bytes.maketrans(b"01", b"\x00\x01")
 _TO_TEXT = bytes.maketrans(b"\x00\x01", b"01")
@@ -132,7 +134,7 @@ def parity_of(data_bits: str) -> str:
 
 
 def require_bits(bits: str, count: int) -> None:
-    if bits.count("0") + bits.count("1") != len(bits):
+    if not bits.isascii() or bits.encode().translate(None, b"01"):
         stray = bits.strip("01")
         raise FrameError(Rejection.NOT_BITS, f"A frame holds only 0 and 1, not {stray[0]!r}.")
     if len(bits) != count:
@@ -179,7 +181,7 @@ class Frame:
         return Frame(*_parse_head(bits[:HEAD_BITS]), int(bits[HEAD_BITS:DATA_BITS], 2))
 
 
-# The layout takes 30 us a frame. A site has few distinct heads, so those are remembered.
+# A site has few distinct heads, so those are remembered.
 @lru_cache(maxsize=4096)
 def _build_head(*values: int) -> str:
     fields = RawFields._make((*values, 0))._asdict()
@@ -188,9 +190,10 @@ def _build_head(*values: int) -> str:
 
 @lru_cache(maxsize=4096)
 def _parse_head(head: str) -> tuple[int, LinkKind, int, Status, Direction]:
-    raw = DATA_LAYOUT.parse(bits_to_bytes(head.ljust(DATA_BITS, "0")))
-    require_assigned(raw.crossing, raw.link, raw.unit, raw.status)
-    return raw.crossing, LinkKind(raw.link), raw.unit, Status(raw.status), Direction(raw.direction)
+    # Noise gives ever new heads, for which the layout would take 30 us each.
+    crossing, link, unit, status, direction = [int(head[field], 2) for field in _HEAD_FIELDS]
+    require_assigned(crossing, link, unit, status)
+    return crossing, LinkKind(link), unit, Status(status), Direction(direction)
 
 
 def speed_code_of(speed_kmh: float | None) -> int:

@@ -87,13 +87,14 @@ class Baseband(NamedTuple):
 
     def powers(self, positions: Positions) -> Floats:
         """The mean power in the band, over one bit from each position."""
-        parts = self.analytic[positions[:, None] + ONE_BIT].view(np.float64)
+        parts = self.analytic.take(positions[:, None] + ONE_BIT).view(np.float64)
         result: Floats = np.einsum("ij,ij->i", parts, parts) / STEPS
         return result
 
-    def phasors(self, positions: Positions | slice) -> NDArray[np.complex128]:
+    def phasors(self, positions: Positions) -> NDArray[np.complex128]:
         """By tone, the correlations without the turning of that tone's nominal frequency."""
-        return self.correlations[:, positions] * _unturning(len(self.analytic))[:, positions]
+        unturning = _unturning(len(self.analytic)).take(positions, axis=1)
+        return self.correlations.take(positions, axis=1) * unturning
 
     def covers(self, positions: Positions) -> NDArray[np.bool_]:
         """Which of these bits are wholly in the stream."""

@@ -68,8 +68,10 @@ def idleness(slots: Slots) -> Floats:
 
 def _best_runs(evidence: Floats) -> Floats:
     """For each place, the most evidence in a run of slots that ends just before it."""
-    totals = np.concatenate([np.zeros((2, 1)), evidence.cumsum(axis=1)], axis=1)
-    best: Floats = (totals - np.minimum.accumulate(totals, axis=1)).max(axis=0)
+    totals = np.zeros((2, evidence.shape[1] + 1))
+    evidence.cumsum(axis=1, out=totals[:, 1:])
+    runs = totals - np.minimum.accumulate(totals, axis=1)
+    best: Floats = np.maximum(runs[0], runs[1])
     return best
 
 
@@ -90,11 +92,9 @@ def place_frame(evidence: Floats, idle: Floats, frame_bits: int) -> Placing:
     shortfalls = scores[best] - scores
     # Once there is idle tone on one side, it is no surprise on the other.
     has_idle = max(leads[best], tails[best]) > IDLE_COST
-    plausible = {
-        int(starts[index]): float(shortfalls[index])
-        for index in shortfalls.argsort()[: None if has_idle else 3]
-        if shortfalls[index] < PLAUSIBLE + 1.5 * IDLE_COST * has_idle
-    }
+    order = shortfalls.argsort()[: None if has_idle else 3]
+    order = order[shortfalls[order] < (PLAUSIBLE + 1.5 * IDLE_COST if has_idle else PLAUSIBLE)]
+    plausible = dict(zip(starts[order].tolist(), shortfalls[order].tolist(), strict=True))
     return Placing(np.concatenate([[-np.inf] * 2, scores]), plausible)
 
 

@@ -78,7 +78,7 @@ def bit_clock(merit: Floats, start: int, frame_bits: int) -> tuple[Positions, in
     """The slots that gather most `merit` in a frame near `start`, and which of them is there."""
     lengths, offsets, places = _timings(frame_bits)
     middle = start + STEPS * (frame_bits // 2)
-    gathered = merit[middle + places]
+    gathered = merit.take(middle + places)
     scores = gathered.sum(axis=1)
     # Most clocks are right, so a wrong one must win by more than noise would give it.
     scores[lengths == STEPS] += 0.3 * frame_bits**0.5 * gathered[scores.argmax()].std()
@@ -104,7 +104,7 @@ def find_slots(band: Baseband, start: int, frame_bits: int) -> tuple[Slots, int]
 
 def _slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
     """Decide every slot with the tones as they are found in `frame`."""
-    amplitudes = band.amplitudes[:, positions]
+    amplitudes = band.amplitudes.take(positions, axis=1)
     powers = band.powers(positions)
     tones = amplitudes.argmin(axis=0) ^ 1
     leak = float(np.square(amplitudes[:, frame].min(axis=0)).mean())
@@ -120,7 +120,7 @@ def _slice_bits(band: Baseband, positions: Positions, frame: slice) -> Slots:
         in_phase = np.abs(others + phasors) - np.abs(others)
         gains = levels[:, None] * (2 * in_phase - levels[:, None])
         earlier, tones = tones, gains.argmax(axis=0)
-        if np.array_equal(earlier[frame], tones[frame]):
+        if earlier[frame].tobytes() == tones[frame].tobytes():
             break
 
     # Noise alone puts half a correlator's noise power out of phase.
@@ -170,9 +170,16 @@ def _references(
     strengths = np.square(np.abs(lines))
     strengths[:, reach] += 3 * noise * chosen.sum(axis=1)  # As with the clock: most are on tune.
     best = strengths.argmax(axis=1)[:, None]
-    turn = np.exp(2j * np.pi / size * (best - reach) * np.arange(count))
+    turn = _turns(size).take((best - reach) * np.arange(count) & size - 1)
     result: NDArray[np.complex128] = lines[_TONES, best] * turn
     return result
+
+
+@lru_cache(maxsize=8)
+def _turns(size: int) -> NDArray[np.complex128]:
+    """The unit circle, in `size` steps."""
+    turns: NDArray[np.complex128] = np.exp(2j * np.pi / size * np.arange(size))
+    return turns
 
 
 def _coherent_contrast(band: Baseband, slots: Slots) -> Floats:
@@ -182,6 +189,6 @@ def _coherent_contrast(band: Baseband, slots: Slots) -> Floats:
         np.searchsorted(slots.positions, positions - STEPS // 2), len(slots.positions) - 1
     )
     undoing = np.exp(-1j * np.angle(slots.references))
-    mark, space = (band.phasors(slice(None)) * undoing.take(nearest, axis=1)).real
+    mark, space = (band.phasors(positions) * undoing.take(nearest, axis=1)).real
     result: Floats = np.abs(mark - space)
     return result

@@ -68,7 +68,7 @@ class _Burst:
                 break
             # The tones were measured partly outside the burst, so measure them again.
             slots, near = find_slots(band, start, self._count)
-        self.slots, self.best = slots, best
+        self.slots, self.best, self._bits = slots, best, bits_of(slots.tones)
         self._starts, self._start_scores = starts, placing.scores
         self._edges = framing.Edges(band, slots, evidence, idle)
 
@@ -87,7 +87,7 @@ class _Burst:
                 return None
             outcome = collisions.diagnose(band, slots, edges, frame) or outcome
         ebn0_db = band.ebn0_db(positions, tones)
-        reading = Reading(int(positions[0]), outcome, bits_of(tones), message, ebn0_db)
+        reading = Reading(int(positions[0]), outcome, self._bits[frame], message, ebn0_db)
         if message:
             return reading
         extent = edges.extent(frame) if outcome == LENGTH else None
@@ -98,7 +98,7 @@ class _Burst:
         )
 
     def _decode(self, start: int) -> tuple[str, Message | None]:
-        return self._expected.decode(bits_of(self.slots.tones[self.frame_at(start)]))
+        return self._expected.decode(self._bits[self.frame_at(start)])
 
     def _fits(self, start: int) -> bool:
         frame = self.frame_at(start)
@@ -195,7 +195,7 @@ class _Burst:
         extent = self._edges.extent(frame)
         if extent is None:
             return False
-        bits, taken = (bits_of(self.slots.tones[part]) for part in (extent, frame))
+        bits, taken = self._bits[extent], self._bits[frame]
         # Close to an end, too few bits lie beyond a slip to show its phase. One is left mixed.
         relative = self.slots.amplitudes[:, frame] / self.slots.levels[:, None]
         mixed = relative.min(axis=0) > MIXED_BIT
