@@ -215,13 +215,24 @@ def burst_chart(specimen: Specimen, caption: str) -> Chart:
         level_db = 20 * np.log10(np.abs(np.fft.rfft(slices, 128)).T + 1e-9)
         extent = (0, times_ms[-1], 0, RATE_HZ / 2)
         floor_db = level_db.max() - 30
-        spectrum.imshow(level_db, origin="lower", aspect="auto", extent=extent, vmin=floor_db)
+        # Not resampled, so that the page holds only these few pixels.
+        spectrum.imshow(
+            level_db,
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            vmin=floor_db,
+            interpolation="none",
+        )
         spectrum.grid(visible=False)
         spectrum.set_yticks([MARK_HZ, SPACE_HZ], [f"1: {MARK_HZ} Hz", f"0: {SPACE_HZ} Hz"])
         spectrum.set_xlabel("Time (ms)")
         first_ms = (specimen.bits_start_us - specimen.start_us) / BIT_US
         size = min(7, math.floor(560 / times_ms[-1]))
         for index, bit in enumerate(specimen.bits if size >= 5 else ""):
-            spectrum.text(first_ms + index + 0.5, 4100, bit, ha="center", fontsize=size)
+            # The first makes room for them all.
+            spectrum.text(
+                first_ms + index + 0.5, 4100, bit, ha="center", fontsize=size, in_layout=not index
+            )
 
     return chart(caption, draw, 3.3)

@@ -6,7 +6,6 @@ from typing import Any
 
 import zmq
 from zmq.utils import z85
-from zmq.utils.monitor import recv_monitor_message
 
 from linkstack.errors import InputError
 from sdr_sim.emulator.bus.addresses import Address, bind
@@ -160,7 +159,7 @@ class Bus:
             self._on_trouble(text)
 
     def _note_handshake(self) -> None:
-        recv_monitor_message(self._monitor)
+        self._monitor.recv_multipart()
         self.counts.refused += 1
         self._tell("handshake", "A connection was turned away: a wrong key, or not ZeroMQ.")
 

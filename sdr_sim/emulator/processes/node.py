@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 from typing import Any, cast
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from controller.crossing import Controller
 from linkstack.errors import InputError
@@ -161,7 +160,7 @@ class Connection:
                     "address, or give a longer --wait."
                 )
             if self._socket not in ready and not self._socket.poll(LAST_MESSAGE_MS):
-                recv_monitor_message(self._monitor)
+                self._monitor.recv_multipart()
                 raise InputError(self._why_closed())
             try:
                 envelope = unseal(self._socket.recv())

@@ -26,7 +26,6 @@ from sdr_sim.studies.trials.trial import Trial, TrialRun, Variant, timing_of
 from sdr_sim.world.channels import frame_loss
 from sdr_sim.world.channels.calibration import LEAST_MEASURED_LOSS, calibration_of
 from sdr_sim.world.channels.frame_level import wrong_frame
-from sdr_sim.world.channels.settings import LinkSettings
 from sdr_sim.world.faults import FaultKind, FaultTable
 
 LEAST_LOSS = 1e-9
@@ -95,11 +94,6 @@ class _Medium(MediumNode):
             super().take(now_us, passed, outbox)
 
 
-@lru_cache(maxsize=4096)
-def _all_lost(link: LinkSettings, distance_m: float, bit_count: int, count: int) -> float:
-    return frame_loss.mean_loss(link, frame_loss.Burst(distance_m, bit_count), count)
-
-
 class Chances:
     """Of mishaps to a site's frames, with no link taken to lose less than `least_loss`."""
 
@@ -115,8 +109,8 @@ class Chances:
 
     def lost(self, unit: int, link: str, count: int = 1) -> float:
         """That so many frames in one fade are all lost."""
-        chance = _all_lost(self._links[link], self._distances_m[unit], self._bits, count)
-        return max(chance, self._least**count)
+        burst = frame_loss.Burst(self._distances_m[unit], self._bits)
+        return max(frame_loss.mean_loss(self._links[link], burst, count), self._least**count)
 
     def wrong(self, unit: int, link: str) -> float:
         """Of a frame with parity alone. In fades it is somewhat less."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 from typing import Any
 
@@ -38,6 +39,7 @@ METERED_COLUMNS: dict[str, type] = {**AIR_COLUMNS, "malfunctions": int}
 PASSAGE_COLUMNS: dict[str, type] = {**TRAIN_COLUMNS, "red_s": float, **METERED_COLUMNS}
 
 
+@lru_cache(maxsize=64)
 def history_s(variant: Variant, *, has_faults: bool) -> float:
     """How long a trial runs before its train enters: where the controller may have alarms
     standing, long enough for it to have raised them."""

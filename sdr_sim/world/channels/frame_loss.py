@@ -157,6 +157,7 @@ def fading_matters(link: LinkSettings, burst: Burst) -> bool:
     return change > NEGLIGIBLE_FADING
 
 
+@lru_cache(maxsize=4096)
 def mean_loss(link: LinkSettings, burst: Burst, count: int = 1) -> float:
     """The share of such bursts that is lost in the long run; or of groups of `count` that meet the
     same fade, and are all lost."""

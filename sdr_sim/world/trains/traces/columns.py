@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from sdr_sim.inputs.units import FOOT_M, KMH_MPS, MILE_M, MPH_MPS
@@ -111,9 +112,17 @@ class Heading(NamedTuple):
 
 
 def words_of(heading: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading[:200])
+    return list(_words(heading[:200]))
+
+
+@lru_cache(maxsize=256)
+def _words(heading: str) -> tuple[str, ...]:
+    """The search for a header asks this of each cell, for one quantity after another."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)
     plain = unicodedata.normalize("NFKD", spaced).lower().replace("\u03bc", "u")
-    return re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
+    if not plain.isascii():
+        plain = "".join(c for c in plain if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W_]+", plain))
 
 
 def read_heading(heading: str, quantity: Quantity) -> Heading:
