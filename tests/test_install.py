@@ -51,7 +51,9 @@ def test_an_installed_copy_runs(tmp_path, source):
     # Without `site`, the checkout's editable install is out of sight, and the libraries are not.
     path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
     command = [sys.executable, "-S", target / "bin" / "linkstack", "run", "--json", "--out", "out"]
-    output = call(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path})
+    output = call(
+        *command, "--set=duration=200s", cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
+    )
     assert json.loads(output)["violations"] == 0
     assert (tmp_path / "out" / "report.html").exists()
     if source == "wheel":

@@ -1,7 +1,7 @@
 from collections import Counter
 
 import pytest
-from scipy import stats
+import scipy
 
 from linkstack.frame import Frame, LinkKind, Status
 from linkstack.profiles import Profile
@@ -119,7 +119,9 @@ def test_both_levels_meet_the_same_fades_so_copies_are_lost_together():
 
 def test_the_spread_of_fades_is_rices():
     deeper = sum(chance for depth_db, chance in fade_depths(3.0103) if depth_db > 10.5)
-    assert deeper == pytest.approx(stats.rice(2, scale=6**-0.5).cdf(10 ** (-10.5 / 20)), rel=0.02)
+    assert deeper == pytest.approx(
+        scipy.stats.rice(2, scale=6**-0.5).cdf(10 ** (-10.5 / 20)), rel=0.02
+    )
 
 
 def test_results_depend_on_the_seed_and_not_on_what_is_cached():

@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal, stats
 
 from sdr_sim.world.channels.base import HEALTHY, RATE_HZ, Conditions, Emission
 from sdr_sim.world.channels.budget import link_budget
@@ -45,7 +45,7 @@ def power_db(audio, hz):
 
 
 def density_db(audio, hz):
-    frequencies, density = signal.welch(audio, RATE_HZ, nperseg=1024)
+    frequencies, density = scipy.signal.welch(audio, RATE_HZ, nperseg=1024)
     offsets = abs(frequencies - hz)
     return 10 * np.log10(density[(offsets > 70) & (offsets < 170)].mean())
 
@@ -137,8 +137,8 @@ def test_impulses_come_at_their_rate_and_level():
     link = clean("carrier", impulse_rate="20 /s", impulse_level="18 dBm", noise="-100 dBm")
     audio = heard(link, [tone(1000, 0, seconds=0.1)], seconds=30)  # which arrives at 18 dBm
     amplitude = 10 ** (power_db(audio[:800], 1000) / 20) * math.sqrt(2)
-    envelope = abs(signal.hilbert(audio[1000:])) / amplitude
-    peaks = envelope[signal.find_peaks(envelope, height=0.1, distance=20)[0]]
+    envelope = abs(scipy.signal.hilbert(audio[1000:])) / amplitude
+    peaks = envelope[scipy.signal.find_peaks(envelope, height=0.1, distance=20)[0]]
     assert len(peaks) == pytest.approx(600, rel=0.15)
     assert np.mean(peaks**2) == pytest.approx(1, rel=0.2)
 
@@ -159,8 +159,8 @@ def test_fading_is_rician_slow_and_the_same_both_ways(rice_factor_db):
     link, k = link_of("vhf", rice_factor=f"{rice_factor_db} dB"), 10 ** (rice_factor_db / 10)
     times_us = range(0, 3000 * 4_300_000, 4_300_000)
     gains = np.array([fading_gain(link, 1, 0, 900, time_us) for time_us in times_us])
-    rice = stats.rice(math.sqrt(2 * k), scale=1 / math.sqrt(2 * (k + 1)))
-    assert stats.kstest(gains, rice.cdf).pvalue > 0.01
+    rice = scipy.stats.rice(math.sqrt(2 * k), scale=1 / math.sqrt(2 * (k + 1)))
+    assert scipy.stats.kstest(gains, rice.cdf).pvalue > 0.01
     soon = [fading_gain(link, 1, 900, 0, time_us + 50_000) for time_us in times_us]
     elsewhere = [fading_gain(link, 1, 0, 620, time_us) for time_us in times_us]
     assert np.corrcoef(gains, soon)[0, 1] > 0.99

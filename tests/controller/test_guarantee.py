@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
 
 from controller.envelope import Envelope
 from controller.sections import Side
@@ -171,7 +171,9 @@ def test_the_envelope_agrees_with_numerical_integration(speed_mps, distance_m, w
 
     envelope = Envelope(Limits(LINE_MPS, MOST_MPS2, w_per_kg), -1, 8)
     time_s, end_mps = envelope.run(distance_m, 0, speed_mps)
-    solved = solve_ivp(rates, (0, time_s), [0, speed_mps], rtol=1e-7, max_step=2).y[:, -1]
+    solved = scipy.integrate.solve_ivp(rates, (0, time_s), [0, speed_mps], rtol=1e-7, max_step=2).y[
+        :, -1
+    ]
     assert solved == pytest.approx([distance_m, end_mps], rel=2e-3)
     assert envelope.reach_m(speed_mps, time_s) == pytest.approx(distance_m)
 

@@ -39,7 +39,7 @@ def outage(setup, name, stop, resume, from_s, to_s):
 
 
 @OUTAGES
-def test_the_controller_learns_of_a_station_only_by_its_silence(stop, resume):
+def test_the_controller_learns_of_a_station_only_by_its_silence(stop, resume, quick_start):
     result = outage(small(crossing__profile="mac", seed=2), "E", stop, resume, 12, 45)
     heard = [sent for sent in result.frames if sent.sender == 3 and sent.outcome == "received"]
     last_s = max(sent.start_us / 1e6 for sent in heard if sent.start_us < 12e6)
@@ -54,7 +54,7 @@ def test_the_controller_learns_of_a_station_only_by_its_silence(stop, resume):
 
 
 @OUTAGES
-def test_the_watchdog_covers_the_controller_and_it_comes_back_at_red(stop, resume):
+def test_the_watchdog_covers_the_controller_and_it_comes_back_at_red(stop, resume, quick_start):
     # The train passes W unheard at 8 s, and reaches the road at 36.5 s.
     result = outage(small(crossing__profile="crc"), "controller", stop, resume, 6, 12)
     assert changes_of(result, "malfunction")[0] == (7, "on")
@@ -64,7 +64,7 @@ def test_the_watchdog_covers_the_controller_and_it_comes_back_at_red(stop, resum
     assert result.document() == simulate(small([fault], crossing__profile="crc")).document()
 
 
-def test_each_restart_has_a_new_epoch():
+def test_each_restart_has_a_new_epoch(quick_start):
     process_faults = [ProcessFault("restart", "E", at_s) for at_s in (10, 20, 30)]
     result = launch(
         small(crossing__profile="crc", duration="35 s"),

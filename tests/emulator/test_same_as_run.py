@@ -12,6 +12,8 @@ from sdr_sim.scenario.files import example_names
 from sdr_sim.world.faults import FaultKind
 from tests.emulator.rig import small
 
+pytestmark = pytest.mark.usefixtures("quick_start")
+
 
 @pytest.mark.parametrize("example", example_names())
 def test_every_example_gives_what_run_gives(example, cli):

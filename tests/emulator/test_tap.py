@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 import zmq
 
 from linkstack.modem import demodulate
@@ -9,6 +10,8 @@ from sdr_sim.emulator.settings import LaunchSettings
 from sdr_sim.engine.messages import Window
 from sdr_sim.engine.simulation import simulate
 from tests.emulator.rig import LONG_S, small, until
+
+pytestmark = pytest.mark.usefixtures("quick_start")
 
 
 def subscriber(context, address, **options):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+import scipy
 import soundfile
-from scipy import signal
 
 from linkstack.modem import demodulate
 from tests.modem.trials import CROSSING, frames, noise, outcomes
@@ -26,8 +26,8 @@ SIGNALS = {
     "space": lambda rng: tone(2200),
     "both tones": lambda rng: tone(1200) + tone(2200),
     "blips of mark": lambda rng: tone(1200) * (TIME_S % 0.2 < TIME_S // 0.2 * 0.002),
-    "slow sweep": lambda rng: signal.chirp(TIME_S, 100, 6, 3900),
-    "fast sweeps": lambda rng: signal.chirp(TIME_S % 0.05, 900, 0.05, 2500),
+    "slow sweep": lambda rng: scipy.signal.chirp(TIME_S, 100, 6, 3900),
+    "fast sweeps": lambda rng: scipy.signal.chirp(TIME_S % 0.05, 900, 0.05, 2500),
     "long 1200 baud": lambda rng: afsk(rng, 1200),
     "packets at 1200 baud": lambda rng: afsk(rng, 1200) * (TIME_S % 0.2 < 0.1),
     "long 1000 baud": lambda rng: afsk(rng, 1000),
@@ -53,7 +53,9 @@ def test_silence_gives_nothing(level):
 
 @pytest.mark.parametrize("colour", [([1], [1]), ([1, -1], [1]), ([1], [1, -0.99])], ids=str)
 def test_ten_minutes_of_noise_give_nothing(rng, colour):
-    assert demodulate(signal.lfilter(*colour, rng.standard_normal(600 * RATE_HZ)), RATE_HZ) == []
+    assert (
+        demodulate(scipy.signal.lfilter(*colour, rng.standard_normal(600 * RATE_HZ)), RATE_HZ) == []
+    )
 
 
 def test_crashes_of_static_give_nothing(rng):

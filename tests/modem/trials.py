@@ -4,7 +4,7 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from linkstack import Codec, Direction, Frame, LinkKind, Profile, Stamp, Status
 from linkstack.frame import FrameError
@@ -69,7 +69,9 @@ def add_hum(samples, rate_hz):
 
 
 def band_limit(samples, rate_hz):
-    return signal.sosfilt(signal.butter(4, (300, 3000), "band", fs=rate_hz, output="sos"), samples)
+    return scipy.signal.sosfilt(
+        scipy.signal.butter(4, (300, 3000), "band", fs=rate_hz, output="sos"), samples
+    )
 
 
 def echo(delay_s, gain):

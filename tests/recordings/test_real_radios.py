@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
+import scipy
 import soundfile
-from scipy import signal
 
 from tests.modem.trials import CRC, random_bits
 from tests.recordings.signals import FIRST, SECOND, THIRD, audio, fm, noise, s16
@@ -65,8 +65,8 @@ def test_one_sender_through_a_speech_codec_is_no_collision(decode, tmp_path):
 )
 def test_speech_on_the_next_channel_does_no_harm(decode, saved, away_hz, stronger_db):
     iq = fm(250_000, 1000, noise_level=0.03, duration_s=0.45)
-    band = signal.butter(4, [300, 2500], "band", fs=250_000, output="sos")
-    speech = signal.sosfilt(band, noise(len(iq), 1, seed=2))
+    band = scipy.signal.butter(4, [300, 2500], "band", fs=250_000, output="sos")
+    speech = scipy.signal.sosfilt(band, noise(len(iq), 1, seed=2))
     cycles = np.cumsum(away_hz + 1000 * speech / speech.std()) / 250_000
     iq += 10 ** (stronger_db / 20) * np.exp(2j * np.pi * cycles)
     found = decode(saved("a_250k.cf32", iq.astype("<c8").tobytes()))

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 import pytest
 
@@ -12,7 +13,7 @@ import sdr_sim
 from sdr_sim.studies.fuzz import pieces
 from sdr_sim.studies.fuzz.study import Plan
 
-pytest.importorskip("distributed")
+pytestmark = pytest.mark.skipif(not find_spec("distributed"), reason="needs dask")
 
 LONG = ["campaign", "worked-trains", "--trials", "100000"]
 NO_LINKSTACK = "import sys; sys.modules.update(dict.fromkeys(['sdr_sim', 'linkstack']))"

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from scipy.stats import binomtest
+import scipy
 
 from sdr_sim.studies.statistics.intervals import (
     binomial_interval,
@@ -14,7 +14,7 @@ from sdr_sim.studies.statistics.intervals import (
 
 @pytest.mark.parametrize(("events", "trials"), [(0, 10), (1, 10), (10, 10), (25, 1000), (3, 10**6)])
 def test_the_interval_is_scipys_exact_one(events, trials):
-    expected = binomtest(events, trials).proportion_ci(0.99, "exact")
+    expected = scipy.stats.binomtest(events, trials).proportion_ci(0.99, "exact")
     assert binomial_interval(events, trials, 0.99) == pytest.approx(tuple(expected), rel=1e-4)
 
 
