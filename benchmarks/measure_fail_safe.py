@@ -92,28 +92,35 @@ def killed(trial: Trial, number: int) -> tuple[str, str, float, bool]:
 
 
 def sensor_trial_of(variant: Variant, number: int) -> Trial:
-    """A sensor or a station fails, and may recover, while a train is over it. The train runs on,
-    or gains speed there as fast as it may, or first stops there."""
+    """A sensor or a station fails, and may recover, about when an end of a train passes it. The
+    train runs on, or gains speed there as fast as it may, or first stops there."""
     rng = Random(number)
     station = rng.choice([s for s in variant.site.stations if s.position_m <= 0])
-    length_m = rng.choice([12, 20, 30, 60, 100, 200, 400])
-    kmh = rng.choice([8, 15, 30, 60, 90, 120])
-    start_m = -1000 if kmh < 50 else -1800
-    over_m = station.position_m + rng.uniform(-8, length_m + 8)
+    length_m = rng.choice([12, 20, 30, 60, 70, 100, 200, 400])
+    kmh, start_m = 4 * 30 ** rng.random(), -1000 - rng.uniform(0, 10)
+    start_m -= (kmh / 3.6) ** 2 / 2
+
+    def near_an_end_m() -> float:
+        """A place of the front."""
+        end_m = rng.choice([0, 0, length_m, rng.uniform(0, length_m)]) + rng.choice([-5, 5])
+        return station.position_m + end_m + rng.choice([-10, 10, 50]) * rng.random()
+
+    over_m = near_an_end_m()
     sprint = [{"accelerate": "0.6 m/s2", "until": "120 km/h"}]
-    rolling = [{"hold": f"{(over_m - start_m) / kmh * 3.6} s"}, *sprint * (kmh < 120)]
-    stop = [{"brake": "1 m/s2", "stop_at": f"{over_m} m"}, {"hold": f"{rng.uniform(1, 30)} s"}]
+    rolling = [{"hold": f"{(over_m - start_m) / kmh * 3.6} s"}, *sprint]
+    stand = {"hold": f"{30 * rng.random() ** 2 + 0.01} s"}
+    stop = [{"brake": "1 m/s2", "stop_at": f"{over_m} m"}, stand, *sprint]
     keys = {"length": f"{length_m} m", "speed": f"{kmh} km/h", "start": f"{start_m} m"}
     keys |= {"enter": f"{1 + rng.random() * variant.period_s} s"}
-    motion = rng.choice([[], rolling, stop + sprint])
+    motion = rng.choice([[], rolling, rolling, stop, stop])
     table = TrainTable.model_validate({"name": "train", "motion": motion, **keys})
     (train,), _ = build_trains((table,), Path())
-    on_s, off_s = train.spans_over(station.position_m - 5, station.position_m + 5)[0]
-    moments_s = [(on_s, off_s), (on_s - 1, on_s + 2), (off_s - 2, off_s), (0, 0)]
-    at_s = max(rng.uniform(*rng.choice(moments_s)), 0)
-    under_s = max(at_s, on_s)
-    ends_s = [(1e5, 1e5)] * 2 + [(under_s, off_s + 0.1), (under_s, under_s + 2), (at_s, at_s + 1)]
-    until_s = max(rng.uniform(*rng.choice(ends_s)), at_s + 0.02)
+    at_s, until_s = sorted(
+        train.front.passes(near_an_end_m())[0] - rng.choice([0, 0, 10]) * rng.random()
+        for _ in range(2)
+    )
+    at_s = max(rng.choice([at_s, at_s, at_s, 0.0, until_s - rng.random()]), 0.0)
+    until_s = max(until_s if rng.random() < 0.8 else 1e5, at_s + 0.02)
     kinds = [{"kind": "sensor_stuck", "reads": reads} for reads in ["clear"] * 4 + ["occupied"]]
     kind = rng.choice([*kinds, {"kind": "sensor_dead"}]) | {"sensor": rng.choice(["low", "high"])}
     kind = kind if rng.random() < 0.85 else {"kind": "station_dead"}

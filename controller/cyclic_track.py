@@ -108,8 +108,9 @@ class CyclicTrack(Track):
             bound = kinematics.coming(station, now_s, distance_m, progress.top_mps)
             arrival_s = max(arrival_s, bound.arrival_s)
         section.relax(Bound(arrival_s, arrival_s, passing_mps))
-        if progress and progress.top_mps <= STANDING_MPS:
-            section.fronts = []
+        if progress:  # It comes only when the front has lingered between the sensors.
+            if progress.top_mps <= STANDING_MPS:
+                section.fronts = []
             self._release(section, now_s)
         return True
 

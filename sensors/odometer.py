@@ -1,11 +1,14 @@
 """Bounds on how far a train has run over a pair, and how fast it is, from the times of its axles.
 
-A *mark* is the train's front, an axle or its tail. Marks pass the first sensor and then the second
-in the same order, and each has run the pair's spacing in between. Between marks, the bounds grow as
-fast as the train may gain speed, and no farther than it could go without a mark passing a sensor.
+Each mark has run the pair's spacing between one sensor and the other. Between marks, the bounds
+grow as fast as the train may gain speed, and no farther than it could go with no mark passing.
+
+**The bounds hold even if a sensor was blind when the front reached it.** So they are the worst that
+any `Pairing` gives which the marks have not yet refuted, and the front's own passage gives none.
 
 The order holds only while the train keeps moving. A mark that takes longer over the pair than a
 train would from rest may belong to one that has turned back, so no more marks are then matched.
+Still, no axle has run on from the first sensor past the second while the second has seen none.
 """
 
 import math
@@ -16,16 +19,12 @@ from linkstack.link.states import Progress
 from linkstack.link.timing import SECOND_US
 from linkstack.motion import HARDEST_BRAKING_MPS2, longest_passage_s, top_speed_mps
 from sensors.hall import AXLE, FOUND, OFF, ON, ROLLING, Change, Edge
+from sensors.pairing import INSTANT_S, TIMING_ERROR_S, Pairing, Passage, longest_passage_m
 
-TIMING_ERROR_S = 0.003
-PLACE_ERROR_M = 0.1
-CLOCK_ERROR = 0.004
-"""All three of a mark's passage from one sensor to the other."""
 AXLE_WIDTH_M = 1.0
 """A train can move so far with the same axle over a sensor."""
 MARKS_TO_AGREE = 3
 SENT_AFTER_TAIL_S = 15.0
-INSTANT_S = 1e-6
 
 
 class TrainLimits(NamedTuple):
@@ -36,8 +35,6 @@ class TrainLimits(NamedTuple):
 
 _Mark = tuple[Change, float, float]
 """Its kind, when it passed the first sensor, and the bound on the front's run then."""
-_Passage = tuple[float, float, float, float]
-"""Of a mark between the sensors: from when, until when, and its least and most mean speed."""
 
 
 class Odometer:
@@ -49,7 +46,7 @@ class Odometer:
         self.axles = [0, 0]
         """That each sensor has seen, since both were last clear."""
         self._spacing_m, self._mps2 = spacing_m, limits.acceleration_mps2
-        self._longest_m = (spacing_m + PLACE_ERROR_M) * (1 + CLOCK_ERROR)
+        self._longest_m = longest_passage_m(spacing_m)
         self._longest_s = longest_passage_s(spacing_m, limits.acceleration_mps2)
         gap_m = limits.axle_gap_m
         over_both_m = min(max(spacing_m, gap_m - spacing_m), gap_m)
@@ -104,7 +101,7 @@ class Odometer:
         run_m, top_mps = self._bounds(now_s)
         if top_mps == math.inf or (in_order and self._matched < MARKS_TO_AGREE and self._covered):
             return None
-        last = self._last if in_order else None
+        last = self._pairings[0].last if in_order and self._pairings else None
         speed_mps = last and min(sum(last[2:]) / 2, top_mps)
         return Progress(-1 if self._first else 1, max(run_m, 0.0), top_mps, speed_mps)
 
@@ -112,13 +109,15 @@ class Odometer:
         self.axles = [0, 0]
         self._first, self.is_following = sensor, True
         self._at_s, self._run_m, self._top_mps = time_s, -self._spacing_m, math.inf
-        self._front = ON, time_s, self._run_m
-        self._marks: deque[_Mark] | None = deque([self._front])
+        self._front_s = time_s, time_s
+        """When each sensor says that the front reached it."""
+        self._marks: deque[_Mark] | None = deque([(ON, time_s, self._run_m)])
         """Those between the sensors. None once their order is in doubt."""
         self._matched = 0
-        self._last: _Passage | None = None
-        self._shown_mps = math.inf
-        """The highest speed by the last mark alone."""
+        self._pairings: list[Pairing] = []
+        """In the order of how many axles they suppose missed. The first supposes none."""
+        self._short: _Mark | None = None
+        """With their order in doubt: the oldest axle that cannot have reached the second sensor."""
 
     def _is_expected(self, sensor: int, change: Change) -> bool:
         is_first = sensor == self._first
@@ -133,46 +132,58 @@ class Odometer:
         in_order = self._is_in_order(time_s)
         self._run_m, self._top_mps = self._bounds(time_s)
         self._at_s = time_s
-        if change is ON:
-            self.withdrawn = False
-            self._marks = self._marks if in_order else None
-            # The front can be no other mark, however long it took.
-            self._match(self._marks.popleft() if self._marks else self._front, time_s)
-        elif self._marks is None or not in_order:
+        if self._marks is None or not in_order:
             self._marks = None
+        if change is ON:
+            self._take_front(time_s)
+        elif self._marks is None:
+            if sensor != self._first:
+                self._short = None
+            elif change is AXLE and self._covered == 2:
+                self._short = self._short or (change, time_s, self._run_m)
         elif sensor == self._first:
             self._marks.append((change, time_s, self._run_m))
-        elif self._marks and self._marks[0][0] is change:
-            self._match(self._marks.popleft(), time_s)
         else:
-            self.withdraw()
+            self._match(self._marks, change, time_s)
 
-    def _match(self, mark: _Mark, time_s: float) -> None:
-        change, from_s, run_m = mark
-        longest_m, mps2 = self._longest_m, self._mps2
-        if (least_s := time_s - from_s - TIMING_ERROR_S) < INSTANT_S:
-            least_s = INSTANT_S
-        slowest_mps = (self._spacing_m - PLACE_ERROR_M) / (least_s + 2 * TIMING_ERROR_S)
-        fastest_mps = longest_m / least_s
-        top_mps = shown_mps = top_speed_mps(longest_m, least_s, mps2)
-        if self._last:
-            last_from_s, last_to_s, last_slowest_mps, last_fastest_mps = self._last
-            # One false edge must not lower the bound, so it is the higher of two marks'.
-            if (then_mps := self._shown_mps + mps2 * (time_s - last_to_s)) > top_mps:
-                top_mps = then_mps
-            apart_s = max(from_s - last_from_s, time_s - last_to_s)
-            gained_mps, lost_mps = slowest_mps - last_fastest_mps, last_slowest_mps - fastest_mps
-            if gained_mps > 2 * mps2 * apart_s or lost_mps > HARDEST_BRAKING_MPS2 * apart_s:
-                self.withdraw()
-        self._last = from_s, time_s, slowest_mps, fastest_mps
-        self._matched, self._shown_mps = self._matched + 1, shown_mps
-        if run_m + longest_m < self._run_m:
-            self._run_m = run_m + longest_m
-        if change is ON and self._marks:
-            # The marks that came before the front reached the second sensor were short of it.
-            self._marks = deque((*mark[:2], min(mark[2], self._run_m)) for mark in self._marks)
-        if top_mps < self._top_mps:
-            self._top_mps = top_mps
+    def _take_front(self, time_s: float) -> None:
+        """At the second sensor, which may have missed any of the axles that the first has seen."""
+        self.withdrawn, self._matched = False, 1
+        self._front_s, self._run_m = (self._front_s[0], time_s), max(self._run_m, 0.0)
+        if self._marks:
+            counts = range(len(self._marks))
+            self._pairings = [Pairing(missed, self._spacing_m, self._mps2) for missed in counts]
+            self._pairings[0].take(self._marks.popleft()[1], time_s)
+
+    def _match(self, marks: deque[_Mark], change: Change, time_s: float) -> None:
+        was_in_doubt, pairings = len(self._pairings) > 1, []
+        for pairing in self._pairings:
+            if pairing.missed < len(marks):
+                kind, from_s, its_run_m = marks[pairing.missed]
+                if kind is change and pairing.take(from_s, time_s):
+                    # The more axles were missed, the farther and faster the train is.
+                    worst, run_m = pairing, its_run_m + self._longest_m
+                    pairings.append(pairing)
+        if not pairings or pairings[0].missed:
+            self.withdraw()
+            return
+        marks.popleft()
+        self._pairings, self._matched = pairings, self._matched + 1
+        if worst.top_mps < self._top_mps:
+            self._top_mps = worst.top_mps
+        if worst.last and (was_in_doubt or self._matched <= MARKS_TO_AGREE):
+            run_m = min(run_m, self._run_since_front_m(worst.last))
+        if run_m < self._run_m and change is AXLE:
+            self._run_m = run_m
+
+    def _run_since_front_m(self, passage: Passage) -> float:
+        """At the end of a passage, by whichever sensor gives more. Looking back from that passage,
+        the train was fastest if it was braking as hard as it can."""
+        from_s, to_s, _, fastest_mps = passage
+        first_s, second_s = self._front_s
+        from_mps = fastest_mps + HARDEST_BRAKING_MPS2 * (to_s - from_s) / 2
+        by_first_m = _longest_run_m(from_s - first_s, from_mps) + self._longest_m - self._spacing_m
+        return max(by_first_m, _longest_run_m(to_s - second_s, self._top_mps))
 
     def _is_in_order(self, now_s: float) -> bool:
         if self._marks is None:
@@ -186,6 +197,15 @@ class Odometer:
             since_s = INSTANT_S
         run_m = since_s * (self._top_mps + mps2 * since_s / 2)
         top_mps = self._top_mps + mps2 * since_s
-        if run_m <= unseen_m:
+        if run_m > unseen_m:
+            run_m, top_mps = unseen_m, min(top_mps, top_speed_mps(unseen_m, since_s, mps2))
+        if self._short is None:
             return self._run_m + run_m, top_mps
-        return self._run_m + unseen_m, min(top_mps, top_speed_mps(unseen_m, since_s, mps2))
+        _, from_s, from_m = self._short
+        if (least_s := now_s - from_s - TIMING_ERROR_S) < self._longest_s:
+            top_mps = min(top_mps, top_speed_mps(self._longest_m, least_s, mps2))
+        return min(self._run_m + run_m, from_m + self._longest_m), top_mps
+
+
+def _longest_run_m(time_s: float, end_mps: float) -> float:
+    return time_s * (end_mps + HARDEST_BRAKING_MPS2 * time_s / 2) if time_s else 0.0
