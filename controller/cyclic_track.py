@@ -156,21 +156,21 @@ class CyclicTrack(Track):
 
     def cannot_have_left(self, index: int, heading: int, word_s: float) -> bool:
         """Whether an end is said to have passed a station away from the road, out of a section
-        that is surely empty. One that is said to be coming is always believed."""
+        that surely holds no end. One that is said to be coming is always believed."""
         is_coming = heading * (index - self._road) < 0
-        return not is_coming and self._is_surely_empty(index, index - heading, word_s)
+        return not is_coming and self._holds_no_end(index, index - heading, word_s)
 
     def believe_coming(self, index: int, heading: int, word_s: float) -> None:
-        """If an end comes out of an outermost section that is surely empty, the outermost station
-        has missed a train, and its count is worth nothing."""
+        """If an end comes out of an outermost section that surely holds none, the outermost
+        station has missed it, and its count is worth nothing."""
         outer, unit = index - heading, None
         if outer in (0, len(self.units) - 1) and heading * (index - self._road) < 0:
             unit = self.units[outer]
-        if unit and self._is_surely_empty(index, outer, word_s):
+        if unit and self._holds_no_end(index, outer, word_s):
             self.counts.update(outer, Change(lapsed=True))
             self.lost_at.add(unit)
 
-    def _is_surely_empty(self, index: int, other: int, word_s: float) -> bool:
+    def _holds_no_end(self, index: int, other: int, word_s: float) -> bool:
         """Of the section between a station and its neighbour, as far as a train could have come."""
         counters = self.counts.counters
         if not (0 <= other < len(counters) and counters[other].usable and counters[index].usable):
@@ -178,7 +178,9 @@ class CyclicTrack(Track):
         low = min(index, other)
         section = next(s for side in self.sides for s in side.sections[:ROAD] if s.low == low)
         is_recent = word_s - self.words_s[other] < section.length_m / self.line_mps / 2
-        return is_recent and not self.counts.most(low, low + 1, HIGH_END, LOW_END)
+        return is_recent and not any(
+            self.counts.most(low, low + 1, end, end) for end in (LOW_END, HIGH_END)
+        )
 
     def answer(self, call: Call, unsound_units: object) -> None:
         super().answer(call, ())

@@ -38,7 +38,7 @@ class CyclicStation:
     ) -> None:
         if (cyclic := settings.cyclic) is None:
             raise InputError("A CyclicStation needs settings with a cycle.")
-        self._is_inner = cyclic.is_inner
+        self._is_inner, self._inward = cyclic.is_inner, cyclic.inward
         self._pair = SensorPair(settings.spacing_m)
         self._odometer = Odometer(settings.spacing_m, cyclic.limits)
         address = settings.crossing, settings.unit, settings.links
@@ -100,11 +100,11 @@ class CyclicStation:
 
     def _ends_of(self, sighting: Sighting) -> Tally:
         """A train that goes back the way it came looks like one that went on over a blind sensor.
-        An inner station says that it may be either, and its neighbours settle which."""
+        Wherever another station will see it next, this one says that it may be either."""
         ends, front = sighting.tally, self._front
         if sighting.status is Status.TRAIN_APPEARING:
             self._front = ends
-        if not self._is_inner:
+        if not (self._is_inner or (ends.ends and ends.ends == self._inward)):
             return ends
         if not any(ends):
             return Tally(undirected=2 * (max(self._odometer.axles) >= FEWEST_AXLES))

@@ -37,6 +37,8 @@ class CyclicSettings(NamedTuple):
     limits: TrainLimits
     is_inner: bool
     """It has a station on each side, and they can settle what it is unsure of."""
+    inward: int = 0
+    """The heading toward the road: 1 up, -1 down, or 0 at the road."""
 
 
 @dataclass(frozen=True)

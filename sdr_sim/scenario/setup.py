@@ -199,7 +199,8 @@ def _station_settings(site: Site, station: StationSite, codec: Codec) -> Station
     if site.scheme is Scheme.CYCLIC:
         limits = TrainLimits(site.limits.acceleration_mps2, site.limits.axle_gap_m)
         schedule = schedule_at(site, codec.frame_bits)
-        cyclic = CyclicSettings(schedule, limits, is_inner(site, station))
+        inward = (station.position_m < 0) - (station.position_m > 0)
+        cyclic = CyclicSettings(schedule, limits, is_inner(site, station), inward)
     return StationSettings(
         site.crossing,
         station.unit,
