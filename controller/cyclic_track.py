@@ -202,13 +202,16 @@ class CyclicTrack(Track):
         progress: Progress,
         word_s: float,
     ) -> bool | None:
-        """A train that is still rolling away has yet to begin its stand before it sets back."""
+        """A train that is still rolling away has yet to begin its stand before it sets back. One
+        false edge can turn a heading round, so this says nothing of an end that was coming."""
         number = side.section_of_lone_end(station)
         if (
             number is None
             or not progress.speed_mps
             or self._road + side.side * (station + 1) not in self.occupied
         ):
+            return None
+        if (bound := side.sections[number].bound) and bound.arrival_s < math.inf:
             return None
         was_setting_back = self._shows_setback(side.sections[number])
         spacing_m = side.approach.pairs[station].spacing_m

@@ -33,8 +33,6 @@ class StateListener:
         self.heard_s = self._entered_s = track.words_s[self._index]
         self._ends_then = track.ends_heard
         self._has_lapsed = self._progress_is_used = False
-        self._is_misled = False
-        """About its last train, so that what it says of that one's progress is worth nothing."""
 
     def clear(self) -> None:
         """After a reset. What a silent station has counted meanwhile is of no more use."""
@@ -66,7 +64,7 @@ class StateListener:
             track.withdraw_progress(index, self._entered_s, now_s)
         if is_complete:
             changed |= track.take_word(index, sampled_s)
-            if state.progress and not self._is_misled:
+            if state.progress:
                 matters = track.take_progress(index, state.progress, sampled_s)
                 self._progress_is_used |= matters is not None
                 changed |= bool(matters)
@@ -92,13 +90,12 @@ class StateListener:
         may_have_wrapped = is_long and bool(undirected or (state.failed and state.tally.undirected))
         lapsed = self._has_lapsed or state[:2] != last[:2] or may_have_wrapped
         self._has_lapsed = False
-        self._is_misled &= last.is_spanned
         heading = (ends > 0) - (ends < 0)
         if lapsed:
             ends = undirected = 0
         elif ends and not is_long and track.cannot_have_left(self._index, heading, sampled_s):
             # No end was there to go that way: a sensor that was blind for a moment misled it.
-            ends, undirected, self._is_misled = 0, undirected + abs(ends), True
+            ends, undirected = 0, undirected + abs(ends)
         elif ends and not is_long:
             track.believe_coming(self._index, heading, sampled_s)
         undirected += (covered + ends + undirected + state.is_spanned) % 2

@@ -67,7 +67,8 @@ def _report_assumptions(setup: Setup) -> Iterator[str]:
 def _cyclic_assumptions(site: Site) -> Iterator[str]:
     yield (
         f"No train has more than {display.length(site.limits.axle_gap_m)} from one axle to the "
-        "next, or to its end (max_axle_gap), and a sound sensor sees every axle."
+        "next, or to its end (max_axle_gap), and a sound sensor sees every axle. Over a pair, none "
+        f"brakes harder than {display.acceleration(HARDEST_BRAKING_MPS2)}."
     )
     yield (
         "A sensor does not go blind unnoticed under a train that crawls over its pair. At the "

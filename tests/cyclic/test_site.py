@@ -142,6 +142,31 @@ def test_one_early_edge_does_not_make_a_train_seem_slower():
     assert outcomes(run(trains, [blind], 65)) == ["warned"]
 
 
+STOP_AT_W1 = [{"brake": "1 m/s2", "stop_at": "-902 m"}, {"hold": "2.5 s"}]
+
+
+@pytest.mark.parametrize(
+    ("name", "sensor", "from_m", "to_m", "length_m", "kmh", "before"),
+    [
+        ("W3", "high", -390, -355, 400, 10, [{"hold": "219 s"}]),  # Later axles seem the first.
+        ("W3", "high", -390, -360, 200, 60, [{"brake": "1 m/s2", "stop_at": "-384 m"}]),
+        ("W1", "low", -990, -876.9, 30, 58, [{"hold": "8 s"}]),  # It seems to look out and go back.
+        ("W1", "high", -507, None, 400, 40, STOP_AT_W1),  # It seems to back out, from beyond W2.
+        ("W1", "low", -990, -885.5, 400, 111, []),  # Its axles bear out the wrong heading.
+        ("W1", "low", -902.7, -885.4, 700, 42, [{"hold": "6.7 s"}]),  # So too after a false touch.
+    ],
+)
+def test_a_sensor_that_is_blind_as_an_end_passes(name, sensor, from_m, to_m, length_m, kmh, before):
+    """It is blind while the front is between two places, at each point of the cycle."""
+    keys = {"start": "-1000 m", "length": f"{length_m} m", "speed": f"{kmh} km/h"}
+    for enter_s in (1 + CYCLE_S * n / 8 for n in range(8)):
+        trains = [train(enter=f"{enter_s} s", motion=before + SPRINT, **keys)]
+        (moving,) = load_setup("fail-safe", {"train": trains}).trains
+        from_s, to_s, end_s = (x and moving.front.passes(x)[0] for x in (from_m, to_m, 10))
+        blind = fault("sensor_stuck", name, from_s, to_s, sensor=sensor, reads="clear")
+        assert outcomes(run(trains, [blind], end_s)) == ["warned"], enter_s
+
+
 @pytest.mark.parametrize(
     ("policy", "warning_s"), [("fixed", 891 / 20), ("speed", 25), ("acceleration", 25)]
 )
