@@ -1,7 +1,7 @@
 """The figures of docs/cyclic.md that no study gives by itself.
 
 python benchmarks/measure_fail_safe.py faults 5000 [waveform | killed]
-python benchmarks/measure_fail_safe.py sensors 10000
+python benchmarks/measure_fail_safe.py sensors 50000
 python benchmarks/measure_fail_safe.py weak RICE_FACTOR POWER...
 """
 
