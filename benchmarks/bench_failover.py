@@ -4,7 +4,8 @@
 
 The revision is taken from this clone's history. The studies run at the same time, with one worker
 each, so that they meet the same machine. Each figure is of the whole command, and counts only the
-trials of faults, though the command runs its comparisons too.
+trials of faults, though the command runs its comparisons too. Each release first runs a short
+study, so that neither is charged for compiling its source, which an installed program has done.
 """
 
 import json
@@ -18,12 +19,14 @@ from sdr_sim.reports.tables import Column, Table
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "ced444a"
+SHORT_STUDY = ["--fault", "link_down", "--trials", "1", "--comparison-trials", "0"]
 
 
-def start(folder, example, options):
+def start(folder, example, options, bytecode):
     printed = TemporaryFile()  # noqa: SIM115
     command = [sys.executable, "-m", "sdr_sim", "failover", example, "--workers", "1", "--json"]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONPYCACHEPREFIX": bytecode}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     pipes = {"stdout": printed, "stderr": subprocess.DEVNULL}
     return subprocess.Popen([*command, *options], cwd=folder, env=environment, **pipes), printed
 
@@ -45,11 +48,13 @@ def main():
     if archive.returncode:
         print(f"Left out: this folder's history has no revision {revision}.")
         return
-    with TemporaryDirectory() as earlier:
+    with TemporaryDirectory() as earlier, TemporaryDirectory() as bytecode:
         subprocess.run(["tar", "x", "-C", earlier], input=archive.stdout, check=True)
         studies = [(revision, earlier, "default"), ("now", ROOT, "default")]
         studies.append(("now", ROOT, "fail-safe"))
-        started = [start(folder, example, options) for _, folder, example in studies]
+        for _, folder, example in studies:
+            finish(*start(folder, example, SHORT_STUDY, bytecode))
+        started = [start(folder, example, options, bytecode) for _, folder, example in studies]
         costs = [finish(*one) for one in started]
     rows = [
         (name, example, *cost, cost[-1] / costs[0][-1])
