@@ -1,7 +1,6 @@
 """The figures of docs/cyclic.md that no study gives by itself.
 
 python benchmarks/measure_fail_safe.py faults 5000 [waveform | killed]
-python benchmarks/measure_fail_safe.py sensors 50000
 python benchmarks/measure_fail_safe.py weak RICE_FACTOR POWER...
 """
 
@@ -9,16 +8,13 @@ import math
 import sys
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 from random import Random
 
 from sdr_sim.emulator.launcher import launch
 from sdr_sim.emulator.settings import LaunchSettings, ProcessFault
 from sdr_sim.engine.checker import spans_showing
 from sdr_sim.scenario.files import load_setup
-from sdr_sim.scenario.tables import TrainTable
 from sdr_sim.scenario.traffic import RandomTraffic
-from sdr_sim.scenario.trains import build_trains
 from sdr_sim.studies.failover.cases import single_faults
 from sdr_sim.studies.runner.execution import outcomes_of
 from sdr_sim.studies.statistics.intervals import poisson_interval
@@ -91,63 +87,6 @@ def killed(trial: Trial, number: int) -> tuple[str, str, float, bool]:
     return name, arrival.outcome, arrival.warning_s or 0.0, arrival.gates_late
 
 
-def sensor_trial_of(variant: Variant, number: int) -> Trial:
-    """A sensor or a station fails, and may recover, about when an end of a train passes it. The
-    train runs on, or gains speed there as fast as it may, or first stops there."""
-    rng = Random(number)
-    station = rng.choice([s for s in variant.site.stations if s.position_m <= 0])
-    length_m = rng.choice([12, 20, 30, 60, 70, 100, 200, 400])
-    kmh, start_m = 4 * 30 ** rng.random(), -1000 - rng.uniform(0, 10)
-    start_m -= (kmh / 3.6) ** 2 / 2
-
-    def near_an_end_m() -> float:
-        """A place of the front."""
-        end_m = rng.choice([0, 0, length_m, rng.uniform(0, length_m)]) + rng.choice([-5, 5])
-        return station.position_m + end_m + rng.choice([-10, 10, 50]) * rng.random()
-
-    over_m = near_an_end_m()
-    sprint = [{"accelerate": "0.6 m/s2", "until": "120 km/h"}]
-    rolling = [{"hold": f"{(over_m - start_m) / kmh * 3.6} s"}, *sprint]
-    stand = {"hold": f"{30 * rng.random() ** 2 + 0.01} s"}
-    stop = [{"brake": "1 m/s2", "stop_at": f"{over_m} m"}, stand, *sprint]
-    keys = {"length": f"{length_m} m", "speed": f"{kmh} km/h", "start": f"{start_m} m"}
-    keys |= {"enter": f"{1 + rng.random() * variant.period_s} s"}
-    motion = rng.choice([[], rolling, rolling, stop, stop])
-    table = TrainTable.model_validate({"name": "train", "motion": motion, **keys})
-    (train,), _ = build_trains((table,), Path())
-    at_s, until_s = sorted(
-        train.front.passes(near_an_end_m())[0] - rng.choice([0, 0, 10]) * rng.random()
-        for _ in range(2)
-    )
-    at_s = max(rng.choice([at_s, at_s, at_s, 0.0, until_s - rng.random()]), 0.0)
-    until_s = max(until_s if rng.random() < 0.8 else 1e5, at_s + 0.02)
-    kinds = [{"kind": "sensor_stuck", "reads": reads} for reads in ["clear"] * 4 + ["occupied"]]
-    kind = rng.choice([*kinds, {"kind": "sensor_dead"}]) | {"sensor": rng.choice(["low", "high"])}
-    kind = kind if rng.random() < 0.85 else {"kind": "station_dead"}
-    times = {"target": station.name, "at": f"{at_s} s", "until": f"{until_s} s"}
-    end_s = train.spans_over(-4, 4)[0][1] + 1
-    return Trial(variant, number, end_s, (table,), (FaultTable.model_validate(kind | times),))
-
-
-def sensors(count: int) -> None:
-    variant = Variant.of(load_setup("fail-safe", {"channel": "frame"}))
-
-    def run(number: int) -> tuple[str, float]:
-        played = TrialRun(sensor_trial_of(variant, number))
-        played.advance(math.inf)
-        arrival = played.worst_arrival()
-        return arrival.outcome, arrival.warning_s or 0.0
-
-    rows = dict(outcomes_of(run, count, None, "Sensors"))
-    print(dict(Counter(outcome for outcome, _ in rows.values())))
-    print(f"Least red {min(warning_s for _, warning_s in rows.values()):.2f} s")
-    for number in sorted(n for n, (outcome, _) in rows.items() if outcome != "warned"):
-        trial = sensor_trial_of(variant, number)
-        (train,), (fault,) = trial.trains, trial.faults
-        what = f"{fault.kind} {fault.target} from {fault.at_s:.1f} to {fault.end_s:.1f} s"
-        print("  trial", number, *rows[number], f"{train.length_m:g} m, {what}")
-
-
 def weak(rice_factor: str, *powers: str, hours: float = 3.0) -> None:
     """False activations with the radio alone, and too weak."""
     print("| Radio's power | Counted a day | 95 % interval | Closed form |\n|---|---|---|---|")
@@ -166,7 +105,5 @@ def weak(rice_factor: str, *powers: str, hours: float = 3.0) -> None:
 if __name__ == "__main__":
     if sys.argv[1] == "faults":
         faults(int(sys.argv[2]), *sys.argv[3:])
-    elif sys.argv[1] == "sensors":
-        sensors(int(sys.argv[2]))
     else:
         weak(*sys.argv[2:])

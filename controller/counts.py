@@ -177,6 +177,20 @@ class Counts:
         usable = self.counters[low].usable and self.counters[high].usable
         return usable and lead[low][high] == -lead[high][low]
 
+    def outermost_at_odds(self, station: int) -> list[int]:
+        """The outermost stations whose checked counts would break the law with another, if this
+        station's were checked as it stands."""
+        counters = self.counters
+        if not (counters[station].silent or any(c.contradicted for c in counters)):
+            return []
+        checked = [i for i, counter in enumerate(counters) if counter.checked or i == station]
+        pairs = list(combinations(checked, 2))
+        return [
+            outer
+            for outer in (0, len(counters) - 1)
+            if self._lawful(self._lead, [pair for pair in pairs if outer in pair]) is None
+        ]
+
     def unwitnessed(self) -> frozenset[int]:
         """The stations that are not usable, and the inner ones that no neighbour bears out."""
         last = len(self.counters) - 1

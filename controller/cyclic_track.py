@@ -114,6 +114,19 @@ class CyclicTrack(Track):
             self._release(section, now_s)
         return True
 
+    def take_first_progress(self, index: int, progress: Progress, word_s: float) -> bool:
+        """An end takes its bound with it from the section outside, but may not be the end that was
+        counted into that. So the bound is kept only as far as this station bears it out. True if
+        it is now wider."""
+        offset = index - self._road
+        side, station = self.sides[offset > 0], abs(offset) - 1
+        section = side.sections[station]
+        if not offset or progress.heading == side.side or (taken := section.bound) is None:
+            return False
+        own = side.kinematics.coming(station, word_s, *self._state_of(side, station, progress))
+        section.bound = taken.widened(own)
+        return section.bound != taken
+
     def take_progress(self, index: int, progress: Progress, word_s: float) -> bool | None:
         """As `take_word`; or None if it is of no use. For that, the train's end that faces the road
         must be alone in its section."""
@@ -127,8 +140,7 @@ class CyclicTrack(Track):
             return None
         section = side.sections[station]
         was_setting_back = self._shows_setback(section)
-        distance_m = side.approach.pairs[station].distance_m - progress.run_m
-        top_mps = min(progress.top_mps, max(self.line_mps, progress.speed_mps or 0.0))
+        distance_m, top_mps = self._state_of(side, station, progress)
         bound = side.kinematics.coming(station, word_s, distance_m, top_mps)
         if top_mps > self.line_mps and section.bound:
             # As with a report, a train that is measured above line speed is believed.
@@ -160,15 +172,24 @@ class CyclicTrack(Track):
         is_coming = heading * (index - self._road) < 0
         return not is_coming and self._holds_no_end(index, index - heading, word_s)
 
-    def believe_coming(self, index: int, heading: int, word_s: float) -> None:
-        """If an end comes out of an outermost section that surely holds none, the outermost
-        station has missed it, and its count is worth nothing."""
-        outer, unit = index - heading, None
-        if outer in (0, len(self.units) - 1) and heading * (index - self._road) < 0:
-            unit = self.units[outer]
-        if unit and self._holds_no_end(index, outer, word_s):
+    def doubt_outermost(self, index: int, now_s: float) -> bool:
+        """Before a station confirms its count. No report can be lost, so if two such counts cannot
+        both be true, a sensor has misled one. If either is an outermost station's, that may have
+        missed a train, and is treated as if it had restarted. True if that happens."""
+        found = self.counts.outermost_at_odds(index)
+        for outer in found:
             self.counts.update(outer, Change(lapsed=True))
-            self.lost_at.add(unit)
+            self.sides[outer > 0].assume_the_worst(now_s)
+            if (unit := self.units[outer]) is not None:
+                self.lost_at.add(unit)
+            self._moved_s = now_s
+            self._recount(now_s, outer)
+        return bool(found)
+
+    def _state_of(self, side: Side, station: int, progress: Progress) -> tuple[float, float]:
+        """The least distance of a coming front from the road, and its highest speed."""
+        top_mps = min(progress.top_mps, max(self.line_mps, progress.speed_mps or 0.0))
+        return side.approach.pairs[station].distance_m - progress.run_m, top_mps
 
     def _holds_no_end(self, index: int, other: int, word_s: float) -> bool:
         """Of the section between a station and its neighbour, as far as a train could have come."""

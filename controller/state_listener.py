@@ -32,7 +32,7 @@ class StateListener:
         """The same, if it has nothing to tell again but its word."""
         self.heard_s = self._entered_s = track.words_s[self._index]
         self._ends_then = track.ends_heard
-        self._has_lapsed = self._progress_is_used = False
+        self._has_lapsed = self._progress_is_used = self._awaits_progress = False
 
     def clear(self) -> None:
         """After a reset. What a silent station has counted meanwhile is of no more use."""
@@ -56,6 +56,8 @@ class StateListener:
         changed = index in track.awaited
         if not is_counted or state[:4] != self.last[:4]:
             news = self._news(state, sampled_s, is_long=is_long, is_complete=is_complete)
+            if is_complete and not news.reports:
+                changed |= track.doubt_outermost(index, now_s)
             changed |= track.take(self._unit, news, now_s)
         self.last, self.heard_s, self._ends_then = state, sampled_s, track.ends_heard
         self._idle = state if is_complete and not state.progress else None
@@ -65,6 +67,9 @@ class StateListener:
         if is_complete:
             changed |= track.take_word(index, sampled_s)
             if state.progress:
+                if self._awaits_progress:
+                    self._awaits_progress = False
+                    changed |= track.take_first_progress(index, state.progress, sampled_s)
                 matters = track.take_progress(index, state.progress, sampled_s)
                 self._progress_is_used |= matters is not None
                 changed |= bool(matters)
@@ -96,8 +101,6 @@ class StateListener:
         elif ends and not is_long and track.cannot_have_left(self._index, heading, sampled_s):
             # No end was there to go that way: a sensor that was blind for a moment misled it.
             ends, undirected = 0, undirected + abs(ends)
-        elif ends and not is_long:
-            track.believe_coming(self._index, heading, sampled_s)
         undirected += (covered + ends + undirected + state.is_spanned) % 2
         since_s = track.words_s[self._index]
 
@@ -123,6 +126,7 @@ class StateListener:
             reports += passings(2 if is_unknown else total, 0, are_all=not is_unknown)
         if any(report.status is APPEARING for report in reports):
             self._entered_s = min(since_s, self._entered_s) if self.last.is_spanned else since_s
+            self._awaits_progress = True
         change = Change(ends, undirected, lapsed, complete=is_complete, stirred=is_long)
         return News(change, tuple(reports), occupied=bool(state.covered))
 

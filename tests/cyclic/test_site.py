@@ -167,6 +167,33 @@ def test_a_sensor_that_is_blind_as_an_end_passes(name, sensor, from_m, to_m, len
         assert outcomes(run(trains, [blind], end_s)) == ["warned"], enter_s
 
 
+CREEPING = {"start": "-1000 m", "speed": "10 km/h"}
+BLIND_AT_W1 = fault("sensor_stuck", "W1", 0, 54, sensor="high", reads="clear")
+
+
+def missed_at_w1(length_m, enter_s=1):
+    """With W1's inner sensor blind, it seems to look in and go back."""
+    motion = [{"brake": "1 m/s2", "stop_at": "-904 m"}, {"hold": "3 s"}, *SPRINT]
+    return train(enter=f"{enter_s} s", length=f"{length_m} m", motion=motion, **CREEPING)
+
+
+@pytest.mark.parametrize("length_m", [12, 20])
+@pytest.mark.parametrize("next_m", [12, 100])
+def test_a_train_that_the_farthest_station_missed_is_not_taken_for_the_next(length_m, next_m):
+    """As it passes W2, the next one is wholly past W1, or partly, or is only touching it."""
+    for number, follows_s in enumerate(range(28, 50, 2)):
+        missed = missed_at_w1(length_m, 1 + CYCLE_S * number / 4 % CYCLE_S)
+        follower = train("next", enter=f"{follows_s} s", length=f"{next_m} m", **CREEPING)
+        assert outcomes(run([missed, follower], [BLIND_AT_W1], 105))[0] == "warned", follows_s
+
+
+def test_a_farthest_station_that_the_next_one_contradicts_leaves_a_doubt():
+    result = run([missed_at_w1(20)], [BLIND_AT_W1], 300)
+    assert outcomes(result) == ["warned"]
+    assert ("reports_lost", "W1") in {(alarm.fault, alarm.subject) for alarm in result.alarms}
+    assert red(result)[-1][1] == math.inf
+
+
 @pytest.mark.parametrize(
     ("policy", "warning_s"), [("fixed", 891 / 20), ("speed", 25), ("acceleration", 25)]
 )
