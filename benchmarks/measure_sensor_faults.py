@@ -78,7 +78,7 @@ def missed_train(variant: Variant, number: int) -> Trial:
     over_m = -905 + rng.uniform(0, rng.choice([12, length_m + 10]))
     stop = [{"brake": "1 m/s2", "stop_at": f"{over_m} m"}, {"hold": f"{rng.uniform(0.1, 10)} s"}]
     rolling_m = over_m + REACH_M + rng.choice([0, 0, 200]) * rng.random()
-    motion = [*rng.choice([stop, [{"hold": f"{rolling_m / kmh * 3.6} s"}]])]
+    motion = rng.choice([stop, [{"hold": f"{rolling_m / kmh * 3.6} s"}]])
     top_kmh = rng.choice([120, 120, rng.uniform(25, 120)])
     motion.append({"accelerate": f"{rng.choice([0.6, 0.6, 0.2])} m/s2", "until": f"{top_kmh} km/h"})
     keys = {"length": f"{length_m} m", "speed": f"{kmh} km/h", "start": f"{-REACH_M} m"}
